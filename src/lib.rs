@@ -1,0 +1,17 @@
+//! Certified sparse regression for data that is split across machines.
+
+// Links the system's OpenBLAS.
+extern crate openblas_src;
+
+mod error;
+mod matrix;
+mod methods;
+mod network;
+mod problem;
+mod select;
+
+pub use error::{Error, Result};
+pub use methods::{Check, Fit, Method, Solver, Status};
+pub use network::Traffic;
+pub use problem::{Dataset, Groups, LambdaScale, Model, Partition, Penalty};
+pub use select::{Curve, Folds, Lambdas, Outcome, Rule, Seconds};

@@ -1,0 +1,72 @@
+//! One agent's share of the data.
+
+use ndarray::{Array1, Array2};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, require};
+use crate::matrix::Matrix;
+
+/// How the matrix X is divided among the agents. Blocks are consecutive, in order of rank.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Partition {
+    /// An agent holds some rows of X, with their responses and weights.
+    Rows,
+    /// An agent holds some columns of X, and every response and weight.
+    Columns,
+}
+
+/// One agent's block of X, with its responses and row weights. A block may be empty.
+///
+/// Building one cannot fail. A fault in it, such as a NaN, is reported by the solve on every agent, so that
+/// no agent leaves while the others wait.
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    pub(crate) partition: Partition,
+    pub(crate) x: Matrix,
+    pub(crate) y: Vec<f64>,
+    pub(crate) weights: Option<Vec<f64>>,
+    first_non_finite: Option<(usize, usize)>,
+}
+
+impl Dataset {
+    /// This agent's rows and their responses. `x` may be in C or Fortran order; neither is copied.
+    pub fn rows(x: Array2<f64>, y: Array1<f64>) -> Self {
+        Self::new(Partition::Rows, Matrix::new(x), y.to_vec())
+    }
+
+    /// This agent's columns, and all the responses.
+    pub fn columns(x: Array2<f64>, y: Array1<f64>) -> Self {
+        Self::new(Partition::Columns, Matrix::new(x), y.to_vec())
+    }
+
+    /// Gives each row of the block a weight of zero or more.
+    #[must_use]
+    pub fn with_weights(mut self, weights: Array1<f64>) -> Self {
+        self.weights = Some(weights.to_vec());
+        self
+    }
+
+    pub(crate) fn new(partition: Partition, x: Matrix, y: Vec<f64>) -> Self {
+        Self { partition, first_non_finite: x.first_non_finite(), x, y, weights: None }
+    }
+
+    /// Checks all that one agent can check alone.
+    pub(crate) fn validate(&self) -> Result<()> {
+        let rows = self.x.rows();
+        let weights = self.weights.as_deref();
+        for (name, values) in [("response", Some(&self.y[..])), ("weight", weights)] {
+            let Some(values) = values else { continue };
+            require!(values.len() == rows, "there are {} {name}s for {rows} rows", values.len());
+            for (row, value) in values.iter().enumerate() {
+                require!(value.is_finite(), "the {name} at index {row} is {value}");
+            }
+        }
+        for (row, &weight) in weights.unwrap_or_default().iter().enumerate() {
+            require!(weight >= 0.0, "the weight at index {row} is negative ({weight})");
+        }
+        let (row, column) = self.first_non_finite.unwrap_or_default();
+        require!(self.first_non_finite.is_none(), "the entry of X at [{row}, {column}] is not finite");
+        Ok(())
+    }
+}

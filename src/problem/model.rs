@@ -1,0 +1,115 @@
+//! The problem as the user describes it.
+
+use serde::{Deserialize, Serialize};
+
+/// What to minimise: ½ Σ wᵢ (yᵢ − β₀ − xᵢᵀβ)² + λ Ω(β). Every agent must pass the same model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Model {
+    /// The penalty Ω. The default is the Lasso's.
+    pub penalty: Penalty,
+    /// The factor vⱼ ≥ 0 of each column of the whole matrix, used as given. The default is 1 for all.
+    pub penalty_factors: Option<Vec<f64>>,
+    /// Whether to fit β₀, which is never penalised. On by default.
+    pub intercept: bool,
+    /// Whether to penalise the coefficients of columns scaled by their 1/n deviation. Results stay in the
+    /// data's own units.
+    pub standardize: bool,
+    /// Whether to require β ≥ 0.
+    pub nonnegative: bool,
+    /// Whether the loss is a sum or a mean over the rows.
+    pub lambda_scale: LambdaScale,
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        Self {
+            penalty: Penalty::L1,
+            penalty_factors: None,
+            intercept: true,
+            standardize: false,
+            nonnegative: false,
+            lambda_scale: LambdaScale::Sum,
+        }
+    }
+}
+
+/// The penalty Ω, where vⱼ are the model's penalty factors.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Penalty {
+    /// Σ vⱼ |βⱼ|
+    L1,
+    /// Σ vⱼ (a |βⱼ| + (1 − a)/2 βⱼ²)
+    ElasticNet {
+        /// a, from 0 to 1.
+        l1_ratio: f64,
+    },
+    /// Σ u_g ‖β_g‖₂
+    Group {
+        /// The groups and their weights u_g.
+        groups: Groups,
+    },
+    /// a Σ vⱼ |βⱼ| + (1 − a) Σ u_g ‖β_g‖₂
+    SparseGroup {
+        /// a, from 0 to 1.
+        l1_ratio: f64,
+        /// The groups and their weights u_g.
+        groups: Groups,
+    },
+}
+
+/// A division of the columns into groups, each with a weight. A group may span agents.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Groups {
+    /// The group of each column. Groups are numbered from 0 in order of first appearance.
+    pub(crate) of_column: Vec<usize>,
+    pub(crate) weights: Vec<f64>,
+}
+
+impl Groups {
+    /// Groups of weight 1, from a label for each column of the whole matrix, in any order.
+    pub fn from_labels<Label: Eq + std::hash::Hash>(labels: impl IntoIterator<Item = Label>) -> Self {
+        let mut numbers = std::collections::HashMap::new();
+        let number = |label: Label| {
+            let next = numbers.len();
+            *numbers.entry(label).or_insert(next)
+        };
+        let of_column = labels.into_iter().map(number).collect();
+        Self { of_column, weights: vec![1.0; numbers.len()] }
+    }
+
+    /// Sets the weights u_g ≥ 0, in the order in which the groups' labels first appear.
+    #[must_use]
+    pub fn with_weights(self, weights: Vec<f64>) -> Self {
+        Self { weights, ..self }
+    }
+
+    /// Weights each group by the square root of its size.
+    #[must_use]
+    pub fn with_sqrt_weights(self) -> Self {
+        let weights = self.members().iter().map(|columns| (columns.len() as f64).sqrt()).collect();
+        self.with_weights(weights)
+    }
+
+    /// The columns of each group.
+    pub(crate) fn members(&self) -> Vec<Vec<usize>> {
+        let mut members = vec![Vec::new(); self.of_column.iter().max().map_or(0, |last| last + 1)];
+        for (column, &group) in self.of_column.iter().enumerate() {
+            members[group].push(column);
+        }
+        members
+    }
+}
+
+/// The scale of the loss, and so of λ, the objective and the gap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum LambdaScale {
+    /// The loss is ½ Σ wᵢ rᵢ².
+    Sum,
+    /// The loss is divided by Σ wᵢ: λ is scikit-learn's `alpha` and, for the Lasso, glmnet's `lambda`.
+    Mean,
+}

@@ -1,0 +1,77 @@
+//! What a solve returns.
+
+use serde::{Deserialize, Serialize};
+
+use crate::methods::{Fit, Method, Status};
+use crate::network::Traffic;
+use crate::problem::Partition;
+
+/// The answer of a solve, the same on every agent.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The method that ran, never [`Method::Auto`].
+    pub method: Method,
+    /// The number of agents.
+    pub agents: usize,
+    /// How the data were divided.
+    pub partition: Partition,
+    /// The rows of the whole matrix.
+    pub rows: usize,
+    /// The columns of the whole matrix.
+    pub columns: usize,
+    /// The smallest λ at which every penalised coefficient is zero.
+    pub lambda_max: Option<f64>,
+    /// The models on all rows, from the largest λ to the smallest.
+    pub fits: Vec<Fit>,
+    /// The cross-validation curve, if one was asked for.
+    pub cv: Option<Curve>,
+    /// What the agents sent during the solve.
+    pub traffic: Traffic,
+    /// What the user should know about the run, such as the setting to change after it diverged.
+    pub warnings: Vec<String>,
+    /// The slowest agent's times.
+    pub seconds: Seconds,
+}
+
+impl Outcome {
+    /// The worst status of any fit, those of the folds included.
+    pub fn status(&self) -> Status {
+        let folds = self.cv.iter().flat_map(|curve| curve.status.iter().copied());
+        self.fits.iter().map(|fit| fit.status).chain(folds).max().unwrap_or(Status::Optimal)
+    }
+}
+
+/// The cross-validated error at each λ of [`Outcome::fits`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Curve {
+    /// The weighted mean squared error on held-out rows: glmnet's `cvm`.
+    pub mean: Vec<f64>,
+    /// Its standard error: glmnet's `cvsd`.
+    pub se: Vec<f64>,
+    /// The largest λ with the least mean error.
+    pub lambda_min: f64,
+    /// The largest λ whose mean error is within one standard error of the least.
+    pub lambda_1se: f64,
+    /// The position in [`Outcome::fits`] of the model that the rule chose.
+    pub chosen: usize,
+    /// The number of folds.
+    pub folds: usize,
+    /// The worst status among the folds' fits, at each λ.
+    pub status: Vec<Status>,
+}
+
+/// Wall-clock times in seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Seconds {
+    /// Reading files, which only the command line does.
+    pub read: f64,
+    /// From data in memory to the answer, with all scaling, factoring and communication.
+    pub solve: f64,
+    /// The part of `solve` spent communicating or waiting.
+    pub communicate: f64,
+    /// The whole job.
+    pub total: f64,
+}
