@@ -12,6 +12,8 @@ mod select;
 
 pub use error::{Error, Result};
 pub use methods::{Check, Fit, Method, Solver, Status};
-pub use network::Traffic;
+pub use network::{Averaging, Network, Topology, Traffic};
 pub use problem::{Dataset, Groups, LambdaScale, Model, Partition, Penalty};
 pub use select::{Curve, Folds, Lambdas, Outcome, Rule, Seconds};
+// The versions that the API is built on.
+pub use {mpi, ndarray};

@@ -1,6 +1,10 @@
 //! Counts of what the agents send.
 
+use std::time::{Duration, Instant};
+
 use serde::{Deserialize, Serialize};
+
+use super::Network;
 
 /// Rounds, in which every agent takes part, and bytes of payload, summed over the agents.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -14,4 +18,69 @@ pub struct Traffic {
     pub collective_rounds: u64,
     /// The bytes that the agents put into them.
     pub collective_bytes: u64,
+}
+
+impl Traffic {
+    /// What was sent after an earlier reading of the same counts.
+    pub(crate) fn since(&self, earlier: &Self) -> Self {
+        Self {
+            neighbor_rounds: self.neighbor_rounds - earlier.neighbor_rounds,
+            neighbor_bytes: self.neighbor_bytes - earlier.neighbor_bytes,
+            collective_rounds: self.collective_rounds - earlier.collective_rounds,
+            collective_bytes: self.collective_bytes - earlier.collective_bytes,
+        }
+    }
+}
+
+/// One agent's running counts, and its time in communication with the waiting included.
+pub(super) struct Meter {
+    alone: bool,
+    traffic: Traffic,
+    neighbor_time: Duration,
+    collective_time: Duration,
+}
+
+impl Meter {
+    pub fn new(agents: usize) -> Self {
+        let zero = Duration::ZERO;
+        Self { alone: agents == 1, traffic: Traffic::default(), neighbor_time: zero, collective_time: zero }
+    }
+
+    /// Runs and records one exchange in which this agent sends so many bytes in all.
+    pub fn neighbor_round(&mut self, bytes: usize, round: impl FnOnce()) {
+        let start = Instant::now();
+        round();
+        self.neighbor_time += start.elapsed();
+        self.traffic.neighbor_rounds += 1;
+        self.traffic.neighbor_bytes += bytes as u64;
+    }
+
+    /// Runs and records one collective into which this agent puts so many bytes.
+    pub fn collective_round<T>(&mut self, bytes: usize, round: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = round();
+        self.collective_time += start.elapsed();
+        self.traffic.collective_rounds += 1;
+        self.traffic.collective_bytes += if self.alone { 0 } else { bytes as u64 };
+        result
+    }
+}
+
+impl Network {
+    /// This agent's own running counts.
+    pub(crate) fn traffic(&self) -> Traffic {
+        self.meter.traffic
+    }
+
+    /// Sums the agents' own bytes. The rounds are the same on every agent and stay as they are. Collective.
+    pub(crate) fn total_traffic(&mut self, own: Traffic) -> Traffic {
+        let mut bytes = [own.neighbor_bytes as f64, own.collective_bytes as f64];
+        self.sum(&mut bytes);
+        Traffic { neighbor_bytes: bytes[0] as u64, collective_bytes: bytes[1] as u64, ..own }
+    }
+
+    /// This agent's running time in exchanges and collectives, with the waiting included.
+    pub(crate) fn communication_seconds(&self) -> f64 {
+        (self.meter.neighbor_time + self.meter.collective_time).as_secs_f64()
+    }
 }

@@ -1,0 +1,221 @@
+//! Agents on MPI ranks. The `mpi` crate wraps no neighbourhood collective, so those go through its `ffi`.
+
+mod cores;
+mod job;
+
+use std::ffi::c_int;
+use std::mem::ManuallyDrop;
+
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
+use mpi::ffi;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{
+    AsRaw, Communicator, CommunicatorCollectives, Destination, Equivalence, FromRaw, Root, Source,
+};
+
+pub(in crate::network) use cores::online_cores;
+pub(in crate::network) use job::Job;
+
+use super::{Reduction, Transport, from_order_key, order_key, starts};
+
+/// A reduction goes in pieces of this size: long enough to hide the latency, short enough to stay in cache.
+const REDUCTION_BYTES: usize = 2 << 20;
+
+/// A communicator of our own. It may outlive MPI: freeing it after `MPI_Finalize` would abort the program.
+struct Owned(ManuallyDrop<SimpleCommunicator>);
+
+impl Drop for Owned {
+    fn drop(&mut self) {
+        if !mpi::environment::is_finalized() {
+            // SAFETY: the communicator is not used after this.
+            unsafe { ManuallyDrop::drop(&mut self.0) }
+        }
+    }
+}
+
+pub(in crate::network) struct MpiTransport {
+    all: Owned,
+    /// The graph-topology communicator, once there is a graph.
+    graph: Option<Owned>,
+    /// A count and a displacement for each neighbour, kept so that a round allocates nothing.
+    counts: Vec<c_int>,
+    displacements: Vec<c_int>,
+    /// The input of a reduction.
+    staged: Vec<f64>,
+    /// MPI counts in 32 bits, so longer data travel in pieces of this many bytes.
+    piece_bytes: usize,
+}
+
+impl MpiTransport {
+    /// Collective.
+    pub fn new(communicator: &impl Communicator) -> Self {
+        let all = communicator.duplicate();
+        // SAFETY: both handles are live. With this handler no MPI call returns an error, so none is checked.
+        unsafe { ffi::MPI_Comm_set_errhandler(all.as_raw(), ffi::RSMPI_ERRORS_ARE_FATAL) };
+        let all = Owned(ManuallyDrop::new(all));
+        Self {
+            all,
+            graph: None,
+            counts: Vec::new(),
+            displacements: Vec::new(),
+            staged: Vec::new(),
+            piece_bytes: 1 << 30,
+        }
+    }
+
+    #[cfg(test)]
+    pub fn with_piece_bytes(self, piece_bytes: usize) -> Self {
+        Self { piece_bytes, ..self }
+    }
+
+    /// This rank's share of its node's cores, out of the `available` that it could use alone. Collective.
+    pub fn share_of_cores(&self, available: usize) -> usize {
+        cores::share(&self.all.0.split_shared(0), available)
+    }
+
+    fn all_reduce<T: Pod + Equivalence>(&mut self, values: &mut [T], operation: SystemOperation) {
+        // MPI_IN_PLACE is a macro that the crate does not expose. Staging a piece at a time also bounds the
+        // buffers that MPI takes for itself, which are as large as the message.
+        for piece in values.chunks_mut(self.piece_bytes.min(REDUCTION_BYTES) / size_of::<T>()) {
+            cast_slice(piece).clone_into(&mut self.staged);
+            self.all.0.all_reduce_into(cast_slice::<_, T>(&self.staged), piece, operation);
+        }
+    }
+
+    /// The graph communicator's handle, after a check that `blocks` fit in a buffer of `length` entries.
+    fn lay_out(&mut self, blocks: impl Iterator<Item = (usize, usize)>, length: usize) -> ffi::MPI_Comm {
+        let mut filled = 0;
+        for (block, (start, entries)) in blocks.enumerate() {
+            assert!(start + entries <= length, "a block lies outside its buffer");
+            (self.displacements[block], self.counts[block]) = (count(start), count(entries));
+            filled += 1;
+        }
+        assert_eq!(filled, self.counts.len(), "there must be a block for each neighbour");
+        self.graph()
+    }
+
+    fn graph(&self) -> ffi::MPI_Comm {
+        self.graph.as_ref().expect("the ranks are connected before they exchange").0.as_raw()
+    }
+}
+
+impl Transport for MpiTransport {
+    fn rank(&self) -> usize {
+        self.all.0.rank() as usize
+    }
+
+    fn agents(&self) -> usize {
+        self.all.0.size() as usize
+    }
+
+    fn reduce(&mut self, values: &mut [f64], reduction: Reduction) {
+        if reduction == Reduction::Sum {
+            return self.all_reduce(values, SystemOperation::sum());
+        }
+        let keys: &mut [i64] = cast_slice_mut(values);
+        keys.iter_mut().for_each(|key| *key = order_key(f64::from_bits(*key as u64)));
+        self.all_reduce(keys, SystemOperation::max());
+        values.iter_mut().for_each(|key| *key = from_order_key(key.to_bits() as i64));
+    }
+
+    fn broadcast(&mut self, root: usize, bytes: &mut [u8]) {
+        let root = self.all.0.process_at_rank(count(root));
+        bytes.chunks_mut(self.piece_bytes).for_each(|piece| root.broadcast_into(piece));
+    }
+
+    fn gather_all(&mut self, send: &[u8], lengths: &[usize], receive: &mut [u8]) {
+        if receive.len() <= self.piece_bytes {
+            let counts: Vec<c_int> = lengths.iter().copied().map(count).collect();
+            let displacements: Vec<c_int> = starts(lengths).map(count).collect();
+            let mut blocks = PartitionMut::new(receive, counts, displacements);
+            return self.all.0.all_gather_varcount_into(send, &mut blocks);
+        }
+        for (rank, (start, &length)) in starts(lengths).zip(lengths).enumerate() {
+            let block = &mut receive[start..][..length];
+            if rank == self.rank() {
+                block.copy_from_slice(send);
+            }
+            self.broadcast(rank, block);
+        }
+    }
+
+    fn transpose(&mut self, numbers: &mut [usize]) {
+        let send = numbers.to_vec();
+        self.all.0.all_to_all_into(&send[..], numbers);
+    }
+
+    fn deliver(&mut self, outgoing: &[(usize, &[u8])], incoming: &mut [(usize, &mut [u8])]) {
+        let peer = |rank: usize| self.all.0.process_at_rank(count(rank));
+        mpi::request::scope(|scope| {
+            let mut requests = Vec::new();
+            for (rank, bytes) in incoming {
+                let pieces = bytes.chunks_mut(self.piece_bytes);
+                requests.extend(pieces.map(|piece| peer(*rank).immediate_receive_into(scope, piece)));
+            }
+            for &(rank, bytes) in outgoing {
+                let pieces = bytes.chunks(self.piece_bytes);
+                requests.extend(pieces.map(|piece| peer(rank).immediate_send(scope, piece)));
+            }
+            requests.into_iter().for_each(|request| request.wait_without_status());
+        });
+    }
+
+    fn connect(&mut self, neighbors: &[usize]) {
+        let ranks: Vec<c_int> = neighbors.iter().copied().map(count).collect();
+        let (degree, list) = (count(ranks.len()), ranks.as_ptr());
+        // Open MPI 4.1 can hang when it reorders ranks, and an agent must keep its rank anyway.
+        let reorder = 0;
+        // SAFETY: `list` holds `degree` ranks. The new handle is an intracommunicator that nobody else owns.
+        let graph = unsafe {
+            let (all, unweighted, info) =
+                (self.all.0.as_raw(), ffi::RSMPI_UNWEIGHTED(), ffi::RSMPI_INFO_NULL);
+            let mut graph = ffi::RSMPI_COMM_NULL;
+            ffi::MPI_Dist_graph_create_adjacent(
+                all, degree, list, unweighted, degree, list, unweighted, info, reorder, &mut graph,
+            );
+            SimpleCommunicator::from_raw(graph)
+        };
+        self.graph = Some(Owned(ManuallyDrop::new(graph)));
+        self.counts = vec![0; ranks.len()];
+        self.displacements = vec![0; ranks.len()];
+    }
+
+    fn exchange(&mut self, send: &[f64], receive: &mut [f64]) {
+        assert_eq!(receive.len(), send.len() * self.counts.len());
+        let (length, graph) = (count(send.len()), self.graph());
+        let (from, to) = (send.as_ptr().cast(), receive.as_mut_ptr().cast());
+        // SAFETY: `receive` has `length` doubles for each neighbour, as checked above.
+        unsafe { ffi::MPI_Neighbor_allgather(from, length, double(), to, length, double(), graph) };
+    }
+
+    fn exchange_prefix(&mut self, send: &[f64], length: usize, lengths: &[usize], receive: &mut [f64]) {
+        let blocks = lengths.iter().enumerate().map(|(block, &length)| (block * send.len(), length));
+        let graph = self.lay_out(blocks, receive.len());
+        let (from, to) = (send[..length].as_ptr().cast(), receive.as_mut_ptr().cast());
+        let (counts, starts) = (self.counts.as_ptr(), self.displacements.as_ptr());
+        // SAFETY: `from` has `length` doubles, and `lay_out` put a block inside `receive` for each neighbour.
+        unsafe {
+            ffi::MPI_Neighbor_allgatherv(from, count(length), double(), to, counts, starts, double(), graph)
+        };
+    }
+
+    fn exchange_each(&mut self, send: &[f64], lengths: &[usize], receive: &mut [f64]) {
+        let graph = self.lay_out(starts(lengths).zip(lengths.iter().copied()), send.len().min(receive.len()));
+        let (from, to) = (send.as_ptr().cast(), receive.as_mut_ptr().cast());
+        let (counts, starts) = (self.counts.as_ptr(), self.displacements.as_ptr());
+        // SAFETY: `lay_out` put a block inside both buffers for each neighbour.
+        unsafe {
+            ffi::MPI_Neighbor_alltoallv(from, counts, starts, double(), to, counts, starts, double(), graph)
+        };
+    }
+}
+
+fn double() -> ffi::MPI_Datatype {
+    f64::equivalent_datatype().as_raw()
+}
+
+fn count(number: usize) -> c_int {
+    c_int::try_from(number).expect("a message to neighbours has fewer than 2^31 entries")
+}
