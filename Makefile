@@ -1,0 +1,61 @@
+# make demo   install what is missing, build, and cross-validate a real data set on RANKS ranks
+# make test   install what is missing, and run the tests
+# make lint   check formatting, clippy and the API documentation
+
+RANKS ?= 4
+RIATA = $(or $(CARGO_TARGET_DIR),target)/release/riata
+
+# rustup's cargo is not on the PATH of a fresh shell, nor under `sudo make`, where it runs as its owner.
+CARGO ?= $(shell \
+	if command -v cargo >/dev/null; then echo cargo; \
+	elif [ -x ~/.cargo/bin/cargo ]; then echo ~/.cargo/bin/cargo; \
+	elif [ -x ~$(SUDO_USER)/.cargo/bin/cargo ]; then echo sudo -Hu $(SUDO_USER) ~$(SUDO_USER)/.cargo/bin/cargo; fi)
+
+# Open MPI refuses root without these.
+export OMPI_ALLOW_RUN_AS_ROOT = 1
+export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+
+# The Debian packages whose job nothing here does yet. Trying the tools, and not asking dpkg, also accepts
+# those of a cluster's modules. bindgen needs libclang, and the build script of openblas-src needs OpenSSL.
+unless = $(shell { $(1); } >/dev/null 2>&1 || echo $(2))
+LIBCLANG = $(LIBCLANG_PATH) $(wildcard /usr/lib/llvm*/lib/libclang.so /usr/lib/libclang.so /usr/lib64/libclang.so \
+	/Library/Developer/CommandLineTools/usr/lib/libclang.dylib)
+MISSING = $(strip \
+	$(call unless,cc -E -include stdio.h -x c /dev/null,gcc libc6-dev) \
+	$(call unless,mpicc --showme:version && mpicc -E -include mpi.h -x c /dev/null,libopenmpi-dev) \
+	$(call unless,command -v ompi_info && command -v mpirun,openmpi-bin) \
+	$(call unless,command -v pkg-config,pkg-config) \
+	$(call unless,pkg-config --exists openblas,libopenblas-dev) \
+	$(call unless,pkg-config --exists openssl || [ "`uname`" = Darwin ],libssl-dev) \
+	$(if $(strip $(LIBCLANG)),,libclang-dev))
+
+.PHONY: demo build test lint setup
+
+demo: build
+	mpirun --oversubscribe -n $(RANKS) $(RIATA) cv data/diabetes.csv --standardize
+
+build: setup
+	$(CARGO) build --release --locked
+
+test: setup
+	$(CARGO) test --locked
+
+lint: setup
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --locked --all-targets -- -D warnings
+	$(CARGO) --config 'build.rustdocflags=["-D", "warnings"]' doc --locked --no-deps --lib
+
+setup:
+	@[ -n "$(CARGO)" ] || { echo "cargo is missing: install Rust from https://rustup.rs" >&2; exit 1; }
+	@missing="$(MISSING)"; \
+	[ -n "$$missing" ] || exit 0; \
+	if ! command -v apt-get >/dev/null; then \
+		echo "Install your system's equivalents of these Debian packages, then run make again: $$missing" >&2; \
+		exit 1; \
+	elif [ "`id -u`" = 0 ]; then sudo=; \
+	elif command -v sudo >/dev/null; then sudo=sudo; \
+	else echo "Run this as root, then run make again: apt-get install $$missing" >&2; exit 1; fi; \
+	echo "Installing $$missing"; \
+	$$sudo apt-get update -q; \
+	$$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qy --no-install-recommends \
+		-o DPkg::Lock::Timeout=300 $$missing
