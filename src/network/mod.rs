@@ -6,6 +6,8 @@ mod graph;
 mod launcher;
 mod neighbors;
 mod sparse;
+#[cfg(test)]
+mod tests;
 mod traffic;
 mod transport;
 

@@ -46,11 +46,12 @@ impl GraphFile {
             "{name} is not text; a graph file is an edge list or an adjacency matrix"
         );
         let mut rows: Vec<Row> = Vec::new();
-        for (line, content) in (1..).zip(text.split(['\n', '\r'])) {
-            let is_header = rows.is_empty() && fields(content).all(|field| field.parse::<f64>().is_err());
-            if is_header || fields(content).next().is_none() {
-                continue;
-            }
+        let lines =
+            (1..).zip(text.split(['\n', '\r'])).filter(|(_, content)| fields(content).next().is_some());
+        let is_numeric = |content| fields(content).any(|field| field.parse::<f64>().is_ok());
+        // Titles and a header come before the numbers. With no numbers at all, the second line is at fault.
+        let headers = lines.clone().position(|(_, content)| is_numeric(content)).unwrap_or(1);
+        for (line, content) in lines.skip(headers) {
             let number = |(column, field)| {
                 whole_number(field).ok_or_else(|| {
                     let shown: String = field.chars().take(40).collect();

@@ -3,6 +3,8 @@
 mod file;
 mod generate;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 mod topology;
 
 use serde::{Deserialize, Serialize};

@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 use super::Graph;
 
 const MOST_DENSE_NODES: usize = 128;
-/// Lanczos stops when twice the steps move neither end by more than this share.
+/// Lanczos stops when a quarter more steps move neither end by more than this share.
 const SETTLED: f64 = 1e-9;
 
 /// λ₂ and λmax.
@@ -43,6 +43,7 @@ pub(super) fn lanczos(graph: &Graph) -> (f64, f64) {
     // The tridiagonal matrix: each diagonal entry, with the entry to its left.
     let mut rows = Vec::new();
     let (mut beta, mut earlier) = (0.0, (f64::INFINITY, f64::INFINITY));
+    let mut next_check = 32;
     loop {
         for (node, other) in other.iter_mut().enumerate() {
             let product: f64 = graph.neighbors(node).iter().map(|&next| current[node] - current[next]).sum();
@@ -55,13 +56,14 @@ pub(super) fn lanczos(graph: &Graph) -> (f64, f64) {
         std::mem::swap(&mut current, &mut other);
 
         let exhausted = beta <= 1e-12 * bound || rows.len() >= 16 * nodes;
-        if exhausted || (rows.len() >= 32 && rows.len().is_power_of_two()) {
+        if exhausted || rows.len() == next_check {
             let ends = (eigenvalue(&rows, 0, bound), eigenvalue(&rows, rows.len() - 1, bound));
             let settled = |now: f64, then: f64| (now - then).abs() <= SETTLED * now + f64::EPSILON * bound;
             if exhausted || (settled(ends.0, earlier.0) && settled(ends.1, earlier.1)) {
                 return ends;
             }
             earlier = ends;
+            next_check += next_check / 4;
         }
     }
 }
@@ -70,7 +72,8 @@ pub(super) fn lanczos(graph: &Graph) -> (f64, f64) {
 fn centre_and_normalize(vector: &mut [f64]) -> f64 {
     let mean = vector.iter().sum::<f64>() / vector.len() as f64;
     let norm = vector.iter().map(|value| (value - mean).powi(2)).sum::<f64>().sqrt();
-    vector.iter_mut().for_each(|value| *value = (*value - mean) / norm);
+    let scale = norm.recip();
+    vector.iter_mut().for_each(|value| *value = (*value - mean) * scale);
     norm
 }
 

@@ -126,6 +126,11 @@ impl Transport for MpiTransport {
     }
 
     fn gather_all(&mut self, send: &[u8], lengths: &[usize], receive: &mut [u8]) {
+        // An empty slice of bytes may point at address 1, which is Open MPI's MPI_IN_PLACE.
+        if receive.is_empty() {
+            return;
+        }
+        let send = if send.is_empty() { &[0][..0] } else { send };
         if receive.len() <= self.piece_bytes {
             let counts: Vec<c_int> = lengths.iter().copied().map(count).collect();
             let displacements: Vec<c_int> = starts(lengths).map(count).collect();
