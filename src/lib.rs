@@ -4,6 +4,7 @@
 extern crate openblas_src;
 
 mod error;
+mod local;
 mod matrix;
 mod methods;
 mod network;
@@ -14,6 +15,6 @@ pub use error::{Error, Result};
 pub use methods::{Check, Fit, Method, Solver, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
 pub use problem::{Dataset, Groups, LambdaScale, Model, Partition, Penalty};
-pub use select::{Curve, Folds, Lambdas, Outcome, Rule, Seconds};
+pub use select::{Curve, Folds, Lambdas, Outcome, Regression, Rule, Seconds};
 // The versions that the API is built on.
 pub use {mpi, ndarray};

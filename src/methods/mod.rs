@@ -1,7 +1,21 @@
 //! The algorithms, each written from one agent's point of view, and the driver that stops them.
 
+mod certifier;
+mod design;
+mod driver;
 mod fit;
+mod gram;
+mod layout;
+mod monitor;
+mod rows;
 mod solver;
+mod statistics;
+mod task;
+mod working_set;
 
 pub use fit::{Check, Fit, Status};
+pub(crate) use layout::Layout;
+pub(crate) use monitor::{Monitor, Observer};
 pub use solver::{Method, Solver};
+pub(crate) use statistics::scale_spread;
+pub(crate) use task::{FoldErrors, Path, PathSolver, Solution, Task};

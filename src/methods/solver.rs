@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::{Result, require};
 use crate::problem::Partition;
 
 /// An algorithm.
@@ -29,6 +30,11 @@ impl Method {
             Self::Auto | Self::WorkingSet => None,
             Self::Gram | Self::Dlasso => Some(Partition::Rows),
         }
+    }
+
+    /// Whether the method exchanges along the graph.
+    pub(crate) fn uses_neighbors(self) -> bool {
+        self == Self::Dlasso
     }
 }
 
@@ -68,5 +74,18 @@ impl Default for Solver {
             set: BTreeMap::new(),
             seed: 0,
         }
+    }
+}
+
+impl Solver {
+    pub(crate) fn validate(&self) -> Result<()> {
+        require!(
+            (0.0..1.0).contains(&self.tol),
+            "the tolerance must be at least 0 and below 1, not {}",
+            self.tol
+        );
+        let seconds = self.max_seconds.unwrap_or(0.0);
+        require!(seconds >= 0.0, "the time limit must be at least 0 seconds, not {seconds}");
+        Ok(())
     }
 }

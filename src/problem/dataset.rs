@@ -6,6 +6,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Result, require};
 use crate::matrix::Matrix;
 
+/// The largest size of an entry. Sums of weighted squares of larger ones could overflow.
+const LARGEST: f64 = 1e75;
+
 /// How the matrix X is divided among the agents. Blocks are consecutive, in order of rank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -26,7 +29,7 @@ pub struct Dataset {
     pub(crate) x: Matrix,
     pub(crate) y: Vec<f64>,
     pub(crate) weights: Option<Vec<f64>>,
-    first_non_finite: Option<(usize, usize)>,
+    first_unusable: Option<(usize, usize, f64)>,
 }
 
 impl Dataset {
@@ -48,7 +51,7 @@ impl Dataset {
     }
 
     pub(crate) fn new(partition: Partition, x: Matrix, y: Vec<f64>) -> Self {
-        Self { partition, first_non_finite: x.first_non_finite(), x, y, weights: None }
+        Self { partition, first_unusable: x.first_beyond(LARGEST), x, y, weights: None }
     }
 
     /// Checks all that one agent can check alone.
@@ -59,14 +62,20 @@ impl Dataset {
             let Some(values) = values else { continue };
             require!(values.len() == rows, "there are {} {name}s for {rows} rows", values.len());
             for (row, value) in values.iter().enumerate() {
-                require!(value.is_finite(), "the {name} at index {row} is {value}");
+                require!(
+                    value.abs() <= LARGEST,
+                    "the {name} at index {row} is {value:e}; it must be within ±{LARGEST:e}"
+                );
             }
         }
         for (row, &weight) in weights.unwrap_or_default().iter().enumerate() {
             require!(weight >= 0.0, "the weight at index {row} is negative ({weight})");
         }
-        let (row, column) = self.first_non_finite.unwrap_or_default();
-        require!(self.first_non_finite.is_none(), "the entry of X at [{row}, {column}] is not finite");
+        let (row, column, x) = self.first_unusable.unwrap_or_default();
+        require!(
+            x.abs() <= LARGEST,
+            "the entry of X at [{row}, {column}] is {x:e}; it must be within ±{LARGEST:e}"
+        );
         Ok(())
     }
 }

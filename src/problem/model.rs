@@ -113,3 +113,13 @@ pub enum LambdaScale {
     /// The loss is divided by Σ wᵢ: λ is scikit-learn's `alpha` and, for the Lasso, glmnet's `lambda`.
     Mean,
 }
+
+impl LambdaScale {
+    /// What the summed loss is divided by, on rows of this total weight.
+    pub(crate) fn unit(self, weight: f64) -> f64 {
+        match self {
+            Self::Sum => 1.0,
+            Self::Mean => weight,
+        }
+    }
+}

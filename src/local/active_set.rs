@@ -1,0 +1,175 @@
+//! The weighted Lasso, exactly, by a primal active-set method.
+//!
+//! With the signs fixed the objective is a quadratic, so one solve with an updated Cholesky factor reaches
+//! its minimum however collinear the columns are. Each step lowers the objective and keeps the signs.
+
+use super::point::Stall;
+use super::{Budget, LeastSquares, Point, Subproblem};
+use crate::matrix::Cholesky;
+
+/// The most columns that enter the factor at once.
+const LARGEST_BATCH: usize = 256;
+
+#[derive(Clone, Copy, Debug)]
+struct Member {
+    column: usize,
+    /// The sign that the coefficient must keep, or zero where crossing zero costs nothing.
+    sign: f64,
+}
+
+/// The non-zero columns and the factor of their Gram matrix, kept from one solve to the next.
+#[derive(Default)]
+pub(crate) struct ActiveSet {
+    members: Vec<Member>,
+    factor: Cholesky,
+}
+
+impl ActiveSet {
+    /// Follows the columns to their new numbers. `None` stands for a column that is gone.
+    pub fn renumber(&mut self, new_number: &[Option<usize>]) {
+        self.remove_where(|member| new_number[member.column].is_none());
+        for member in &mut self.members {
+            member.column = new_number[member.column].expect("the others were removed");
+        }
+    }
+
+    /// Minimises over the columns `movable`, which must have no penalty but ℓ₁. It ends at round-off, or
+    /// sooner if the support is right and `good_enough` says so.
+    pub fn solve(
+        &mut self,
+        problem: Subproblem<'_>,
+        movable: &[usize],
+        point: &mut Point,
+        budget: &mut Budget,
+        good_enough: impl Fn(&Point) -> bool,
+    ) {
+        self.adopt_support(problem, movable, point);
+        let (mut objective_stall, mut last_imbalance) = (Stall::new(), f64::INFINITY);
+        for round in 0.. {
+            let entering = self.violators(problem, movable, point);
+            if entering.is_empty() {
+                let imbalance = self.imbalance(problem, point);
+                if imbalance <= 0.25 || imbalance > 0.5 * last_imbalance || (round > 0 && good_enough(point))
+                {
+                    return;
+                }
+                last_imbalance = imbalance;
+            } else {
+                last_imbalance = f64::INFINITY;
+            }
+            if objective_stall.rounds(problem.objective(&point.beta, &point.state)) > 20
+                || budget.is_exhausted()
+            {
+                return;
+            }
+            self.append(problem.loss, &entering);
+            self.descend(problem, point, budget);
+            point.refresh(problem.loss);
+        }
+    }
+
+    fn member(problem: Subproblem<'_>, column: usize, direction: f64) -> Member {
+        let kinked = problem.penalty.nonnegative || problem.lambda * problem.penalty.l1[column] > 0.0;
+        Member { column, sign: if kinked { direction.signum() } else { 0.0 } }
+    }
+
+    /// Makes the members the non-zero movable columns of the point.
+    fn adopt_support(&mut self, problem: Subproblem<'_>, movable: &[usize], point: &Point) {
+        self.remove_where(|member| point.beta[member.column] == 0.0);
+        for member in &mut self.members {
+            *member = Self::member(problem, member.column, point.beta[member.column]);
+        }
+        loop {
+            let missing =
+                self.outsiders(movable, point).filter(|&j| point.beta[j] != 0.0).take(LARGEST_BATCH);
+            let missing: Vec<Member> = missing.map(|j| Self::member(problem, j, point.beta[j])).collect();
+            if missing.is_empty() {
+                return;
+            }
+            self.append(problem.loss, &missing);
+        }
+    }
+
+    fn outsiders<'a>(&self, movable: &'a [usize], point: &Point) -> impl Iterator<Item = usize> + use<'a> {
+        let mut inside = vec![false; point.beta.len()];
+        self.members.iter().for_each(|member| inside[member.column] = true);
+        movable.iter().copied().filter(move |&j| !inside[j])
+    }
+
+    /// The zero coefficients that would lower the objective most by moving.
+    fn violators(&self, problem: Subproblem<'_>, movable: &[usize], point: &Point) -> Vec<Member> {
+        let gain = |j: usize| {
+            let (at, norm) = (problem.coordinate(point, j), problem.loss.norms()[j]);
+            let excess = problem.penalty.pull(at.correlation) - problem.lambda * problem.penalty.l1[j];
+            (excess > 0.5 * at.slack && norm > 0.0).then(|| (excess / norm, j))
+        };
+        let mut violators: Vec<(f64, usize)> = self.outsiders(movable, point).filter_map(gain).collect();
+        violators.sort_by(|a, b| b.0.total_cmp(&a.0));
+        violators.truncate((self.members.len() / 2).clamp(16, LARGEST_BATCH));
+        violators.into_iter().map(|(_, j)| Self::member(problem, j, point.correlations[j])).collect()
+    }
+
+    /// Minus the objective's slope along a member.
+    fn force(problem: Subproblem<'_>, point: &Point, member: Member) -> f64 {
+        point.correlations[member.column] - problem.lambda * problem.penalty.l1[member.column] * member.sign
+    }
+
+    /// The largest force on a member, in units of its round-off.
+    fn imbalance(&self, problem: Subproblem<'_>, point: &Point) -> f64 {
+        let relative = |&member: &Member| {
+            Self::force(problem, point, member).abs() / problem.coordinate(point, member.column).slack
+        };
+        self.members.iter().map(relative).fold(0.0, f64::max)
+    }
+
+    fn append(&mut self, loss: &dyn LeastSquares, entering: &[Member]) {
+        if entering.is_empty() {
+            return;
+        }
+        let columns = |members: &[Member]| members.iter().map(|member| member.column).collect::<Vec<_>>();
+        let (old, new) = (columns(&self.members), columns(entering));
+        let taken = self.factor.append(loss.products(&new, &old), loss.products(&new, &new).view());
+        self.members.extend(taken.into_iter().map(|k| entering[k]));
+    }
+
+    fn remove_where(&mut self, leaves: impl Fn(Member) -> bool) {
+        for position in (0..self.members.len()).rev() {
+            if leaves(self.members[position]) {
+                self.members.remove(position);
+                self.factor.remove(position);
+            }
+        }
+    }
+
+    /// Takes Newton steps, each cut short where a coefficient reaches zero and leaves, until one is whole.
+    fn descend(&mut self, problem: Subproblem<'_>, point: &mut Point, budget: &mut Budget) {
+        // A step of length t scales every force by 1 − t, so the correlations are not needed again.
+        let mut remaining = 1.0;
+        while budget.take() {
+            let mut direction: Vec<f64> =
+                self.members.iter().map(|&member| remaining * Self::force(problem, point, member)).collect();
+            self.factor.solve(&mut direction);
+            let reach = |member: &Member, step: f64| match member.sign * step < 0.0 {
+                true => -point.beta[member.column] / step,
+                false => f64::INFINITY,
+            };
+            let reaches: Vec<f64> =
+                self.members.iter().zip(&direction).map(|(member, &step)| reach(member, step)).collect();
+            let length = reaches.iter().copied().fold(1.0, f64::min);
+            let mut leaving = Vec::new();
+            for ((member, step), reach) in self.members.iter().zip(direction).zip(reaches) {
+                let beta = &mut point.beta[member.column];
+                *beta += length * step;
+                if reach <= length || *beta * member.sign < 0.0 {
+                    *beta = 0.0;
+                    leaving.push(member.column);
+                }
+            }
+            self.remove_where(|member| leaving.contains(&member.column));
+            if length == 1.0 {
+                return;
+            }
+            remaining *= 1.0 - length;
+        }
+    }
+}

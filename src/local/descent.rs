@@ -1,0 +1,120 @@
+//! Block coordinate descent with Anderson extrapolation, for any penalty that is a sum over blocks.
+
+use std::collections::HashMap;
+
+use super::block_step::GroupCurvature;
+use super::{Anderson, Budget, Point, Subproblem};
+use crate::problem::{Coordinate, DualTerms};
+
+const MEMORY: usize = 8;
+
+/// A zero block is swept if its dual norm is above this share of λ.
+const NEARLY_ACTIVE: f64 = 0.97;
+
+/// The groups' curvatures by their first column, kept from one solve to the next.
+#[derive(Default)]
+pub(super) struct Descent {
+    curvatures: HashMap<usize, GroupCurvature>,
+}
+
+impl Descent {
+    pub fn renumber(&mut self, new_number: &[Option<usize>]) {
+        self.curvatures =
+            self.curvatures.drain().filter_map(|(j, curvature)| Some((new_number[j]?, curvature))).collect();
+    }
+
+    /// Sweeps the blocks that are or may soon be non-zero, at most `sweeps` times, until their gap seems to be
+    /// within `target`.
+    pub fn run(
+        &mut self,
+        problem: Subproblem<'_>,
+        point: &mut Point,
+        target: f64,
+        sweeps: u64,
+        budget: &mut Budget,
+    ) {
+        let Subproblem { loss, penalty, lambda } = problem;
+        let is_live = |&index: &usize| {
+            let block = penalty.block(index);
+            block.columns.iter().any(|&j| point.beta[j] != 0.0)
+                || !penalty
+                    .rests_at_zero(block, NEARLY_ACTIVE * lambda, |k| point.correlations[block.columns[k]])
+        };
+        let live: Vec<usize> = (0..penalty.blocks().len()).filter(is_live).collect();
+        let size = point.beta.len();
+        // The state is affine in β, so it is extrapolated along with it.
+        let mut iterate = [&point.beta[..], &point.state[..]].concat();
+        let mut moves = vec![0.0; size];
+        let mut anderson = Anderson::new(MEMORY, iterate.len(), size);
+        for sweep in 1..=sweeps {
+            if !budget.take() {
+                break;
+            }
+            let (beta, state) = iterate.split_at_mut(size);
+            let terms = self.sweep(problem, &live, beta, state, &mut moves);
+            // Only a swept point has exact zeros, so the result is never an extrapolated one.
+            point.beta.copy_from_slice(beta);
+            if sweep == sweeps
+                || terms.certificate(loss.residual_squares(beta, state), point.round_off).gap <= target
+            {
+                break;
+            }
+            let swept = problem.objective(beta, state);
+            if anderson.extrapolate(&mut iterate, &moves, |_| {}) {
+                let (beta, state) = iterate.split_at(size);
+                let feasible = !penalty.nonnegative || beta.iter().all(|&beta| beta >= 0.0);
+                if !(feasible && problem.objective(beta, state) <= swept + point.round_off.in_products()) {
+                    iterate.copy_from_slice(anderson.last_image());
+                    anderson.reset();
+                }
+            }
+        }
+        point.refresh(loss);
+    }
+
+    /// One pass. Sets `moves` to each step times its column's norm. The terms returned use each block's
+    /// correlations from just before its step, so they estimate the gap at no cost.
+    fn sweep(
+        &mut self,
+        problem: Subproblem<'_>,
+        live: &[usize],
+        beta: &mut [f64],
+        state: &mut [f64],
+        moves: &mut [f64],
+    ) -> DualTerms {
+        let Subproblem { loss, penalty, lambda } = problem;
+        let norms = loss.norms();
+        let mut terms = DualTerms::default();
+        let (mut q, mut next, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
+        for block in live.iter().map(|&index| penalty.block(index)) {
+            let (columns, first) = (block.columns, block.columns[0]);
+            q.resize(columns.len(), 0.0);
+            loss.correlations(columns, state, &mut q);
+            next.clear();
+            next.extend(columns.iter().map(|&j| beta[j]));
+            if !penalty.is_free(block) {
+                terms.add(penalty, lambda, block, |k| Coordinate {
+                    beta: next[k],
+                    correlation: q[k],
+                    slack: 0.0,
+                });
+            }
+            if block.weight > 0.0 {
+                let curvature =
+                    self.curvatures.entry(first).or_insert_with(|| GroupCurvature::new(loss, columns));
+                curvature.minimize(penalty, block, lambda, &mut next, &mut q, &mut scratch);
+            } else {
+                let step = norms[first].powi(-2);
+                next[0] += step * q[0];
+                penalty.block_prox(block, step * lambda, &mut next);
+            }
+            for (next, &j) in next.iter_mut().zip(columns) {
+                let value = if norms[j] > 0.0 { *next } else { 0.0 };
+                (*next, beta[j]) = (value - beta[j], value);
+                moves[j] = *next * norms[j];
+            }
+            loss.shift(columns, &next, state);
+        }
+        terms
+    }
+}

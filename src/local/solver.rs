@@ -1,0 +1,140 @@
+//! The one local solver: warm-started penalised least squares, to a certified gap.
+
+use super::descent::Descent;
+use super::point::Stall;
+use super::{ActiveSet, Budget, LeastSquares, Point, Subproblem, polish};
+use crate::problem::Certificate;
+
+/// The most sweeps between two looks at all the blocks.
+const SWEEPS_PER_LOOK: u64 = 50;
+
+/// Solves one loss and penalty for one λ after another, each from the last answer.
+pub(crate) struct LocalSolver {
+    point: Point,
+    /// The λ of `point`, if it is an answer.
+    lambda: Option<f64>,
+    /// The answer before that, which gives the path's direction.
+    earlier: Option<(f64, Vec<f64>)>,
+    all_columns: ActiveSet,
+    free_columns: ActiveSet,
+    descent: Descent,
+}
+
+impl LocalSolver {
+    pub fn new(loss: &dyn LeastSquares) -> Self {
+        Self {
+            point: Point::new(loss, vec![0.0; loss.norms().len()]),
+            lambda: None,
+            earlier: None,
+            all_columns: ActiveSet::default(),
+            free_columns: ActiveSet::default(),
+            descent: Descent::default(),
+        }
+    }
+
+    pub fn point(&self) -> &Point {
+        &self.point
+    }
+
+    /// Goes on from these coefficients.
+    pub fn restart(&mut self, loss: &dyn LeastSquares, beta: Vec<f64>) {
+        (self.point, self.lambda, self.earlier) = (Point::new(loss, beta), None, None);
+    }
+
+    /// Follows a loss that kept the columns at these positions and put new ones after them.
+    pub fn follow(&mut self, loss: &dyn LeastSquares, kept: &[usize]) {
+        let mut new_number = vec![None; self.point.beta.len()];
+        kept.iter().enumerate().for_each(|(new, &old)| new_number[old] = Some(new));
+        let moved = |beta: &[f64]| {
+            (0..loss.norms().len()).map(|j| kept.get(j).map_or(0.0, |&old| beta[old])).collect()
+        };
+        self.point = Point::new(loss, moved(&self.point.beta));
+        self.earlier = self.earlier.take().map(|(lambda, beta)| (lambda, moved(&beta)));
+        self.all_columns.renumber(&new_number);
+        self.free_columns.renumber(&new_number);
+        self.descent.renumber(&new_number);
+    }
+
+    /// Minimises over the unpenalised columns alone. The dual constraint on them is an equality, which no
+    /// scaling of the residual can meet, so the certificate needs them exact.
+    pub fn settle_free_columns(&mut self, problem: Subproblem<'_>) {
+        let free = problem.penalty.columns_of(&problem.penalty.free_blocks());
+        if !free.is_empty() {
+            self.free_columns
+                .solve(problem, &free, &mut self.point, &mut Budget::UNLIMITED.clone(), |_| false);
+        }
+    }
+
+    /// Iterates until the gap is within `tol`, the budget is spent, or round-off ends all progress.
+    pub fn solve(&mut self, problem: Subproblem<'_>, tol: f64, budget: &mut Budget) -> Certificate {
+        if problem.penalty.is_l1() || problem.lambda == 0.0 {
+            let all: Vec<usize> = (0..self.point.beta.len()).collect();
+            self.all_columns
+                .solve(problem, &all, &mut self.point, budget, |point| problem.certificate(point).holds(tol));
+            return problem.certificate(&self.point);
+        }
+        self.follow_trend(problem);
+        self.descend(problem, tol, budget)
+    }
+
+    /// Starts from the line through the last two answers, where that is lower.
+    fn follow_trend(&mut self, problem: Subproblem<'_>) {
+        let last = self.lambda.replace(problem.lambda).map(|lambda| (lambda, self.point.beta.clone()));
+        let earlier = std::mem::replace(&mut self.earlier, last);
+        let (Some((earlier_lambda, earlier)), Some((last_lambda, last))) = (earlier, &self.earlier) else {
+            return;
+        };
+        let length = (problem.lambda - last_lambda) / (last_lambda - earlier_lambda);
+        if !(0.0..=2.0).contains(&length) {
+            return;
+        }
+        let mut guess: Vec<f64> =
+            last.iter().zip(earlier).map(|(last, earlier)| last + length * (last - earlier)).collect();
+        for block in problem.penalty.blocks() {
+            let turned = block.columns.iter().map(|&j| guess[j] * last[j]).sum::<f64>() <= 0.0;
+            for &j in block.columns {
+                let kinked = problem.penalty.nonnegative || problem.penalty.l1[j] > 0.0;
+                if turned || (kinked && guess[j] * last[j] <= 0.0) {
+                    guess[j] = 0.0;
+                }
+            }
+        }
+        let guess = Point::new(problem.loss, guess);
+        if problem.objective(&guess.beta, &guess.state)
+            < problem.objective(&self.point.beta, &self.point.state)
+        {
+            self.point = guess;
+        }
+    }
+
+    /// Sweeps, and turns to Newton's method whenever the sweeps have cost as much as it would.
+    fn descend(&mut self, problem: Subproblem<'_>, tol: f64, budget: &mut Budget) -> Certificate {
+        let (mut gap_stall, mut objective_stall) = (Stall::new(), Stall::new());
+        let (start, mut last_polish) = (budget.spent, budget.spent);
+        loop {
+            self.settle_free_columns(problem);
+            let certificate = problem.certificate(&self.point);
+            // Just below λmax zero is within the tolerance, but users expect the first block to enter.
+            let tried = budget.spent > start || certificate.gap <= certificate.floor;
+            let stalled =
+                gap_stall.rounds(certificate.gap).min(objective_stall.rounds(certificate.objective)) > 20;
+            if (certificate.holds(tol) && tried) || stalled || budget.is_exhausted() {
+                return certificate;
+            }
+            let sweeps =
+                polish::worth_in_sweeps(problem, &self.point.beta).saturating_sub(budget.spent - last_polish);
+            if sweeps == 0 {
+                polish::polish(problem, &mut self.point, budget);
+                last_polish = budget.spent;
+            } else {
+                self.descent.run(
+                    problem,
+                    &mut self.point,
+                    certificate.allowed(tol),
+                    sweeps.min(SWEEPS_PER_LOOK),
+                    budget,
+                );
+            }
+        }
+    }
+}

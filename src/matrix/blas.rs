@@ -1,0 +1,144 @@
+//! The BLAS routines that `ndarray` does not wrap, and OpenBLAS's thread count.
+
+use std::ffi::c_int;
+use std::sync::{Mutex, PoisonError};
+
+use cblas_sys::CBLAS_DIAG::CblasNonUnit;
+use cblas_sys::CBLAS_LAYOUT::CblasRowMajor;
+use cblas_sys::CBLAS_SIDE::CblasRight;
+use cblas_sys::CBLAS_TRANSPOSE::{CblasNoTrans, CblasTrans};
+use cblas_sys::CBLAS_UPLO::CblasUpper;
+use ndarray::{Array2, ArrayView2};
+
+unsafe extern "C" {
+    safe fn openblas_get_num_threads() -> c_int;
+    safe fn openblas_set_num_threads(threads: c_int);
+}
+
+/// The number of live guards, and OpenBLAS's thread count before the first.
+static GUARDS: Mutex<(usize, c_int)> = Mutex::new((0, 1));
+
+/// Keeps OpenBLAS on one thread while any guard lives. Agents divide their work among their own cores, and
+/// OpenBLAS's threads on top of theirs would oversubscribe the node.
+pub(crate) struct SerialBlas(());
+
+impl SerialBlas {
+    pub fn enter() -> Self {
+        let mut guards = GUARDS.lock().unwrap_or_else(PoisonError::into_inner);
+        if guards.0 == 0 {
+            guards.1 = openblas_get_num_threads();
+            openblas_set_num_threads(1);
+        }
+        guards.0 += 1;
+        Self(())
+    }
+}
+
+impl Drop for SerialBlas {
+    fn drop(&mut self) {
+        let mut guards = GUARDS.lock().unwrap_or_else(PoisonError::into_inner);
+        guards.0 -= 1;
+        if guards.0 == 0 {
+            openblas_set_num_threads(guards.1);
+        }
+    }
+}
+
+fn int(size: usize) -> c_int {
+    c_int::try_from(size).expect("a dimension fits BLAS's integers")
+}
+
+/// Adds AᵀA to the upper triangle of `sum`. Either the rows or the columns of `a` must be contiguous.
+pub(crate) fn add_gram(a: ArrayView2<'_, f64>, sum: &mut Array2<f64>) {
+    let (rows, columns) = a.dim();
+    assert!(sum.dim() == (columns, columns) && sum.is_standard_layout());
+    if a.is_empty() {
+        return;
+    }
+    let stride = |axis: usize| usize::try_from(a.strides()[axis]).expect("strides are not negative");
+    // A stride along an axis of length one is arbitrary.
+    let (transpose, leading) = if (stride(1) == 1 || columns == 1) && (stride(0) >= columns || rows == 1) {
+        (CblasTrans, stride(0).max(columns))
+    } else {
+        assert!((stride(0) == 1 || rows == 1) && stride(1) >= rows);
+        (CblasNoTrans, stride(1))
+    };
+    let (n, k) = (int(columns), int(rows));
+    // SAFETY: the dimensions and the leading dimension describe exactly the entries of `a` and of `sum`.
+    unsafe {
+        let (a, sum) = (a.as_ptr(), sum.as_mut_ptr());
+        cblas_sys::cblas_dsyrk(CblasRowMajor, CblasUpper, transpose, n, k, 1.0, a, int(leading), 1.0, sum, n);
+    }
+}
+
+/// AᵀA, with both triangles filled.
+pub(crate) fn gram(a: ArrayView2<'_, f64>) -> Array2<f64> {
+    let mut product = Array2::zeros((a.ncols(), a.ncols()));
+    add_gram(a, &mut product);
+    for i in 0..a.ncols() {
+        for j in 0..i {
+            product[[i, j]] = product[[j, i]];
+        }
+    }
+    product
+}
+
+/// An upper triangular matrix U, stored by rows that lie `stride` entries apart.
+pub(super) struct Triangle<'a> {
+    pub entries: &'a [f64],
+    pub size: usize,
+    pub stride: usize,
+}
+
+impl Triangle<'_> {
+    fn dimensions(&self) -> (c_int, c_int) {
+        assert!(self.size <= self.stride && self.entries.len() >= self.size * self.stride);
+        (int(self.size), int(self.stride.max(1)))
+    }
+
+    /// Replaces `x` by (UᵀU)⁻¹x.
+    pub fn solve_both(&self, x: &mut [f64]) {
+        assert_eq!(x.len(), self.size);
+        let ((n, stride), u, x) = (self.dimensions(), self.entries.as_ptr(), x.as_mut_ptr());
+        for transpose in [CblasTrans, CblasNoTrans] {
+            // SAFETY: `dimensions` checked the storage of U, and `x` has `size` entries.
+            unsafe {
+                cblas_sys::cblas_dtrsv(CblasRowMajor, CblasUpper, transpose, CblasNonUnit, n, u, stride, x, 1)
+            };
+        }
+    }
+
+    /// Replaces each row x of `rows` by U⁻ᵀx.
+    pub fn solve_transposed(&self, rows: &mut Array2<f64>) {
+        assert!(rows.ncols() == self.size && rows.is_standard_layout());
+        if rows.is_empty() {
+            return;
+        }
+        let ((n, stride), u, m) = (self.dimensions(), self.entries.as_ptr(), int(rows.nrows()));
+        // SAFETY: `dimensions` checked the storage of U, and `rows` is a contiguous m × n matrix.
+        unsafe {
+            let (side, b) = (CblasRight, rows.as_mut_ptr());
+            cblas_sys::cblas_dtrsm(
+                CblasRowMajor,
+                side,
+                CblasUpper,
+                CblasNoTrans,
+                CblasNonUnit,
+                m,
+                n,
+                1.0,
+                u,
+                stride,
+                b,
+                n,
+            );
+        }
+    }
+}
+
+/// Replaces (x, y) by (cx + sy, cy − sx).
+pub(super) fn rotate(x: &mut [f64], y: &mut [f64], cosine: f64, sine: f64) {
+    assert_eq!(x.len(), y.len());
+    // SAFETY: both vectors have the stated length.
+    unsafe { cblas_sys::cblas_drot(int(x.len()), x.as_mut_ptr(), 1, y.as_mut_ptr(), 1, cosine, sine) };
+}

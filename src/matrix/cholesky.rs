@@ -1,0 +1,167 @@
+//! A Cholesky factor that gains and loses columns in quadratic time.
+
+use ndarray::{Array2, ArrayView2};
+use ndarray_linalg::{CholeskyInto, UPLO};
+
+use super::blas::{self, Triangle};
+
+/// The share added to each diagonal entry. It keeps a singular matrix factorable, so that a step along its
+/// null space is long rather than undefined. Callers refine against the undamped matrix.
+const DAMPING: f64 = 2e-14;
+
+/// A column is dependent if the others explain all but this share of its squared norm.
+const DEPENDENT: f64 = 1e-11;
+
+/// The upper triangular U with UᵀU = G.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Cholesky {
+    /// The rows of U, `stride` entries apart. Entries below the diagonal mean nothing.
+    entries: Vec<f64>,
+    size: usize,
+    stride: usize,
+}
+
+impl Cholesky {
+    /// Factors a symmetric positive semidefinite matrix, with the least damping that succeeds.
+    /// Returns `None` for one that is indefinite or not finite.
+    pub fn new(matrix: ArrayView2<'_, f64>) -> Option<Self> {
+        let size = matrix.nrows();
+        if size == 0 {
+            return Some(Self::default());
+        }
+        [DAMPING, 1e-12, 1e-10, 1e-8].into_iter().find_map(|damping| {
+            let mut damped = matrix.as_standard_layout().into_owned();
+            damped.diag_mut().mapv_inplace(|entry| entry * (1.0 + damping));
+            // By symmetry the transpose is the same matrix in LAPACK's order, and its L is our U.
+            let lower = damped.reversed_axes().cholesky_into(UPLO::Lower).ok()?;
+            let finite = lower.diag().iter().all(|pivot| pivot.is_finite());
+            finite.then(|| Self { entries: lower.into_raw_vec_and_offset().0, size, stride: size })
+        })
+    }
+
+    fn triangle(&self) -> Triangle<'_> {
+        Triangle { entries: &self.entries, size: self.size, stride: self.stride }
+    }
+
+    /// Replaces `x` by G⁻¹x.
+    pub fn solve(&self, x: &mut [f64]) {
+        self.triangle().solve_both(x);
+    }
+
+    /// Extends G by new columns, given their products with the old ones (a row each) and among themselves.
+    /// Returns the positions of those taken: the first always, the others unless they are dependent.
+    pub fn append(&mut self, mut with_old: Array2<f64>, among: ArrayView2<'_, f64>) -> Vec<usize> {
+        let (old, new) = (self.size, among.nrows());
+        self.reserve(old + new);
+        self.triangle().solve_transposed(&mut with_old);
+        let mut schur = &among - &blas::gram(with_old.t());
+        let mut taken = Vec::with_capacity(new);
+        for k in 0..new {
+            let dependent = schur[[k, k]] <= DEPENDENT * among[[k, k]];
+            if dependent && k > 0 {
+                continue;
+            }
+            let pivot = (schur[[k, k]].max(0.0) + DAMPING * among[[k, k]]).sqrt();
+            let above = with_old.row(k).into_iter().copied().chain(taken.iter().map(|&t| schur[[t, k]]));
+            for (row, entry) in above.chain([pivot]).enumerate() {
+                self.entries[row * self.stride + self.size] = entry;
+            }
+            self.size += 1;
+            taken.push(k);
+            if dependent {
+                break;
+            }
+            let (mut done, mut rest) = schur.view_mut().split_at(ndarray::Axis(0), k + 1);
+            let mut factor_row = done.row_mut(k);
+            factor_row /= pivot;
+            for (later, mut row) in (k + 1..).zip(rest.rows_mut()) {
+                row.scaled_add(-factor_row[later], &factor_row);
+            }
+        }
+        taken
+    }
+
+    /// Removes a row and column of G, and restores the triangle by Givens rotations.
+    pub fn remove(&mut self, position: usize) {
+        let (size, stride) = (self.size, self.stride);
+        for row in 0..size {
+            let from = (position + 1).max(row);
+            self.entries[row * stride..].copy_within(from..size, from - 1);
+            if row > position {
+                let (above, below) = self.entries.split_at_mut(row * stride);
+                let (upper, lower) =
+                    (&mut above[(row - 1) * stride..][row - 1..size - 1], &mut below[row - 1..size - 1]);
+                let length = upper[0].hypot(lower[0]);
+                let (cosine, sine) = (upper[0] / length, lower[0] / length);
+                blas::rotate(upper, lower, cosine, sine);
+            }
+        }
+        self.size -= 1;
+    }
+
+    fn reserve(&mut self, size: usize) {
+        if size > self.stride {
+            // An odd number of cache lines between rows keeps a column from landing in one cache set.
+            let stride = (size + size / 2).next_multiple_of(16) + 8;
+            let mut entries = vec![0.0; stride * stride];
+            for row in 0..self.size {
+                let kept = row..self.size;
+                entries[row * stride..][kept.clone()]
+                    .copy_from_slice(&self.entries[row * self.stride..][kept]);
+            }
+            (self.entries, self.stride) = (entries, stride);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{Array1, Axis};
+
+    use super::*;
+
+    fn block(matrix: &Array2<f64>, rows: &[usize], columns: &[usize]) -> Array2<f64> {
+        Array2::from_shape_fn((rows.len(), columns.len()), |(i, j)| matrix[[rows[i], columns[j]]])
+    }
+
+    fn assert_solves(factor: &Cholesky, matrix: &Array2<f64>) {
+        let expected = Array1::from_shape_fn(matrix.nrows(), |i| 1.0 - i as f64);
+        let mut solution = matrix.dot(&expected).to_vec();
+        factor.solve(&mut solution);
+        assert!(solution.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-9), "{solution:?}");
+    }
+
+    fn columns() -> Array2<f64> {
+        Array2::from_shape_fn((60, 40), |(i, j)| ((i * i * 3 + j * j * 7 + i * j * j) as f64).sin())
+    }
+
+    #[test]
+    fn updates_match_a_fresh_factor() {
+        let gram = blas::gram(columns().view());
+        let (mut factor, mut members) = (Cholesky::default(), Vec::new());
+        for (new, leaving) in [(0..5, 0), (5..6, 4), (6..33, 11), (33..40, 1)] {
+            let new: Vec<usize> = new.collect();
+            let taken = factor.append(block(&gram, &new, &members), block(&gram, &new, &new).view());
+            assert_eq!(taken.len(), new.len());
+            members.extend(new);
+            factor.remove(leaving);
+            members.remove(leaving);
+            let matrix = block(&gram, &members, &members);
+            assert_solves(&factor, &matrix);
+            assert_solves(&Cholesky::new(matrix.view()).unwrap(), &matrix);
+        }
+    }
+
+    #[test]
+    fn a_repeated_column_is_left_out() {
+        let gram = blas::gram(columns().select(Axis(1), &[0, 1, 0, 2]).view());
+        let mut factor = Cholesky::default();
+        assert_eq!(factor.append(Array2::zeros((4, 0)), gram.view()), [0, 1, 3]);
+        assert_solves(&factor, &block(&gram, &[0, 1, 3], &[0, 1, 3]));
+    }
+
+    #[test]
+    fn an_indefinite_matrix_has_no_factor() {
+        assert!(Cholesky::new(ndarray::array![[1.0, 2.0], [2.0, 1.0]].view()).is_none());
+    }
+}

@@ -1,0 +1,208 @@
+//! A dense block, in C or Fortran order.
+
+use std::ops::Range;
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
+
+use super::kernels::{add_multiples, dots};
+use super::{Affine, blas};
+
+/// The entries of a scratch panel that fits in a core's cache.
+const PANEL: usize = 1 << 16;
+
+/// The rows of one fold that go into one rank-k update.
+const UPDATE_ROWS: usize = 384;
+
+/// The most entries of the scratch panel for rank-k updates.
+const UPDATE_PANEL: usize = 1 << 21;
+
+#[derive(Clone, Debug)]
+pub(super) struct Dense(Array2<f64>);
+
+impl Dense {
+    pub fn new(values: Array2<f64>) -> Self {
+        let contiguous = values.is_standard_layout() || values.t().is_standard_layout();
+        Self(if contiguous { values } else { values.as_standard_layout().into_owned() })
+    }
+
+    pub fn view(&self) -> ArrayView2<'_, f64> {
+        self.0.view()
+    }
+
+    fn by_columns(&self) -> bool {
+        self.0.t().is_standard_layout()
+    }
+
+    /// A contiguous column or row, whichever the order stores.
+    fn line(&self, index: usize) -> &[f64] {
+        let length = if self.by_columns() { self.0.nrows() } else { self.0.ncols() };
+        &self.0.as_slice_memory_order().expect("the block is contiguous")[index * length..][..length]
+    }
+
+    fn scratch(&self, rows: usize, columns: usize) -> Array2<f64> {
+        Array2::zeros((rows, columns).set_f(self.by_columns()))
+    }
+
+    /// Fills `out`, which has the block's own order.
+    fn gather(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>, mut out: ArrayViewMut2<'_, f64>) {
+        if out.is_empty() {
+            return;
+        }
+        let factors: Vec<f64> = rows.iter().map(|&i| affine.row_factor(i)).collect();
+        let centers: Vec<f64> = columns.iter().map(|&j| affine.center(j)).collect();
+        if self.by_columns() {
+            let picked = Picked::new(rows);
+            for ((&j, center), out) in columns.iter().zip(centers).zip(out.columns_mut()) {
+                let out = out.into_slice().expect("columns are contiguous");
+                picked.map(self.line(j), &factors, out, |x, factor| (x - center) * factor);
+            }
+        } else {
+            let picked = Picked::new(columns);
+            for ((&i, factor), out) in rows.iter().zip(factors).zip(out.rows_mut()) {
+                let out = out.into_slice().expect("rows are contiguous");
+                picked.map(self.line(i), &centers, out, |x, center| (x - center) * factor);
+            }
+        }
+    }
+
+    pub fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
+        let mut block = self.scratch(rows.len(), columns.len());
+        self.gather(rows, columns, affine, block.view_mut());
+        block
+    }
+
+    pub fn products(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        center: Option<&[f64]>,
+        coefficients: ArrayView2<'_, f64>,
+    ) -> Array2<f64> {
+        let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
+        let (height, width) = if self.by_columns() { (1024, PANEL / 1024) } else { (PANEL / 1024, 1024) };
+        for (panel_rows, mut out) in rows.chunks(height).zip(products.axis_chunks_iter_mut(Axis(1), height)) {
+            for (first, columns) in (0..).step_by(width).zip(columns.chunks(width)) {
+                let panel = self.block(panel_rows, columns, Affine { center, row_factors: None });
+                let coefficients = coefficients.slice(s![.., first..first + columns.len()]);
+                general_mat_mul(1.0, &coefficients, &panel.t(), 1.0, &mut out);
+            }
+        }
+        products
+    }
+
+    pub fn transposed_products(
+        &self,
+        columns: Range<usize>,
+        center: Option<&[f64]>,
+        vectors: &[&[f64]],
+    ) -> Array2<f64> {
+        let mut products = Array2::zeros((columns.len(), vectors.len()));
+        let rows = self.0.nrows();
+        if center.is_some() {
+            let width = (PANEL / rows.max(1)).max(64);
+            for start in (0..rows).step_by(PANEL / 64) {
+                let span = start..rows.min(start + PANEL / 64);
+                let vectors: Vec<&[f64]> = vectors.iter().map(|vector| &vector[span.clone()]).collect();
+                let panel_rows: Vec<usize> = span.collect();
+                for (first, mut out) in
+                    columns.clone().step_by(width).zip(products.axis_chunks_iter_mut(Axis(0), width))
+                {
+                    let picked: Vec<usize> = (first..first + out.nrows()).collect();
+                    let panel = Self(self.block(&panel_rows, &picked, Affine { center, row_factors: None }));
+                    out += &panel.transposed_products(0..picked.len(), None, &vectors);
+                }
+            }
+            return products;
+        }
+        let out = products.as_slice_mut().expect("a new array is contiguous");
+        if self.by_columns() {
+            dots(|k| self.line(columns.start + k), vectors, out);
+        } else if let [vector] = vectors {
+            add_multiples(vector.iter().enumerate().map(|(i, &r)| (r, &self.line(i)[columns.clone()])), out);
+        } else {
+            let vectors = Array2::from_shape_fn((rows, vectors.len()), |(i, k)| vectors[k][i]);
+            general_mat_mul(1.0, &self.0.slice(s![.., columns]).t(), &vectors, 0.0, &mut products);
+        }
+        products
+    }
+
+    pub fn column_sums(&self, columns: Range<usize>, center: &[f64], weights: &[f64]) -> Vec<[f64; 2]> {
+        if self.by_columns() {
+            return columns
+                .map(|j| super::kernels::weighted_sums(self.line(j), center[j], weights))
+                .collect();
+        }
+        let mut sums = vec![[0.0; 2]; columns.len()];
+        for (i, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight != 0.0) {
+            let deviations =
+                self.line(i)[columns.clone()].iter().zip(&center[columns.clone()]).map(|(x, c)| x - c);
+            for ([sum, squares], deviation) in sums.iter_mut().zip(deviations) {
+                *sum += weight * deviation;
+                *squares += weight * deviation * deviation;
+            }
+        }
+        sums
+    }
+
+    pub fn moments(
+        &self,
+        rows: Range<usize>,
+        affine: Affine<'_>,
+        y: &[f64],
+        folds: &super::RowFolds,
+    ) -> Vec<Array2<f64>> {
+        let columns: Vec<usize> = (0..self.0.ncols()).collect();
+        let p = columns.len();
+        let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
+        let height =
+            (UPDATE_ROWS * folds.count).min(UPDATE_PANEL / (p + 2)).max(UPDATE_ROWS).min(rows.len().max(1));
+        let mut panel = self.scratch(height, p + 2);
+        // Consecutive rows are read once and sorted by fold, so that folds cost no extra pass over memory.
+        for start in rows.clone().step_by(height) {
+            let mut picked: Vec<usize> =
+                (start..rows.end.min(start + height)).filter(|&i| affine.row_factor(i) != 0.0).collect();
+            picked.sort_by_key(|&i| folds.of(i));
+            self.gather(&picked, &columns, affine, panel.slice_mut(s![..picked.len(), ..p]));
+            for (k, &i) in picked.iter().enumerate() {
+                panel[[k, p]] = affine.row_factor(i) * y[i];
+                panel[[k, p + 1]] = affine.row_factor(i);
+            }
+            let mut first = 0;
+            for fold in picked.chunk_by(|&a, &b| folds.of(a) == folds.of(b)) {
+                blas::add_gram(
+                    panel.slice(s![first..first + fold.len(), ..]),
+                    &mut moments[folds.of(fold[0])],
+                );
+                first += fold.len();
+            }
+        }
+        moments
+    }
+}
+
+/// Positions in a line. Consecutive ones are copied by vector instructions.
+enum Picked<'a> {
+    From(usize),
+    Listed(&'a [usize]),
+}
+
+impl<'a> Picked<'a> {
+    fn new(positions: &'a [usize]) -> Self {
+        match positions.windows(2).all(|pair| pair[1] == pair[0] + 1) {
+            true => Self::From(positions[0]),
+            false => Self::Listed(positions),
+        }
+    }
+
+    #[inline]
+    fn map(&self, line: &[f64], others: &[f64], out: &mut [f64], combine: impl Fn(f64, f64) -> f64) {
+        let out = out.iter_mut().zip(others);
+        match *self {
+            Self::From(first) => {
+                out.zip(&line[first..]).for_each(|((out, &other), &x)| *out = combine(x, other))
+            }
+            Self::Listed(at) => out.zip(at).for_each(|((out, &other), &k)| *out = combine(line[k], other)),
+        }
+    }
+}

@@ -1,0 +1,195 @@
+//! The weighted, centred and scaled problem that the methods solve, as a view of the agents' blocks.
+
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, Axis};
+
+use super::{Task, statistics};
+use crate::local::Curvature;
+use crate::matrix::{Affine, RowFolds};
+use crate::network::Network;
+use crate::problem::{Coefficients, Partition, Scaling};
+
+/// Up to this ratio of mean to deviation, a column is centred after its product rather than before.
+const HARMLESS_MEAN: f64 = 8.0;
+
+/// The entries of a panel from which products of columns are formed.
+const PANEL: usize = 1 << 20;
+
+/// The matrix W^½ (X − 1cᵀ) F and the response W^½ (y − c), which are never formed whole.
+pub(crate) struct Design<'a> {
+    pub task: &'a Task<'a>,
+    pub scaling: Scaling,
+    /// This agent's rows of positive weight. All vectors here have an entry for each.
+    rows: Vec<usize>,
+    /// The square roots of the weights of all this agent's rows.
+    roots: Vec<f64>,
+    large_means: bool,
+}
+
+impl<'a> Design<'a> {
+    /// Collective.
+    pub fn new(network: &mut Network, task: &'a Task<'a>, weights: &[f64]) -> Self {
+        Self::with_scaling(task, weights, statistics::scaling(network, task, weights))
+    }
+
+    pub fn with_scaling(task: &'a Task<'a>, weights: &[f64], scaling: Scaling) -> Self {
+        let large = |j: usize| {
+            (scaling.centers[j] * scaling.factors[j]).abs() * scaling.weight.sqrt()
+                > HARMLESS_MEAN * scaling.norms[j]
+        };
+        Self {
+            task,
+            rows: (0..weights.len()).filter(|&i| weights[i] > 0.0).collect(),
+            roots: weights.iter().map(|weight| weight.sqrt()).collect(),
+            large_means: task.layout.own_columns.clone().any(large),
+            scaling,
+        }
+    }
+
+    fn affine(&self) -> Affine<'_> {
+        Affine {
+            center: Some(&self.scaling.centers[self.task.layout.own_columns.clone()]),
+            row_factors: Some(&self.roots),
+        }
+    }
+
+    /// This agent's rows of the response.
+    pub fn response(&self) -> Vec<f64> {
+        self.rows
+            .iter()
+            .map(|&i| self.roots[i] * self.scaling.centred_response(self.task.data.y[i]))
+            .collect()
+    }
+
+    /// Some rows of those among `columns` that this agent holds.
+    fn block(&self, rows: &[usize], columns: &[usize]) -> Array2<f64> {
+        let (positions, held) = self.task.layout.held(columns);
+        let mut block = self.task.data.x.block(rows, &held, self.affine());
+        if positions.iter().any(|&k| self.scaling.factors[columns[k]] != 1.0) {
+            block *= &positions
+                .iter()
+                .map(|&k| self.scaling.factors[columns[k]])
+                .collect::<ndarray::Array1<f64>>();
+        }
+        block
+    }
+
+    /// This agent's rows of those among `columns` that it holds, column after column.
+    fn flat_columns(&self, rows: &[usize], columns: &[usize]) -> Vec<f64> {
+        self.block(rows, columns)
+            .reversed_axes()
+            .as_standard_layout()
+            .into_owned()
+            .into_raw_vec_and_offset()
+            .0
+    }
+
+    /// This agent's rows of the residual, one row of the result for each β. Collective.
+    pub fn residuals(&self, network: &mut Network, betas: &[&Coefficients]) -> Array2<f64> {
+        let mut residuals = self.task.residuals(network, &self.scaling, &self.rows, betas);
+        residuals *= &self.rows.iter().map(|&i| self.roots[i]).collect::<ndarray::Array1<f64>>();
+        residuals
+    }
+
+    /// This agent's share of Xᵀr, for each row r of `residuals`. One row for each column that it holds.
+    pub fn local_correlations(&self, residuals: &Array2<f64>, cores: usize) -> Array2<f64> {
+        let spread = |residual: ndarray::ArrayView1<'_, f64>| {
+            let mut weighted = vec![0.0; self.roots.len()];
+            self.rows.iter().zip(residual).for_each(|(&i, residual)| weighted[i] = self.roots[i] * residual);
+            weighted
+        };
+        let weighted: Vec<Vec<f64>> = residuals.rows().into_iter().map(spread).collect();
+        let vectors: Vec<&[f64]> = weighted.iter().map(Vec::as_slice).collect();
+        let center = self.affine().center.filter(|_| self.large_means);
+        let mut products = self.task.data.x.transposed_products(center, &vectors, cores);
+        let totals: Vec<f64> =
+            weighted.iter().map(|vector| if self.large_means { 0.0 } else { vector.iter().sum() }).collect();
+        let all = products.as_slice_mut().expect("products are in C order");
+        for (row, j) in all.chunks_exact_mut(totals.len()).zip(self.task.layout.own_columns.clone()) {
+            let (center, factor) = (self.scaling.centers[j], self.scaling.factors[j]);
+            row.iter_mut()
+                .zip(&totals)
+                .for_each(|(product, total)| *product = (*product - center * total) * factor);
+        }
+        products
+    }
+
+    /// The whole response, on the leader. Collective.
+    pub fn gather_response(&self, network: &mut Network) -> Vec<f64> {
+        match self.task.layout.partition {
+            Partition::Rows => network.gather_values(&self.response()).concat(),
+            Partition::Columns => self.response(),
+        }
+    }
+
+    /// These whole columns, on the leader. Collective.
+    pub fn gather_columns(&self, network: &mut Network, columns: &[usize]) -> Vec<Vec<f64>> {
+        let order = ascending(columns);
+        let sorted: Vec<usize> = order.iter().map(|&k| columns[k]).collect();
+        let parts = network.gather_values(&self.flat_columns(&self.rows, &sorted));
+        let mut gathered = vec![Vec::new(); columns.len()];
+        let mut next = 0;
+        for part in parts.iter().filter(|part| !part.is_empty()) {
+            let (length, first) = match self.task.layout.partition {
+                Partition::Rows => (part.len() / columns.len(), 0),
+                Partition::Columns => (self.rows.len(), next),
+            };
+            part.chunks(length).zip(&order[first..]).for_each(|(piece, &k)| gathered[k].extend(piece));
+            next += part.len() / length;
+        }
+        gathered
+    }
+
+    /// xᵢᵀxⱼ, with a row for each of `left`, on every agent. Collective.
+    pub fn products(&self, network: &mut Network, left: &[usize], right: &[usize]) -> Array2<f64> {
+        let order = ascending(right);
+        let sorted: Vec<usize> = order.iter().map(|&k| right[k]).collect();
+        let positions = self.task.layout.held(left).0;
+        let mut own = Array2::zeros((positions.len(), right.len()));
+        for rows in self.rows.chunks((PANEL / (left.len() + right.len() + 1)).max(128)) {
+            let right = match self.task.layout.partition {
+                Partition::Rows => self.block(rows, &sorted),
+                Partition::Columns => {
+                    let all = network.gather_all_values(&self.flat_columns(rows, &sorted));
+                    Array2::from_shape_vec((sorted.len(), rows.len()), all)
+                        .expect("each column has an owner")
+                        .reversed_axes()
+                }
+            };
+            general_mat_mul(1.0, &self.block(rows, left).t(), &right, 1.0, &mut own);
+        }
+        let mut products = Array2::zeros((left.len(), right.len()));
+        own.indexed_iter().for_each(|((i, j), &product)| products[[positions[i], order[j]]] = product);
+        network.sum(products.as_slice_mut().expect("a new array is contiguous"));
+        products
+    }
+
+    /// XᵀX and Xᵀy of this agent's own rows.
+    pub fn local_problem(&self, cores: usize) -> (Curvature, Vec<f64>) {
+        let columns = self.task.layout.columns;
+        let response = ndarray::Array1::from(self.response()).insert_axis(Axis(0));
+        let correlations = self.local_correlations(&response, cores).into_raw_vec_and_offset().0;
+        if 2 * self.rows.len() < columns {
+            let rows = self.block(&self.rows, &(0..columns).collect::<Vec<_>>());
+            return (Curvature::Rows(rows.as_standard_layout().into_owned()), correlations);
+        }
+        let moments = self
+            .task
+            .data
+            .x
+            .moments(self.affine(), &self.task.data.y, &RowFolds::SINGLE, cores)
+            .swap_remove(0);
+        let factors = &self.scaling.factors;
+        let gram = Array2::from_shape_fn((columns, columns), |(i, j)| {
+            factors[i] * factors[j] * moments[[i.min(j), i.max(j)]]
+        });
+        (Curvature::Gram(gram), correlations)
+    }
+}
+
+/// The positions of `columns` in ascending order of column, which is the order of their owners.
+fn ascending(columns: &[usize]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..columns.len()).collect();
+    order.sort_unstable_by_key(|&k| columns[k]);
+    order
+}

@@ -1,0 +1,208 @@
+//! `gram`: one pass over the rows and one allreduce, then whole paths on the p × p matrix.
+//!
+//! The same pass gives every fold's matrix, and the agents share the folds' paths among them. A Gram matrix
+//! squares the round-off, so a fit that it cannot vouch for is finished on the data by `working-set`.
+
+mod moments;
+
+use moments::{FoldMoments, Moments};
+use serde::{Deserialize, Serialize};
+
+use super::design::Design;
+use super::working_set::WorkingSet;
+use super::{FoldErrors, Layout, Monitor, Path, PathSolver, Solution, Status, Task};
+use crate::error::{Result, require};
+use crate::local::{Budget, GramLoss, LocalSolver, Subproblem};
+use crate::matrix::{RowFolds, in_parts};
+use crate::network::Network;
+use crate::problem::{Coefficients, Scaling};
+
+/// The memory for moments that any agent is taken to have, besides a share of its block's.
+const SPARE_BYTES: usize = 80 << 20;
+
+/// The widest matrix that `gram` takes on when asked by name: 20 GB for each copy.
+const WIDEST: usize = 50_000;
+
+pub(super) struct Gram<'a> {
+    task: &'a Task<'a>,
+    weights: Vec<f64>,
+    moments: FoldMoments,
+    scaling: Scaling,
+    /// The loss of all rows, on the leader.
+    loss: Option<GramLoss>,
+}
+
+/// A solution, and whether the Gram matrix's round-off is too small to have changed its certificate.
+#[derive(Serialize, Deserialize)]
+struct Answer {
+    solution: Solution,
+    trusted: bool,
+}
+
+/// A fold's errors, and its checks without their coefficients.
+#[derive(Serialize, Deserialize)]
+struct FoldReport {
+    fold: usize,
+    training_weight: f64,
+    errors: FoldErrors,
+    checks: Vec<(f64, Solution)>,
+}
+
+impl<'a> Gram<'a> {
+    /// Whether this many folds' moments, the loss and its factor are small beside the data.
+    pub fn fits(layout: &Layout, folds: usize) -> bool {
+        let bytes = (layout.columns as f64 + 2.0).powi(2) * (12.0 * folds as f64 + 20.0);
+        bytes <= SPARE_BYTES as f64 + 2.4 * layout.largest_block as f64
+    }
+
+    /// Collective.
+    pub fn new(
+        network: &mut Network,
+        task: &'a Task<'a>,
+        weights: Vec<f64>,
+        folds: &RowFolds,
+    ) -> Result<Self> {
+        let columns = task.layout.columns;
+        require!(
+            columns <= WIDEST,
+            "gram would need a {columns} × {columns} matrix; use auto or working-set"
+        );
+        let folds = if Self::fits(&task.layout, folds.count) { folds } else { &RowFolds::SINGLE };
+        let moments = FoldMoments::gather(network, task, &weights, folds);
+        let all = moments.of(|_| true);
+        let scaling = all.scaling(task.model);
+        let loss = (network.rank() == 0).then(|| all.loss(&scaling));
+        Ok(Self { task, weights, moments, scaling, loss })
+    }
+
+    fn path<'s>(
+        &'s self,
+        loss: &'s GramLoss,
+        lambdas: &'s [f64],
+        budget: Budget,
+    ) -> impl Iterator<Item = Answer> + 's {
+        let (mut local, tol) = (LocalSolver::new(loss), self.task.solver.tol);
+        lambdas.iter().map(move |&lambda| {
+            let mut budget = budget;
+            let certificate =
+                local.solve(Subproblem { loss, penalty: &self.task.penalty, lambda }, tol, &mut budget);
+            let round_off = local.point().round_off.in_products();
+            let precise =
+                round_off <= (0.1 * tol * certificate.objective).min(1e-6 * certificate.residual_squares);
+            let certified = certificate.holds(tol);
+            let solution = Solution {
+                beta: Coefficients::from_dense(&local.point().beta),
+                certificate,
+                status: if certified { Status::Optimal } else { Status::Limit },
+                iterations: budget.spent,
+                disagreement: 0.0,
+            };
+            Answer { solution, trusted: precise && (certified || budget.is_exhausted()) }
+        })
+    }
+
+    /// One fold from the moments alone, if they are precise enough.
+    fn fold(&self, fold: usize, all: &Moments<'_>, lambdas: &[f64], budget: Budget) -> Option<FoldReport> {
+        let training = self.moments.of(|other| other != fold);
+        if !training.are_precise(self.task.model, all) {
+            return None;
+        }
+        let scaling = training.scaling(self.task.model);
+        let lambdas: Vec<f64> =
+            lambdas.iter().map(|lambda| lambda * (scaling.weight / self.scaling.weight)).collect();
+        let loss = training.loss(&scaling);
+        let solutions: Vec<Solution> = self
+            .path(&loss, &lambdas, budget)
+            .map(|answer| answer.trusted.then_some(answer.solution))
+            .collect::<Option<_>>()?;
+        let betas: Vec<&Coefficients> = solutions.iter().map(|solution| &solution.beta).collect();
+        let errors = FoldErrors {
+            squares: self.moments.of(|other| other == fold).residual_squares(&scaling, &betas),
+            fourth_powers: Vec::new(),
+            status: solutions.iter().map(|solution| solution.status).collect(),
+        };
+        let checks =
+            solutions.into_iter().map(|solution| Solution { beta: Coefficients::default(), ..solution });
+        Some(FoldReport {
+            fold,
+            training_weight: scaling.weight,
+            errors,
+            checks: lambdas.into_iter().zip(checks).collect(),
+        })
+    }
+
+    /// This agent's share of the folds. The leader, which has the path on all rows, comes last.
+    fn own_folds(&self, network: &Network, lambdas: &[f64], budget: Budget) -> Vec<FoldReport> {
+        if self.moments.folds == 1 {
+            return Vec::new();
+        }
+        let own: Vec<usize> =
+            (0..self.moments.folds).filter(|fold| (fold + 1) % network.agents() == network.rank()).collect();
+        let all = self.moments.of(|_| true);
+        let solve = |part: std::ops::Range<usize>| {
+            own[part].iter().filter_map(|&fold| self.fold(fold, &all, lambdas, budget)).collect::<Vec<_>>()
+        };
+        in_parts(network.cores(), own.len(), solve).into_iter().flatten().collect()
+    }
+
+    /// Finishes on the data the answers that are not trusted. Collective.
+    fn verified(
+        &self,
+        network: &mut Network,
+        lambdas: &[f64],
+        answers: Vec<Answer>,
+        monitor: &mut Monitor<'_>,
+    ) -> Vec<Solution> {
+        let doubtful: Vec<usize> = (0..answers.len()).filter(|&k| !answers[k].trusted).collect();
+        let mut solutions: Vec<Solution> = answers.into_iter().map(|answer| answer.solution).collect();
+        if !doubtful.is_empty() {
+            let starts = doubtful.iter().map(|&k| (lambdas[k], solutions[k].clone()));
+            let design = Design::with_scaling(self.task, &self.weights, self.scaling.clone());
+            let finished = WorkingSet::finish(network, design, starts, monitor);
+            doubtful.iter().zip(finished).for_each(|(&k, solution)| solutions[k] = solution);
+        }
+        solutions
+    }
+}
+
+impl PathSolver for Gram<'_> {
+    fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    fn lambda_max(&mut self, network: &mut Network) -> f64 {
+        let penalty = &self.task.penalty;
+        network.broadcast(self.loss.as_ref().map(|loss| {
+            let mut local = LocalSolver::new(loss);
+            local.settle_free_columns(Subproblem { loss, penalty, lambda: 1.0 });
+            let point = local.point();
+            penalty.lambda_max(|j| point.correlations[j])
+        }))
+    }
+
+    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
+        let budget = monitor.local_budget();
+        let answers = self.loss.as_ref().map(|loss| {
+            let observed = |(answer, &lambda): (Answer, &f64)| {
+                if answer.trusted {
+                    monitor.ended(network, lambda, &answer.solution);
+                }
+                answer
+            };
+            self.path(loss, lambdas, budget).zip(lambdas).map(observed).collect::<Vec<_>>()
+        });
+        let reports = self.own_folds(network, lambdas, budget);
+        let answers = network.broadcast(answers);
+        let solutions = self.verified(network, lambdas, answers, monitor);
+
+        let mut folds = vec![None; self.moments.folds];
+        if self.moments.folds > 1 {
+            for report in network.gather_all(&reports).into_iter().flatten() {
+                monitor.begin(Some(report.fold), self.task.model.lambda_scale.unit(report.training_weight));
+                report.checks.iter().for_each(|(lambda, solution)| monitor.ended(network, *lambda, solution));
+                folds[report.fold] = Some(report.errors);
+            }
+        }
+        Path { solutions, folds }
+    }
+}

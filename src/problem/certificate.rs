@@ -1,0 +1,151 @@
+//! The duality gap, by which every method is stopped and judged.
+//!
+//! With the residual r = y − Xβ, the correlations q = Xᵀr and the dual point s·r, Fenchel duality gives
+//!
+//! ```text
+//! gap = ½ (1 − s)² ‖r‖² + λΩ(β) − s qᵀβ + (λΩ)*(s q).
+//! ```
+//!
+//! The first term is the squared loss's share; another loss would change only that. For a norm, s ≤ 1 is
+//! the largest scale at which the conjugate is zero. With a ridge the conjugate is finite, so s = 1 is tried too.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Block, Regularizer};
+
+/// Round-off never excuses a gap above this share of the objective.
+const LARGEST_EXCUSE: f64 = 1e-6;
+
+/// The size of the round-off in a residual and its correlations.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RoundOff {
+    response_norm: f64,
+    /// ‖y‖ + Σ ‖xⱼ‖|βⱼ|: the size of the terms that cancel in the residual.
+    magnitude: f64,
+}
+
+impl RoundOff {
+    /// `terms` are the pairs (‖xⱼ‖, βⱼ).
+    pub fn new(response_norm: f64, terms: impl Iterator<Item = (f64, f64)>) -> Self {
+        let magnitude = response_norm + terms.map(|(norm, beta)| norm * beta.abs()).sum::<f64>();
+        Self { response_norm, magnitude }
+    }
+
+    /// The uncertainty of a correlation with a column of this norm. The cap keeps huge coefficients from
+    /// excusing themselves.
+    pub fn in_correlation(&self, column_norm: f64) -> f64 {
+        8.0 * f64::EPSILON * column_norm * self.magnitude.min(1e5 * self.response_norm)
+    }
+
+    /// The uncertainty of a sum of products, such as qᵀβ, or ‖r‖² from a Gram matrix.
+    pub fn in_products(&self) -> f64 {
+        4.0 * f64::EPSILON * self.magnitude * self.magnitude
+    }
+}
+
+/// One column's part in the certificate.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Coordinate {
+    pub beta: f64,
+    pub correlation: f64,
+    /// The round-off in `correlation`. A violation below it is not counted.
+    pub slack: f64,
+}
+
+impl Coordinate {
+    fn least_correlation(&self) -> f64 {
+        (self.correlation.abs() - self.slack).max(0.0).copysign(self.correlation)
+    }
+}
+
+/// The sums and the maximum over blocks that make up the gap. Agents with different blocks can merge them.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct DualTerms {
+    /// λΩ(β).
+    pub penalty: f64,
+    /// qᵀβ.
+    pub alignment: f64,
+    /// (λΩ)*(q), which is infinite where a block without a ridge violates its constraint.
+    pub conjugate: f64,
+    /// The largest dual norm over λ. Above 1, the residual must shrink to be dual feasible.
+    pub violation: f64,
+}
+
+impl DualTerms {
+    /// The terms of all blocks, where `at(j)` describes column j.
+    pub fn of(penalty: &Regularizer, lambda: f64, at: impl Fn(usize) -> Coordinate) -> Self {
+        let mut terms = Self::default();
+        for block in penalty.blocks() {
+            terms.add(penalty, lambda, block, |k| at(block.columns[k]));
+        }
+        terms
+    }
+
+    /// Adds one block, where `at(k)` describes its k-th column. Returns the block's own violation.
+    #[inline]
+    pub fn add(
+        &mut self,
+        penalty: &Regularizer,
+        lambda: f64,
+        block: Block<'_>,
+        at: impl Fn(usize) -> Coordinate,
+    ) -> f64 {
+        let size = block.columns.len();
+        if (0..size).any(|k| at(k).beta != 0.0) {
+            let free = lambda == 0.0 || penalty.is_free(block);
+            let aligned =
+                |at: Coordinate| at.beta * if free { at.least_correlation() } else { at.correlation };
+            self.alignment += (0..size).map(|k| aligned(at(k))).sum::<f64>();
+            self.penalty += lambda * penalty.block_value(block, |k| at(k).beta);
+        }
+        let norm = penalty.dual_norm(block, |k| at(k).least_correlation());
+        let violation = if norm == 0.0 { 0.0 } else { norm / lambda };
+        self.violation = self.violation.max(violation);
+        if violation > 1.0 {
+            let j = block.columns[0];
+            let excess = penalty.pull(at(0).least_correlation()) - lambda * penalty.l1[j];
+            let ridge = lambda * penalty.ridge[j];
+            self.conjugate += if ridge > 0.0 { excess * excess / (2.0 * ridge) } else { f64::INFINITY };
+        }
+        violation
+    }
+
+    /// The certificate of the point with these terms and this ‖r‖².
+    pub fn certificate(&self, residual_squares: f64, round_off: RoundOff) -> Certificate {
+        let objective = 0.5 * residual_squares + self.penalty;
+        let scale = 1.0 / self.violation.max(1.0);
+        let shrunk = 0.5 * (1.0 - scale).powi(2) * residual_squares + self.penalty - scale * self.alignment;
+        let unshrunk = self.penalty - self.alignment + self.conjugate;
+        // A negative gap is round-off of at least that size. The dual point 0 bounds the gap by the objective.
+        let gap = shrunk.abs().min(unshrunk.abs()).min(objective);
+        let exact_fit = (64.0 * f64::EPSILON * round_off.response_norm).powi(2);
+        let floor = round_off.in_products().min(LARGEST_EXCUSE * objective).max(exact_fit);
+        Certificate { objective, gap, floor, residual_squares }
+    }
+}
+
+/// An objective, and a bound on its distance from the minimum.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Certificate {
+    pub objective: f64,
+    pub gap: f64,
+    /// The gap that round-off alone explains.
+    pub floor: f64,
+    pub residual_squares: f64,
+}
+
+impl Certificate {
+    /// The largest gap that counts as optimal.
+    pub fn allowed(&self, tol: f64) -> f64 {
+        (tol * self.objective).max(self.floor)
+    }
+
+    pub fn holds(&self, tol: f64) -> bool {
+        self.objective.is_finite() && self.gap <= self.allowed(tol)
+    }
+
+    /// Tightens the gap by the lower bound that another point of the same problem gives.
+    pub fn tightened_by(self, other: &Self) -> Self {
+        Self { gap: self.gap.min((self.objective - other.objective).max(0.0) + other.gap), ..self }
+    }
+}

@@ -1,0 +1,89 @@
+//! Cross-validation (Mateos, Bazerque and Giannakis 2010, algorithm 4), with glmnet's mean and standard error.
+
+use super::folds::Division;
+use super::{Curve, Rule};
+use crate::error::Result;
+use crate::matrix::RowFolds;
+use crate::methods::{FoldErrors, Monitor, Status, Task};
+use crate::network::Network;
+use crate::problem::Coefficients;
+
+impl Division {
+    /// Whether the standard error is over folds. Like glmnet, it is over rows below three rows to a fold.
+    pub fn is_grouped(&self, task: &Task<'_>) -> bool {
+        task.layout.rows >= 3 * self.folds.count
+    }
+
+    /// Fits the path on the rows outside a fold, and tests it on those inside. Held-out rows get zero weight,
+    /// so an agent that is held out whole goes on relaying. Collective.
+    pub fn test_fold(
+        &self,
+        network: &mut Network,
+        task: &Task<'_>,
+        fold: usize,
+        lambdas: &[f64],
+        monitor: &mut Monitor<'_>,
+    ) -> Result<FoldErrors> {
+        let weights = task.weights();
+        let held_out: Vec<usize> =
+            (0..weights.len()).filter(|&i| self.folds.of(i) == fold && weights[i] > 0.0).collect();
+        let mut training = weights.clone();
+        held_out.iter().for_each(|&i| training[i] = 0.0);
+        let mut method = task.prepare(network, training, &RowFolds::SINGLE)?;
+        let weight = method.scaling().weight;
+        let share = weight / self.weights.iter().sum::<f64>();
+        monitor.begin(Some(fold), task.model.lambda_scale.unit(weight));
+        let lambdas: Vec<f64> = lambdas.iter().map(|lambda| lambda * share).collect();
+        let solutions = method.solve(network, &lambdas, monitor).solutions;
+
+        let betas: Vec<&Coefficients> = solutions.iter().map(|solution| &solution.beta).collect();
+        let mut sums: Vec<[f64; 2]> = Vec::new();
+        for betas in betas.chunks(task.residuals_at_once(network)) {
+            for residuals in task.residuals(network, method.scaling(), &held_out, betas).rows() {
+                sums.push([2, 4].map(|power| {
+                    held_out.iter().zip(residuals).map(|(&i, r)| weights[i] * r.powi(power)).sum()
+                }));
+            }
+        }
+        task.layout.sum_over_rows(network, sums.as_flattened_mut());
+        Ok(FoldErrors {
+            squares: sums.iter().map(|sums| sums[0]).collect(),
+            fourth_powers: sums.iter().map(|sums| sums[1]).collect(),
+            status: solutions.iter().map(|solution| solution.status).collect(),
+        })
+    }
+
+    /// The curve over the descending `lambdas`, and the rule's choice.
+    pub fn curve(&self, task: &Task<'_>, errors: &[FoldErrors], lambdas: &[f64], rule: Rule) -> Curve {
+        let total: f64 = self.weights.iter().sum();
+        let over_folds = |term: &dyn Fn(&FoldErrors, f64) -> f64| {
+            errors.iter().zip(&self.weights).map(|(fold, &weight)| term(fold, weight)).sum::<f64>() / total
+        };
+        let mean: Vec<f64> = (0..lambdas.len()).map(|k| over_folds(&|fold, _| fold.squares[k])).collect();
+        let variance = |k: usize| match self.is_grouped(task) {
+            true => {
+                over_folds(&|fold, weight| weight * (fold.squares[k] / weight - mean[k]).powi(2))
+                    / (errors.len() - 1) as f64
+            }
+            false => {
+                (over_folds(&|fold, _| fold.fourth_powers[k]) - mean[k] * mean[k]).max(0.0)
+                    / (task.layout.rows - 1) as f64
+            }
+        };
+        let se: Vec<f64> = (0..lambdas.len()).map(|k| variance(k).sqrt()).collect();
+        let first_within = |bound: f64| mean.iter().position(|&mean| mean <= bound).unwrap_or(0);
+        let least = first_within(mean.iter().copied().fold(f64::INFINITY, f64::min));
+        let simplest = first_within(mean[least] + se[least]);
+        Curve {
+            lambda_min: lambdas[least],
+            lambda_1se: lambdas[simplest],
+            chosen: if rule == Rule::Min { least } else { simplest },
+            folds: errors.len(),
+            status: (0..lambdas.len())
+                .map(|k| errors.iter().map(|fold| fold.status[k]).max().unwrap_or(Status::Optimal))
+                .collect(),
+            mean,
+            se,
+        }
+    }
+}

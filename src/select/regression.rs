@@ -1,0 +1,167 @@
+//! The library's entry point.
+
+use super::folds::Division;
+use super::{Folds, Lambdas, Outcome, Rule, Seconds};
+use crate::error::{Result, require};
+use crate::matrix::{RowFolds, SerialBlas};
+use crate::methods::{Check, Fit, Monitor, Observer, Solution, Solver, Task};
+use crate::network::Network;
+use crate::problem::{Dataset, Model, Scaling};
+
+/// A penalised regression on this agent's block of the data.
+///
+/// Its three solves are collective: every agent of the network calls the same one with the same settings, and
+/// all get the same answer or the same error. While one runs, OpenBLAS is kept on one thread.
+#[must_use]
+pub struct Regression<'a> {
+    data: &'a Dataset,
+    model: Model,
+    solver: Solver,
+    observer: Option<Observer<'a>>,
+}
+
+impl<'a> Regression<'a> {
+    /// The Lasso with an intercept, by the default method.
+    pub fn new(data: &'a Dataset) -> Self {
+        Self { data, model: Model::default(), solver: Solver::default(), observer: None }
+    }
+
+    /// Sets what to minimise.
+    pub fn model(self, model: Model) -> Self {
+        Self { model, ..self }
+    }
+
+    /// Sets the method and when it stops.
+    pub fn solver(self, solver: Solver) -> Self {
+        Self { solver, ..self }
+    }
+
+    /// Calls `observer` at each test of the stopping rule, on agent 0 only.
+    pub fn observer(self, observer: &'a mut impl FnMut(&Check)) -> Self {
+        Self { observer: Some(observer), ..self }
+    }
+
+    /// Fits one model.
+    ///
+    /// # Errors
+    /// If the data or a setting is invalid on any agent.
+    pub fn fit(self, network: &mut Network, lambda: f64) -> Result<Outcome> {
+        self.path(network, &Lambdas::Values(vec![lambda]))
+    }
+
+    /// Fits a model for each λ, each from the one before.
+    ///
+    /// # Errors
+    /// If the data or a setting is invalid on any agent.
+    pub fn path(self, network: &mut Network, lambdas: &Lambdas) -> Result<Outcome> {
+        self.run(network, lambdas, None)
+    }
+
+    /// Fits the path on all rows, and chooses among its models by cross-validation. Each fold centres and
+    /// scales on its own training rows, and scales λ by their share of the weight.
+    ///
+    /// # Errors
+    /// If the data or a setting is invalid on any agent, or fewer than two folds have rows.
+    pub fn cross_validate(
+        self,
+        network: &mut Network,
+        lambdas: &Lambdas,
+        folds: &Folds,
+        rule: Rule,
+    ) -> Result<Outcome> {
+        self.run(network, lambdas, Some((folds, rule)))
+    }
+
+    fn run(
+        self,
+        network: &mut Network,
+        request: &Lambdas,
+        validation: Option<(&Folds, Rule)>,
+    ) -> Result<Outcome> {
+        let _serial = SerialBlas::enter();
+        let communicated_before = network.communication_seconds();
+        let mut monitor = Monitor::new(network, &self.solver, self.observer);
+        let task = Task::new(
+            network,
+            self.data,
+            &self.model,
+            &self.solver,
+            &(request, validation.map(|(_, rule)| rule)),
+        )?;
+        request.validate()?;
+        if self.data.weights.is_some() || network.agents() > 1 {
+            let mut weighted = [f64::from(task.weights().iter().any(|&weight| weight > 0.0))];
+            network.max(&mut weighted);
+            require!(weighted[0] > 0.0, "every row has weight zero");
+        }
+        let division = validation.map(|(folds, _)| Division::new(network, &task, folds)).transpose()?;
+
+        let shared_folds = division.as_ref().filter(|division| division.is_grouped(&task));
+        let mut method = task.prepare(
+            network,
+            task.weights(),
+            shared_folds.map_or(&RowFolds::SINGLE, |division| &division.folds),
+        )?;
+        let unit = self.model.lambda_scale.unit(method.scaling().weight);
+        let lambda_max = method.lambda_max(network) / unit;
+        let lambdas = request.resolve(lambda_max, task.layout.is_wide());
+        let summed: Vec<f64> = lambdas.iter().map(|lambda| lambda * unit).collect();
+        monitor.fits_total =
+            lambdas.len() * (1 + division.as_ref().map_or(0, |division| division.folds.count));
+        monitor.begin(None, unit);
+        let mut path = method.solve(network, &summed, &mut monitor);
+        let fits = path
+            .solutions
+            .iter()
+            .zip(&lambdas)
+            .map(|(solution, &lambda)| reported(solution, method.scaling(), lambda, unit))
+            .collect();
+        drop(method);
+
+        let mut cv = None;
+        if let (Some(division), Some((_, rule))) = (&division, validation) {
+            let errors =
+                (0..division.folds.count).map(|fold| match path.folds.get_mut(fold).and_then(Option::take) {
+                    Some(errors) => Ok(errors),
+                    None => division.test_fold(network, &task, fold, &summed, &mut monitor),
+                });
+            cv = Some(division.curve(&task, &errors.collect::<Result<Vec<_>>>()?, &lambdas, rule));
+        }
+
+        let mut slowest =
+            [monitor.started.elapsed().as_secs_f64(), network.communication_seconds() - communicated_before];
+        let traffic = monitor.traffic(network);
+        network.max(&mut slowest);
+        Ok(Outcome {
+            method: task.method,
+            agents: network.agents(),
+            partition: task.layout.partition,
+            rows: task.layout.rows,
+            columns: task.layout.columns,
+            lambda_max: Some(lambda_max),
+            fits,
+            cv,
+            traffic: network.total_traffic(traffic),
+            warnings: monitor.warnings,
+            seconds: Seconds { read: 0.0, solve: slowest[0], communicate: slowest[1], total: slowest[0] },
+        })
+    }
+}
+
+/// A solution in the user's units.
+fn reported(solution: &Solution, scaling: &Scaling, lambda: f64, unit: f64) -> Fit {
+    let (intercept, beta) = scaling.in_data_units(&solution.beta);
+    Fit {
+        lambda: Some(lambda),
+        sigma: None,
+        status: solution.status,
+        intercept,
+        index: beta.index,
+        value: beta.value,
+        objective: solution.certificate.objective / unit,
+        gap: Some(solution.certificate.gap / unit),
+        residual_norm: solution.certificate.residual_squares.sqrt(),
+        disagreement: solution.disagreement,
+        iterations: solution.iterations,
+    }
+}
