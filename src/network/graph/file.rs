@@ -8,6 +8,8 @@ use super::topology::{KINDS, MOST_NODES};
 use crate::error::{Result, input_error, require};
 
 const MOST_BYTES: u64 = 256 << 20;
+/// What a spreadsheet writes for a failed formula. Taken for a comment, it would silently drop an edge.
+const FAILED_CELLS: [&str; 7] = ["#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!"];
 
 /// A line of whole numbers.
 struct Row {
@@ -158,7 +160,9 @@ impl GraphFile {
 
 /// A line's fields, up to a comment or the attributes that NetworkX writes in braces.
 fn fields(line: &str) -> impl Iterator<Item = &str> {
-    let data = line.split(['#', '%', '{']).next().unwrap_or_default();
+    let is_failed_cell = |at: usize| FAILED_CELLS.iter().any(|cell| line[at..].starts_with(cell));
+    let comment = line.match_indices(['#', '%', '{']).map(|(at, _)| at).find(|&at| !is_failed_cell(at));
+    let data = &line[..comment.unwrap_or(line.len())];
     data.split(|c: char| c.is_whitespace() || matches!(c, ',' | ';' | '"')).filter(|field| !field.is_empty())
 }
 

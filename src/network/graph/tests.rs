@@ -166,6 +166,7 @@ fn two_lines_of_two_are_a_matrix_only_if_they_can_be_one() {
 fn a_bad_file_names_its_line() {
     for (text, cause) in [
         ("0 1\n\n1 x", "g.txt, line 3, column 2: \"x\" is not"),
+        ("0,1\n#REF!,2\n0,2", "line 2, column 1"),
         ("a 1\n1 2", "line 1, column 1"),
         ("0 1\n1 -2", "line 2, column 2"),
         ("0 1\n1 1.5", "line 2, column 2"),
@@ -187,9 +188,10 @@ fn a_bad_file_names_its_line() {
 }
 
 #[test]
-fn the_lasso_papers_graph_is_read_from_its_file() {
-    let topology = Topology::File(concat!(env!("CARGO_MANIFEST_DIR"), "/data/prostate_graph.txt").into());
-    assert_eq!(topology.implied_nodes(), Ok(Some(7)));
-    let edges: Vec<_> = topology.connected(7, 0).unwrap().edges().collect();
-    assert_eq!(edges, [(0, 3), (0, 4), (1, 3), (1, 5), (2, 4), (2, 6), (3, 5), (4, 6)]);
+fn a_file_gives_its_graph_and_its_size() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, "1 0 1\n0 1 1\n1 1 1\n").unwrap();
+    let topology = Topology::File(file.path().into());
+    assert_eq!(topology.implied_nodes(), Ok(Some(3)));
+    assert_eq!(topology.connected(3, 0), Ok(Graph::from_edges(3, [(0, 2), (1, 2)])));
 }

@@ -1,6 +1,5 @@
 //! The few operations that differ between MPI ranks and threads.
 
-mod barrier;
 pub(super) mod mpi;
 mod threads;
 
