@@ -3,14 +3,19 @@
 // Links the system's OpenBLAS.
 extern crate openblas_src;
 
+mod cli;
 mod error;
+mod io;
 mod local;
 mod matrix;
 mod methods;
 mod network;
 mod problem;
 mod select;
+mod studies;
 
+#[doc(hidden)]
+pub use cli::run_command_line;
 pub use error::{Error, Result};
 pub use methods::{Check, Fit, Method, Solver, Status};
 pub use network::{Averaging, Network, Topology, Traffic};

@@ -65,7 +65,7 @@ fn bulk_values(network: &mut Network) {
     let all: Vec<_> = (0..agents).map(block_of).collect();
     assert_eq!(network.gather_values(&all[rank]), if rank == 0 { &all[..] } else { &[] });
     assert_eq!(network.gather_all_values(&all[rank]), all.concat());
-    assert_eq!(network.gather_all_values(&[]), []);
+    assert!(network.gather_all_values(&[]).is_empty());
 
     let mut values = vector_of(rank, 1000);
     network.broadcast_values(agents - 1, &mut values);

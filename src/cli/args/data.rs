@@ -1,0 +1,95 @@
+//! The data file, how to read it, and how to divide it.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::whole;
+use crate::io::{DataSpec, Decimal, Division, Format, ReadOptions, Role, TextOptions};
+use crate::problem::Partition;
+
+#[derive(Args)]
+#[command(next_help_heading = "Data")]
+pub struct DataArgs {
+    /// A CSV, TSV or .npy file; text may be gzipped. With {rank} in the path, one shard for each agent
+    #[arg(value_name = "DATA", help_heading = "Arguments")]
+    path: PathBuf,
+    /// The response: a column's name or number from 1, or a file [default: the last column]
+    #[arg(long, value_name = "COLUMN|FILE")]
+    response: Option<String>,
+    /// Columns to leave out, by name or by number from 1
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    ignore: Vec<String>,
+    /// DATA's format [default: from its name and contents]
+    #[arg(long, hide_possible_values = true, value_name = "csv|tsv|npy", ignore_case = true)]
+    format: Option<Format>,
+    /// What separates the cells: one character, `tab` or `space` [default: detected]
+    #[arg(long, value_name = "CHARACTER", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// The decimal mark; the other mark then separates thousands [default: detected]
+    #[arg(long, hide_possible_values = true, value_name = "point|comma")]
+    decimal: Option<Decimal>,
+    /// The table's first line names the columns, even if it holds numbers
+    #[arg(long, conflicts_with = "no_header")]
+    header: bool,
+    /// The table's first line is data
+    #[arg(long)]
+    no_header: bool,
+    /// Lines above the table [default: detected]
+    #[arg(long, value_name = "N", value_parser = whole)]
+    skip_lines: Option<usize>,
+}
+
+impl DataArgs {
+    /// `vectors` are the command's own flags of the form COLUMN|FILE.
+    pub fn spec(&self, vectors: &[(Role, Option<&str>)]) -> DataSpec {
+        let text = TextOptions {
+            delimiter: self.delimiter,
+            decimal: self.decimal,
+            header: (self.header || self.no_header).then_some(self.header),
+            skip_lines: self.skip_lines.unwrap_or(0),
+        };
+        let given = vectors.iter().copied().chain([(Role::Response, self.response.as_deref())]);
+        DataSpec {
+            path: self.path.clone(),
+            options: ReadOptions { format: self.format, text },
+            vectors: given.filter_map(|(role, value)| Some((role, value?.to_owned()))).collect(),
+            ignore: self.ignore.clone(),
+        }
+    }
+}
+
+fn delimiter(text: &str) -> Result<u8, String> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" | b"\t" => Ok(b'\t'),
+        b"space" | b" " => Ok(b' '),
+        b"comma" => Ok(b','),
+        b"semicolon" => Ok(b';'),
+        &[byte] if byte.is_ascii_punctuation() && !b"\".+-".contains(&byte) => Ok(byte),
+        _ => {
+            Err("expected `tab`, `space`, or a punctuation mark that is not a quote or part of a number"
+                .into())
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct DivisionArgs {
+    /// What the agents divide; auto is columns for a solve with more predictors than rows, and otherwise rows
+    #[arg(long, value_parser = ["auto", "rows", "columns"], default_value = "auto")]
+    partition: String,
+    /// The size of each agent's block [default: as even as possible]
+    #[arg(long, value_name = "N,N,…", value_delimiter = ',', value_parser = whole, allow_hyphen_values = true)]
+    split: Option<Vec<usize>>,
+}
+
+impl DivisionArgs {
+    pub fn division(&self) -> Division<'_> {
+        let partition = match self.partition.as_str() {
+            "rows" => Some(Partition::Rows),
+            "columns" => Some(Partition::Columns),
+            _ => None,
+        };
+        Division { partition, split: self.split.as_deref() }
+    }
+}

@@ -1,0 +1,190 @@
+//! The problem: its penalty, intercept, scaling and constraints.
+
+use std::path::Path;
+
+use clap::{Args, ValueEnum};
+
+use super::{number, one_of, positive};
+use crate::error::{Result, input_error, require};
+use crate::io::{Kind, ReadOptions, read_list};
+use crate::problem::{Groups, LambdaScale, Model, Penalty};
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum PenaltyName {
+    /// Σ vⱼ|βⱼ|, the Lasso
+    #[value(alias = "lasso")]
+    L1,
+    /// Σ vⱼ (a|βⱼ| + (1−a)/2 βⱼ²)
+    ElasticNet,
+    /// Σ u_g ‖β_g‖₂
+    Group,
+    /// a Σ vⱼ|βⱼ| + (1−a) Σ u_g ‖β_g‖₂
+    SparseGroup,
+}
+
+impl std::fmt::Display for PenaltyName {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(self.to_possible_value().ok_or(std::fmt::Error)?.get_name())
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Model")]
+pub struct ModelArgs {
+    /// The penalty Ω in ½ Σ wᵢ (yᵢ − β₀ − xᵢᵀβ)² + λ Ω(β)
+    #[arg(long, default_value = "l1")]
+    penalty: PenaltyName,
+    /// The share a of the ℓ₁ term, from 0 to 1 [default: 0.5]
+    #[arg(long, value_name = "A", value_parser = number, allow_hyphen_values = true)]
+    l1_ratio: Option<f64>,
+    /// A factor vⱼ for each predictor, used as given; 0 leaves it unpenalised
+    #[arg(long, value_name = "LIST|FILE", allow_hyphen_values = true)]
+    penalty_factors: Option<String>,
+    /// A group label for each predictor, in any order
+    #[arg(long, value_name = "LIST|FILE", allow_hyphen_values = true, conflicts_with = "group_size")]
+    groups: Option<String>,
+    /// Groups of this many consecutive predictors; the last may be shorter
+    #[arg(long, value_name = "M", value_parser = positive)]
+    group_size: Option<usize>,
+    /// The weights u_g: 1, the root of each group's size, or numbers in the order in which the groups first
+    /// appear [default: one]
+    #[arg(long, value_name = "one|sqrt|LIST|FILE", allow_hyphen_values = true)]
+    group_weights: Option<String>,
+    /// Fit an unpenalised intercept β₀, which is the default
+    #[arg(long, overrides_with = "no_intercept")]
+    intercept: bool,
+    /// Fix β₀ at zero
+    #[arg(long)]
+    no_intercept: bool,
+    /// Penalise the coefficients of columns scaled to unit deviation; results stay in the data's units
+    #[arg(long, alias = "standardise")]
+    standardize: bool,
+    /// Require β ≥ 0
+    #[arg(long)]
+    nonnegative: bool,
+    /// With mean, the loss is divided by Σwᵢ, so λ is scikit-learn's alpha and, for the Lasso, glmnet's lambda
+    #[arg(long, value_name = "SCALE", value_parser = one_of::<LambdaScale>(&["sum", "mean"]), default_value = "sum")]
+    lambda_scale: LambdaScale,
+}
+
+impl ModelArgs {
+    /// Refuses a flag that the penalty would ignore, and asks for one that it needs.
+    pub fn check(&self) -> Result<()> {
+        use PenaltyName::{ElasticNet, Group, L1, SparseGroup};
+        let penalty = self.penalty;
+        let flags: [(&str, bool, &[PenaltyName]); 5] = [
+            ("--l1-ratio", self.l1_ratio.is_some(), &[ElasticNet, SparseGroup]),
+            ("--penalty-factors", self.penalty_factors.is_some(), &[L1, ElasticNet, SparseGroup]),
+            ("--groups", self.groups.is_some(), &[Group, SparseGroup]),
+            ("--group-size", self.group_size.is_some(), &[Group, SparseGroup]),
+            ("--group-weights", self.group_weights.is_some(), &[Group, SparseGroup]),
+        ];
+        for (flag, given, penalties) in flags {
+            let names = penalties.iter().map(PenaltyName::to_string).collect::<Vec<_>>().join(" or ");
+            require!(
+                !given || penalties.contains(&penalty),
+                "{flag} does not apply to the {penalty} penalty; it needs --penalty {names}"
+            );
+        }
+        let has_groups = self.groups.is_some() || self.group_size.is_some();
+        require!(
+            has_groups || !matches!(penalty, Group | SparseGroup),
+            "--penalty {penalty} needs --groups or --group-size"
+        );
+        Ok(())
+    }
+
+    /// The arguments that may name a file to read.
+    pub fn inputs(&self) -> impl Iterator<Item = &String> {
+        [&self.penalty_factors, &self.groups, &self.group_weights].into_iter().flatten()
+    }
+
+    /// The model for a matrix with so many predictors, with any files that it names read.
+    pub fn model(&self, columns: usize, data: &ReadOptions) -> Result<Model> {
+        let l1_ratio = self.l1_ratio.unwrap_or(0.5);
+        let penalty = match self.penalty {
+            PenaltyName::L1 => Penalty::L1,
+            PenaltyName::ElasticNet => Penalty::ElasticNet { l1_ratio },
+            PenaltyName::Group => Penalty::Group { groups: self.groups(columns, data)? },
+            PenaltyName::SparseGroup => {
+                Penalty::SparseGroup { l1_ratio, groups: self.groups(columns, data)? }
+            }
+        };
+        let factors = |given| {
+            List { flag: "--penalty-factors", given, count: columns, unit: "predictors" }.weights(data)
+        };
+        Ok(Model {
+            penalty,
+            penalty_factors: self.penalty_factors.as_deref().map(factors).transpose()?,
+            intercept: !self.no_intercept,
+            standardize: self.standardize,
+            nonnegative: self.nonnegative,
+            lambda_scale: self.lambda_scale,
+        })
+    }
+
+    fn groups(&self, columns: usize, data: &ReadOptions) -> Result<Groups> {
+        let groups = match &self.groups {
+            Some(given) => {
+                List { flag: "--groups", given, count: columns, unit: "predictors" }.groups(data)?
+            }
+            None => Groups::from_labels((0..columns).map(|column| column / self.group_size.unwrap_or(1))),
+        };
+        Ok(match self.group_weights.as_deref() {
+            None | Some("one") => groups,
+            Some("sqrt") => groups.with_sqrt_weights(),
+            Some(given) => {
+                let list =
+                    List { flag: "--group-weights", given, count: groups.weights.len(), unit: "groups" };
+                groups.with_weights(list.weights(data)?)
+            }
+        })
+    }
+}
+
+/// The value of a flag of the form LIST|FILE, which must have `count` entries.
+struct List<'a> {
+    flag: &'a str,
+    given: &'a str,
+    count: usize,
+    unit: &'a str,
+}
+
+impl List<'_> {
+    fn weights(&self, data: &ReadOptions) -> Result<Vec<f64>> {
+        let weight = |entry: &str| {
+            let value = number(entry).ok().filter(|value| value.is_finite() && *value >= 0.0);
+            value.ok_or_else(|| {
+                input_error!("{}: \"{entry}\" is not a finite number of zero or more", self.flag)
+            })
+        };
+        match self.file() {
+            Some(path) => self.counted(read_list(path, self.flag, Kind::Weight, self.count, data)?),
+            None => self.counted(self.given.split(',').map(weight).collect::<Result<_>>()?),
+        }
+    }
+
+    fn groups(&self, data: &ReadOptions) -> Result<Groups> {
+        let Some(path) = self.file() else {
+            let labels: Vec<&str> = self.given.split(',').map(str::trim).collect();
+            require!(!labels.contains(&""), "{}: a label is empty", self.flag);
+            return self.counted(labels).map(Groups::from_labels);
+        };
+        let labels = self.counted(read_list(path, self.flag, Kind::Label, self.count, data)?)?;
+        Ok(Groups::from_labels(labels.into_iter().map(|label| label as i64)))
+    }
+
+    /// A single word is a file's name even if there is no such file, so that the message says so.
+    fn file(&self) -> Option<&Path> {
+        let path = Path::new(self.given);
+        let is_word = !self.given.contains(',') && number(self.given).is_err() && self.count > 1;
+        (is_word || path.exists()).then_some(path)
+    }
+
+    fn counted<T>(&self, entries: Vec<T>) -> Result<Vec<T>> {
+        let (Self { flag, count, unit, .. }, found) = (self, entries.len());
+        let file = self.file().map(|path| format!(" {}", path.display())).unwrap_or_default();
+        require!(found == *count, "{flag}{file} has {found} values, but there are {count} {unit}");
+        Ok(entries)
+    }
+}

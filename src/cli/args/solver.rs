@@ -1,0 +1,47 @@
+//! The method, and when it stops.
+
+use clap::Args;
+
+use super::{number, whole};
+use crate::methods::{Method, Solver};
+
+#[derive(Args)]
+#[command(next_help_heading = "Solver")]
+pub struct SolverArgs {
+    /// The algorithm
+    #[arg(long, default_value_t = Solver::default().method)]
+    method: Method,
+    /// Stop when the duality gap is at most this share of the objective
+    #[arg(long, value_parser = number, allow_hyphen_values = true, default_value = "1e-6")]
+    tol: f64,
+    /// The most iterations for one λ [default: the method's]
+    #[arg(long, value_name = "N", value_parser = whole)]
+    max_iter: Option<usize>,
+    /// The most seconds for the whole solve
+    #[arg(long, value_name = "SECONDS", value_parser = number, allow_hyphen_values = true)]
+    max_seconds: Option<f64>,
+    /// The method's own settings, by the papers' symbols
+    #[arg(long, value_name = "NAME=VALUE,…", value_delimiter = ',', value_parser = setting)]
+    set: Vec<(String, String)>,
+    /// Fixes the folds, a random graph and any other randomness
+    #[arg(long, value_name = "N", value_parser = whole, default_value = "0")]
+    seed: usize,
+}
+
+impl SolverArgs {
+    pub fn solver(&self) -> Solver {
+        Solver {
+            method: self.method,
+            tol: self.tol,
+            max_iter: self.max_iter.map(|count| count as u64),
+            max_seconds: self.max_seconds,
+            set: self.set.iter().cloned().collect(),
+            seed: self.seed as u64,
+        }
+    }
+}
+
+fn setting(text: &str) -> Result<(String, String), String> {
+    let (name, value) = text.split_once('=').ok_or("expected NAME=VALUE")?;
+    Ok((name.trim().into(), value.trim().into()))
+}

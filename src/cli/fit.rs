@@ -1,0 +1,41 @@
+//! `riata fit`
+
+use clap::{ArgGroup, Args};
+
+use super::Run;
+use super::args::number;
+use super::solve::{Job, SolveArgs};
+use crate::error::Result;
+use crate::network::Network;
+use crate::select::Lambdas;
+
+/// Fit one model, with a duality gap as proof that it is optimal
+#[derive(Args)]
+#[command(group = ArgGroup::new("strength").required(true), after_help = "\
+Examples:
+  riata fit data.csv --lambda-ratio 0.1 --standardize
+  mpirun -n 7 riata fit shards/{rank}.csv --lambda 8.5 --method dlasso --graph ring")]
+pub struct FitCommand {
+    /// The weight λ of the penalty
+    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
+    lambda: Option<f64>,
+    /// λ as a share of λmax, the smallest λ at which every penalised coefficient is zero
+    #[arg(long, group = "strength", value_name = "SHARE", value_parser = number, allow_hyphen_values = true)]
+    lambda_ratio: Option<f64>,
+    #[command(flatten)]
+    shared: SolveArgs,
+}
+
+impl Run for FitCommand {
+    fn threads(&self) -> Option<usize> {
+        self.shared.agents
+    }
+
+    fn run(&self, network: &mut Network) -> Result<u8> {
+        let lambdas = match self.lambda {
+            Some(lambda) => Lambdas::Values(vec![lambda]),
+            None => Lambdas::Ratios(self.lambda_ratio.into_iter().collect()),
+        };
+        self.shared.solve(network, &Job { command: "fit", lambdas, validation: None })
+    }
+}

@@ -1,0 +1,125 @@
+//! `riata generate`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::args::{number, positive, whole};
+use super::console::{counted, print};
+use super::{Run, SUCCESS, on_leader};
+use crate::error::{Result, require};
+use crate::io::{
+    Output, TableWriter, default_name, is_sharded, is_stream, map_tasks, push_row, write_coefficients,
+};
+use crate::network::Network;
+use crate::studies::{Design, Generator};
+
+/// The values that one thread makes at a time.
+const TASK_VALUES: usize = 1 << 18;
+
+/// Write a seeded test problem with known coefficients
+///
+/// The predictors are standard normal, and the response, in the last column, is Xβ plus normal noise.
+#[derive(Args)]
+#[command(after_help = "\
+Examples:
+  riata generate --rows 1000 --columns 50 --nonzeros 5 --out data.csv
+  riata generate --rows 200 --columns 5000 --correlation 0.5 --group-size 10 --out wide.npy")]
+pub struct GenerateCommand {
+    /// The CSV, TSV or .npy file to write
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// The CSV file for the true coefficients [default: beside the data, as NAME-truth.csv]
+    #[arg(long, value_name = "FILE")]
+    truth: Option<PathBuf>,
+    /// The number of rows
+    #[arg(long, value_name = "N", value_parser = positive, default_value = "1000")]
+    rows: usize,
+    /// The number of predictors
+    #[arg(long, value_name = "P", value_parser = positive, default_value = "100")]
+    columns: usize,
+    /// The number of true coefficients that are not zero [default: about 10, in whole groups]
+    #[arg(long, alias = "non-zeros", value_name = "K", value_parser = whole)]
+    nonzeros: Option<usize>,
+    /// The non-zero coefficients fill groups of this many consecutive columns
+    #[arg(long, value_name = "M", value_parser = positive, default_value = "1")]
+    group_size: usize,
+    /// Columns i and j have correlation ρ^|i−j|
+    #[arg(long, value_name = "RHO", value_parser = number, allow_hyphen_values = true, default_value = "0")]
+    correlation: f64,
+    /// The standard deviation of the noise
+    #[arg(long, value_name = "SIGMA", value_parser = number, allow_hyphen_values = true, default_value = "1")]
+    noise: f64,
+    /// Fixes every number
+    #[arg(long, value_name = "N", value_parser = whole, default_value = "0")]
+    seed: usize,
+}
+
+impl Run for GenerateCommand {
+    fn run(&self, network: &mut Network) -> Result<u8> {
+        let cores = network.cores();
+        on_leader(network, || self.write(cores)).map(|()| SUCCESS)
+    }
+}
+
+impl GenerateCommand {
+    fn write(&self, cores: usize) -> Result<()> {
+        let &Self { rows, columns, group_size, correlation, noise, .. } = self;
+        let nonzeros = self.nonzeros.unwrap_or((columns.min(10) / group_size).max(1) * group_size);
+        let generator = Generator::new(Design {
+            columns,
+            nonzeros,
+            group_size,
+            correlation,
+            noise,
+            seed: self.seed as u64,
+        })?;
+        require!(!is_sharded(&self.out), "--out names one file; `riata split` cuts that into shards");
+        let truth_path = self.truth.clone().or_else(|| {
+            let stem = self.out.file_stem().filter(|_| !is_stream(&self.out))?;
+            Some(self.out.with_file_name(format!("{}-truth.csv", stem.to_string_lossy())))
+        });
+        require!(truth_path.as_ref() != Some(&self.out), "--truth and --out name the same file");
+
+        let names: Vec<String> = (0..columns).map(default_name).chain(["y".into()]).collect();
+        let mut writer = TableWriter::create(&self.out, rows, &names)?;
+        let mut truth = truth_path.as_deref().map(Output::create).transpose()?;
+        self.write_rows(&generator, &mut writer, cores)?;
+        if let Some(output) = &mut truth {
+            let mut coefficients = vec![0.0; columns];
+            generator.truth().iter().for_each(|&(column, value)| coefficients[column] = value);
+            let entries = names.iter().zip(coefficients).map(|(name, value)| (name.as_str(), vec![value]));
+            output.write_with(|writer| write_coefficients(writer, vec!["coefficient".into()], entries))?;
+        }
+        writer.finish().commit()?;
+        truth.map_or(Ok(()), Output::commit)?;
+        match truth_path {
+            Some(truth) if !is_stream(&self.out) => print(&format!(
+                "Wrote {} of {} and the response to {}, and the true coefficients ({nonzeros} non-zero) to {}",
+                counted(rows, "row"),
+                counted(columns, "predictor"),
+                self.out.display(),
+                truth.display()
+            )),
+            _ => Ok(()),
+        }
+    }
+
+    fn write_rows(&self, generator: &Generator, writer: &mut TableWriter, cores: usize) -> Result<()> {
+        let (format, step) = (writer.format(), (TASK_VALUES / self.columns).max(1));
+        let encode = |start: usize| {
+            let (rows, mut encoded) = (start..self.rows.min(start + step), Vec::new());
+            for (row, x) in rows.clone().zip(generator.block(rows, 0..self.columns)?.rows()) {
+                push_row(&mut encoded, format, x.iter().copied().chain([generator.response(row)]));
+            }
+            Ok(encoded)
+        };
+        for first in (0..self.rows).step_by(step * cores) {
+            let starts = (first..self.rows).step_by(step).take(cores).collect();
+            map_tasks(cores, starts, encode)
+                .into_iter()
+                .try_for_each(|encoded: Result<Vec<u8>>| writer.write(&encoded?))?;
+        }
+        Ok(())
+    }
+}

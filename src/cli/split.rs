@@ -1,0 +1,99 @@
+//! `riata split`
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::args::{DataArgs, DivisionArgs, positive};
+use super::console::{counted, print, tell_notes};
+use super::{Run, SUCCESS, on_leader};
+use crate::error::{Result, require};
+use crate::io::{Format, Role, is_sharded, write_shards};
+use crate::network::Network;
+use crate::problem::Partition;
+
+/// Cut a file into one shard for each agent
+///
+/// Shards hold rows unless --partition is columns. Every column shard also gets the weights, the fold labels and,
+/// last, the response, where those are columns of DATA.
+#[derive(Args)]
+#[command(mut_arg("path", |arg| arg.help("A CSV, TSV or .npy file; text may be gzipped")))]
+#[command(after_help = "\
+Example:
+  riata split data.csv --agents 7 --out shards/{rank}.csv
+  mpirun -n 7 riata cv shards/{rank}.csv")]
+pub struct SplitCommand {
+    /// A path with {rank} in it, or a folder for shard-{rank}.csv or .npy
+    #[arg(long, value_name = "PATH")]
+    out: PathBuf,
+    /// The number of shards [default: as in --split, or the number of ranks]
+    #[arg(long, alias = "shards", value_name = "N", value_parser = positive)]
+    agents: Option<usize>,
+    #[command(flatten)]
+    division: DivisionArgs,
+    /// The column of row weights, for every column shard
+    #[arg(long, value_name = "COLUMN")]
+    weights: Option<String>,
+    /// The column of fold labels, for every column shard
+    #[arg(long, value_name = "COLUMN")]
+    fold_ids: Option<String>,
+    #[command(flatten)]
+    data: DataArgs,
+}
+
+impl Run for SplitCommand {
+    fn run(&self, network: &mut Network) -> Result<u8> {
+        let spec = self
+            .data
+            .spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, self.fold_ids.as_deref())]);
+        require!(
+            !is_sharded(&spec.path),
+            "{} is in shards already; split takes one file",
+            spec.path.display()
+        );
+        let division = self.division.division();
+        let given = self.agents.or(division.split.map(<[usize]>::len));
+        require!(
+            given.is_some() || network.agents() > 1,
+            "say how many shards to write, with --agents or --split"
+        );
+        let pattern = self.pattern(spec.options.format.map_or_else(|| Format::of_name(&spec.path), Ok)?)?;
+
+        let (shapes, notes) =
+            write_shards(network, &spec, division, given.unwrap_or(network.agents()), &pattern)?;
+        let (axis, unit, advice) = match division.partition {
+            Some(Partition::Columns) => (1, "columns", "; read them with --partition columns"),
+            _ => (0, "rows", ""),
+        };
+        let sizes = || shapes.iter().map(|shape| shape[axis]);
+        let (least, most) = (sizes().min().unwrap_or(0), sizes().max().unwrap_or(0));
+        let range = if least == most { most.to_string() } else { format!("{least} to {most}") };
+        on_leader(network, || {
+            tell_notes(&notes);
+            print(&format!(
+                "Wrote {} of {range} {unit} to {}{advice}",
+                counted(shapes.len(), "shard"),
+                pattern.display()
+            ))
+        })?;
+        Ok(SUCCESS)
+    }
+}
+
+impl SplitCommand {
+    fn pattern(&self, format: Format) -> Result<PathBuf> {
+        if is_sharded(&self.out) {
+            return Ok(self.out.clone());
+        }
+        let is_file_name = self
+            .out
+            .extension()
+            .is_some_and(|ending| ["csv", "tsv", "npy"].iter().any(|known| ending == *known));
+        require!(
+            !is_file_name,
+            "--out {} names one file; put {{rank}} in it, or name a folder",
+            self.out.display()
+        );
+        Ok(self.out.join(if format == Format::Npy { "shard-{rank}.npy" } else { "shard-{rank}.csv" }))
+    }
+}

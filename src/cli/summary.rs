@@ -1,0 +1,214 @@
+//! The summary of a result, for people.
+
+use std::collections::HashSet;
+use std::path::Path;
+
+use super::console::{counted, short, table};
+use super::progress::relative_gap;
+use crate::io::{Record, printable};
+use crate::methods::{Fit, Status};
+use crate::problem::{LambdaScale, Model, Partition, Penalty};
+use crate::select::{Curve, Outcome, Rule};
+
+const MOST_COEFFICIENTS: usize = 30;
+const MOST_PATH_ROWS: usize = 12;
+
+/// `saved` is the folder that holds the whole result.
+pub fn describe(record: &Record, saved: Option<&Path>) -> String {
+    let fits = &record.outcome.fits;
+    let mut parts = vec![overview(record)];
+    match (&record.outcome.cv, &fits[..]) {
+        (Some(cv), _) => parts.extend([validation(record, cv), model(record, &fits[cv.chosen])]),
+        (None, [fit]) => parts.push(model(record, fit)),
+        (None, _) => parts.push(path(record)),
+    }
+    parts.extend(saved.map(|folder| format!("Saved in {}", folder.display())));
+    parts.join("\n\n")
+}
+
+pub fn partition_name(partition: Partition) -> &'static str {
+    match partition {
+        Partition::Rows => "rows",
+        Partition::Columns => "columns",
+    }
+}
+
+fn overview(record: &Record) -> String {
+    let Outcome { method, agents, rows, columns, seconds, traffic, fits, .. } = &record.outcome;
+    let division = if *agents > 1 {
+        format!(", divided by {}", partition_name(record.outcome.partition))
+    } else {
+        String::new()
+    };
+    let mut lines = vec![
+        format!(
+            "Data     {}, {}, response {}",
+            counted(*rows, "row"),
+            counted(*columns, "predictor"),
+            printable(&record.data.response)
+        ),
+        format!("Model    {}", problem(&record.settings.model)),
+        format!(
+            "Method   {method} on {}{division}; read in {:.3} s, solved in {:.3} s",
+            counted(*agents, "agent"),
+            seconds.read,
+            seconds.solve
+        ),
+    ];
+    if *agents > 1 && traffic.neighbor_rounds > 0 {
+        let (rounds, bytes, graph) =
+            (traffic.neighbor_rounds, traffic.neighbor_bytes, &record.settings.graph);
+        lines.push(format!(
+            "Traffic  {rounds} rounds and {bytes} bytes between neighbours, on the graph {graph}"
+        ));
+    }
+    let gap = fits.iter().filter_map(gap_of).reduce(f64::max).map(|gap| {
+        let (bound, scope) = if fits.len() > 1 {
+            ("at most ", format!(" over {} fits", fits.len()))
+        } else {
+            ("", String::new())
+        };
+        format!(": relative duality gap {bound}{gap:.1e}{scope} (tolerance {:e})", record.settings.solver.tol)
+    });
+    lines.push(format!("Status   {}{}", record.outcome.status(), gap.unwrap_or_default()));
+    lines.join("\n")
+}
+
+fn gap_of(fit: &Fit) -> Option<f64> {
+    fit.gap.map(|gap| relative_gap(gap, fit.objective))
+}
+
+fn problem(model: &Model) -> String {
+    let penalty = match &model.penalty {
+        Penalty::L1 => "Lasso".into(),
+        Penalty::ElasticNet { l1_ratio } => format!("elastic net with l1 ratio {l1_ratio}"),
+        Penalty::Group { groups } => format!("group Lasso with {}", counted(groups.weights.len(), "group")),
+        Penalty::SparseGroup { l1_ratio, groups } => {
+            format!(
+                "sparse group Lasso with {} and l1 ratio {l1_ratio}",
+                counted(groups.weights.len(), "group")
+            )
+        }
+    };
+    let options = [
+        (model.penalty_factors.is_some(), ", penalty factors"),
+        (!model.intercept, ", no intercept"),
+        (model.standardize, ", standardised"),
+        (model.nonnegative, ", non-negative"),
+        (model.lambda_scale == LambdaScale::Mean, ", mean loss"),
+    ];
+    options.into_iter().filter(|(chosen, _)| *chosen).fold(penalty, |text: String, (_, option)| text + option)
+}
+
+fn validation(record: &Record, cv: &Curve) -> String {
+    let fits = &record.outcome.fits;
+    let chosen = record.settings.rule;
+    let mut rows = vec![
+        ["rule", "lambda", "non-zeros", "mean squared error", "standard error"].map(String::from).to_vec(),
+    ];
+    for (rule, name, lambda) in
+        [(Rule::Min, "min", cv.lambda_min), (Rule::OneStandardError, "1se", cv.lambda_1se)]
+    {
+        let Some(at) = fits.iter().position(|fit| fit.lambda == Some(lambda)) else { continue };
+        let name = if chosen == Some(rule) { format!("{name} (chosen)") } else { name.into() };
+        rows.push(vec![
+            name,
+            short(lambda),
+            fits[at].index.len().to_string(),
+            short(cv.mean[at]),
+            short(cv.se[at]),
+        ]);
+    }
+    let mut text = format!("Cross-validation in {} folds\n{}", cv.folds, table(&rows));
+    if fits.len() > 1 && fits[fits.len() - 1].lambda == Some(cv.lambda_min) {
+        text += "\nThe error is least at the end of the path, so a smaller lambda may do better.";
+    }
+    text
+}
+
+/// λ has all its digits here, so that it gives the same model when passed back.
+fn model(record: &Record, fit: &Fit) -> String {
+    let mut entries: Vec<(usize, f64)> = fit.index.iter().copied().zip(fit.value.iter().copied()).collect();
+    if entries.len() > MOST_COEFFICIENTS {
+        entries.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    }
+    let intercept = record.settings.model.intercept.then(|| vec!["(intercept)".into(), short(fit.intercept)]);
+    let shown = entries
+        .iter()
+        .take(MOST_COEFFICIENTS)
+        .map(|&(column, value)| vec![printable(&record.features[column]), short(value)]);
+    let rows: Vec<Vec<String>> = intercept.into_iter().chain(shown).collect();
+    let lambda = fit.lambda.map(|lambda| format!(" at --lambda {lambda:?}")).unwrap_or_default();
+    let mut lines =
+        vec![format!("Coefficients{lambda} ({} of {} are non-zero)", entries.len(), record.outcome.columns)];
+    lines.extend((!rows.is_empty()).then(|| table(&rows)));
+    if entries.len() > MOST_COEFFICIENTS {
+        lines.push(format!(
+            "  and {} smaller ones, which --out or --json gives",
+            entries.len() - MOST_COEFFICIENTS
+        ));
+    }
+    let largest =
+        record.outcome.lambda_max.map(|lambda| format!(", lambda max {}", short(lambda))).unwrap_or_default();
+    lines.push(format!(
+        "Objective {}, residual norm {}{largest}",
+        short(fit.objective),
+        short(fit.residual_norm)
+    ));
+    lines.join("\n")
+}
+
+fn path(record: &Record) -> String {
+    let fits = &record.outcome.fits;
+    let shown = fits.len().min(MOST_PATH_ROWS);
+    let titles = ["fit", "lambda", "non-zeros", "residual norm", "objective", "relative gap", "status"];
+    let mut rows = vec![titles.map(String::from).to_vec()];
+    for at in (0..shown).map(|row| row * (fits.len() - 1) / (shown - 1)) {
+        let fit = &fits[at];
+        rows.push(vec![
+            (at + 1).to_string(),
+            fit.lambda.map(short).unwrap_or_default(),
+            fit.index.len().to_string(),
+            short(fit.residual_norm),
+            short(fit.objective),
+            gap_of(fit).map(|gap| format!("{gap:.1e}")).unwrap_or_default(),
+            fit.status.to_string(),
+        ]);
+    }
+    let mut seen = HashSet::new();
+    let entering = fits.iter().flat_map(|fit| &fit.index).filter(|&&column| seen.insert(column));
+    let first: Vec<String> = entering.take(10).map(|&column| printable(&record.features[column])).collect();
+    let order =
+        if first.is_empty() { String::new() } else { format!("\nFirst to enter: {}", first.join(", ")) };
+    format!("Path ({shown} of {} fits shown)\n{}{order}", fits.len(), table(&rows))
+}
+
+/// Which fits fell short, why, and what to change.
+pub fn shortfall(record: &Record) -> Option<String> {
+    let (outcome, solver) = (&record.outcome, &record.settings.solver);
+    let status = Some(outcome.status()).filter(|status| !status.is_success())?;
+    let short_fits: Vec<&Fit> = outcome.fits.iter().filter(|fit| !fit.status.is_success()).collect();
+    let short_folds =
+        outcome.cv.iter().flat_map(|cv| &cv.status).filter(|status| !status.is_success()).count();
+    let mut who = Vec::new();
+    match (short_fits.len(), outcome.fits.len()) {
+        (0, _) => {}
+        (_, 1) => who.push("the fit".into()),
+        (count, all) => who.push(format!("{count} of {all} fits")),
+    }
+    if short_folds > 0 {
+        who.push(format!("folds at {short_folds} of {} values of lambda", outcome.fits.len()));
+    }
+    let used_up = |most: u64| short_fits.is_empty() || short_fits.iter().any(|fit| fit.iterations >= most);
+    let advice = match (solver.max_seconds, solver.max_iter) {
+        _ if status != Status::Limit => "try the default --method and no --set".into(),
+        (Some(most), _) if outcome.seconds.solve >= most => format!("time ran out; raise --max-seconds from {most}"),
+        (_, Some(most)) if used_up(most) => format!("the iterations ran out; raise --max-iter from {most}"),
+        _ => "the iterations or the floating-point precision ran out; raise --max-iter or --tol, or try --standardize".into(),
+    };
+    Some(format!(
+        "{} ended as `{status}`, short of --tol {:e}: {advice}. The result holds the best answer found, with its true gap",
+        who.join(" and "),
+        solver.tol
+    ))
+}

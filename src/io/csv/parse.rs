@@ -1,0 +1,154 @@
+//! Turns a record into numbers, or says exactly why it cannot.
+
+use super::Csv;
+use super::number::{Decimal, is_missing, label_number};
+use super::records::Cells;
+use crate::error::{Error, Result, input_error};
+use crate::io::table::{Kind, Selection};
+use crate::io::text::{excerpt, printable};
+
+/// A record of data.
+pub(super) struct Line<'a> {
+    pub bytes: &'a [u8],
+    /// Its row of the table, from 0.
+    pub row: usize,
+    /// The line of the file on which it starts, from 1.
+    pub number: u64,
+}
+
+/// Where a column's cells go.
+#[derive(Clone, Copy)]
+enum Slot {
+    Unused,
+    Predictor(usize),
+    Vector(usize, Kind),
+}
+
+pub(super) struct RowParser<'a> {
+    csv: &'a Csv,
+    slots: Vec<Slot>,
+}
+
+impl<'a> RowParser<'a> {
+    pub fn new(csv: &'a Csv, selection: &Selection) -> Self {
+        let mut slots = vec![Slot::Unused; csv.header().width];
+        for (at, &column) in selection.predictors.iter().enumerate() {
+            slots[column] = Slot::Predictor(at);
+        }
+        for (at, &(column, kind)) in selection.vectors.iter().enumerate() {
+            slots[column] = Slot::Vector(at, kind);
+        }
+        Self { csv, slots }
+    }
+
+    pub fn parse(&self, line: &Line, x: &mut [f64], vectors: &mut [f64]) -> Result<()> {
+        let head = &self.csv.head;
+        let has_points = head.notation.decimal == Decimal::Point;
+        let mut cells = Cells::new(line.bytes, head.delimiter);
+        for (column, &slot) in self.slots.iter().enumerate() {
+            match slot {
+                Slot::Predictor(at) => {
+                    x[at] = match if has_points { cells.bare_number() } else { None } {
+                        Some(value) => value,
+                        None => self.next_value(&mut cells, line, column, Kind::Predictor)?,
+                    };
+                }
+                Slot::Vector(at, kind) => vectors[at] = self.next_value(&mut cells, line, column, kind)?,
+                Slot::Unused if cells.next().is_some() => {}
+                Slot::Unused => return self.check_width(line),
+            }
+        }
+        if cells.all(|cell| cell.is_empty()) { Ok(()) } else { self.check_width(line) }
+    }
+
+    fn next_value(&self, cells: &mut Cells, line: &Line, column: usize, kind: Kind) -> Result<f64> {
+        let cell = cells.next();
+        let value = cell.as_deref().and_then(|cell| match (self.csv.head.notation.parse(cell), kind) {
+            (Some(value), _) => kind.admit(value).ok(),
+            (None, Kind::Optional) => Some(f64::NAN),
+            (None, Kind::Label) if !is_missing(cell) => Some(label_number(cell)),
+            (None, _) => None,
+        });
+        // A cell out of place is better explained by the length of its row.
+        value.ok_or_else(|| match self.check_width(line) {
+            Ok(()) => self.bad_cell(line, column, &cell.unwrap_or_default(), kind),
+            Err(ragged) => ragged,
+        })
+    }
+
+    /// A row may end in more empty cells than the header, as spreadsheets pad them, but in nothing else.
+    #[cold]
+    fn check_width(&self, line: &Line) -> Result<()> {
+        let (head, width) = (&self.csv.head, self.slots.len());
+        let cells = || Cells::new(line.bytes, head.delimiter);
+        let count = cells().count();
+        if count >= width && cells().skip(width).all(|cell| cell.is_empty()) {
+            return Ok(());
+        }
+        let expected = match head.header.names {
+            Some(_) => format!("the header on line {} has {width}", head.width_line),
+            None => format!("most rows have {width}"),
+        };
+        let hint = match line.row {
+            0 if head.delimiter == b',' && count > width && width == 1 => {
+                "; for decimal commas, use --decimal comma"
+            }
+            0 => "; if the table starts lower or is split otherwise, use --skip-lines or --delimiter",
+            _ => "",
+        };
+        let fields = if count == 1 { "field" } else { "fields" };
+        Err(input_error!(
+            "{}: the row {} has {count} {fields}, but {expected}{hint}",
+            self.place(line),
+            excerpt(line.bytes)
+        ))
+    }
+
+    #[cold]
+    fn bad_cell(&self, line: &Line, column: usize, cell: &[u8], kind: Kind) -> Error {
+        let (head, shown) = (&self.csv.head, excerpt(cell));
+        let notation = head.notation;
+        let ignore = match kind {
+            Kind::Predictor => {
+                format!(", or leave the column out with --ignore {}", shell_word(&head.header.name(column)))
+            }
+            _ => String::new(),
+        };
+        let is_wordy = || Cells::new(line.bytes, head.delimiter).all(|cell| notation.parse(&cell).is_none());
+        let cause = if cell.is_empty() {
+            format!("the value is missing; fill it in or remove the row{ignore}")
+        } else if is_missing(cell) {
+            format!("the value is missing ({shown}); fill it in or remove the row{ignore}")
+        } else if let Some(Err(flaw)) = notation.parse(cell).map(|value| kind.admit(value)) {
+            format!("{shown} {flaw}")
+        } else if notation.as_stated().parse(cell).or(notation.opposite().parse(cell)).is_some() {
+            let mark = if notation.decimal == Decimal::Point { "point" } else { "comma" };
+            format!(
+                "{shown} is not a plain number with a decimal {mark}; use one mark throughout, and name it with --decimal point or --decimal comma"
+            )
+        } else if line.row == 0 && is_wordy() {
+            format!(
+                "{shown} is not a number, nor is any cell of its row; remove a row of units, or use --skip-lines {} if this row is the header",
+                line.number - 1
+            )
+        } else if kind == Kind::Number && self.slots.len() > 1 {
+            format!(
+                "{shown} is not a number; correct it, or name the response with --response and leave this column out with --ignore {}",
+                shell_word(&head.header.name(column))
+            )
+        } else {
+            format!("{shown} is not a number; correct it{ignore}")
+        };
+        input_error!("{}, {}: {cause}", self.place(line), head.header.describe(column))
+    }
+
+    fn place(&self, line: &Line) -> String {
+        format!("{}, line {}", self.csv.text.path().display(), line.number)
+    }
+}
+
+/// A name as it must be typed after a flag.
+fn shell_word(name: &str) -> String {
+    let is_plain = name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
+    if is_plain { name.into() } else { format!("'{}'", printable(name).replace('\'', r"'\''")) }
+}

@@ -1,0 +1,236 @@
+//! From the command line's DATA to each agent's [`Dataset`].
+
+use ndarray::Array1;
+
+use super::blocks::Blocks;
+use super::header::{default_name, some_names};
+use super::input::Input;
+use super::readers::Readers;
+use super::record::Layout;
+use super::redistribute::rows_to_columns;
+use super::roles::{DataSpec, Origin, Role, Roles};
+use super::shards::{match_columns, shard_path};
+use super::table::{Block, Selection};
+use super::vector::RowVector;
+use crate::error::{Result, input_error, require};
+use crate::network::Network;
+use crate::problem::{Dataset, Partition};
+
+/// How to divide the data among the agents.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Division<'a> {
+    /// `None` leaves it to the shape.
+    pub partition: Option<Partition>,
+    pub split: Option<&'a [usize]>,
+}
+
+impl Division<'_> {
+    /// Columns for wide data and otherwise rows, unless `--split` adds up to just the other.
+    fn partition_for(self, rows: usize, columns: usize) -> Partition {
+        let total = self.split.map(|sizes| Blocks::of_sizes(sizes.iter().copied()).total());
+        let by_columns = total == Some(columns) && columns != rows || total != Some(rows) && columns > rows;
+        self.partition.unwrap_or(if by_columns { Partition::Columns } else { Partition::Rows })
+    }
+}
+
+pub(crate) struct Loaded {
+    pub dataset: Dataset,
+    pub fold_ids: Option<Vec<i64>>,
+    /// The predictors of the whole matrix.
+    pub columns: usize,
+    /// Their names, on the leader.
+    pub features: Vec<String>,
+    pub layout: Layout,
+    /// What the readers assumed, on the leader.
+    pub notes: Vec<String>,
+}
+
+/// Reads this agent's block, and no more of the matrix. Collective.
+pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -> Result<Loaded> {
+    let input = Input::open(network, &spec.path, &spec.options)?;
+    require!(
+        !input.is_shard || division.split.is_none(),
+        "--split does not apply to shards: each is one agent's block"
+    );
+    let column_shards = input.is_shard && division.partition == Some(Partition::Columns);
+    let roles = if column_shards {
+        column_shard_roles(network, spec, &input)?
+    } else {
+        common_roles(network, spec, &input)?
+    };
+    let (columns, features) = name_features(network, &input, &roles, column_shards)?;
+    let partition = match division.partition {
+        None if input.is_shard => Partition::Rows,
+        _ => division.partition_for(input.table.rows(), columns),
+    };
+    let rows = match partition {
+        Partition::Rows => input.row_blocks(network, division.split)?,
+        Partition::Columns => Blocks::even(input.table.rows(), network.agents()),
+    };
+    let path = spec.path.display();
+    require!(rows.total() > 0, "{path} has no rows of data");
+    require!(
+        columns > 0,
+        "{path} has no column left for a predictor; if its columns were not told apart, use --delimiter"
+    );
+
+    // The vector files are small, so their faults are found before the matrix is read.
+    let mut vectors = Vec::new();
+    for (role, origin) in &roles.vectors {
+        if let Origin::File(path) = origin {
+            let file = RowVector { path, flag: role.flag(), kind: role.kind(), data: &spec.options };
+            vectors.push((*role, file.read(network, &rows, partition)?));
+        }
+    }
+    let block = if partition == Partition::Rows || input.is_shard {
+        input.read_own(network, &rows, &roles.selection())?
+    } else {
+        let blocks = Blocks::requested(division.split, columns, network.agents(), "predictors")?;
+        read_columns(network, &input, &roles.selection(), &rows, &blocks)?
+    };
+    let in_columns = roles.vectors.iter().map(|&(role, _)| role).filter(|&role| roles.column(role).is_some());
+    vectors.extend(in_columns.zip(block.vectors));
+    if partition == Partition::Columns {
+        check_same_everywhere(network, spec, &vectors)?;
+    }
+
+    let mut take =
+        |role| vectors.iter_mut().find(|(other, _)| *other == role).map(|(_, values)| std::mem::take(values));
+    let y = Array1::from(take(Role::Response).expect("training data have a response"));
+    let mut dataset = match partition {
+        Partition::Rows => Dataset::rows(block.x, y),
+        Partition::Columns => Dataset::columns(block.x, y),
+    };
+    if let Some(weights) = take(Role::Weights) {
+        dataset = dataset.with_weights(weights.into());
+    }
+    let fold_ids = take(Role::FoldIds).map(|labels| labels.into_iter().map(|label| label as i64).collect());
+    let layout = Layout::of(input.table.header(), &roles, column_shards.then_some(columns));
+    Ok(Loaded { dataset, fold_ids, columns, features, layout, notes: input.notes(network, &spec.path) })
+}
+
+/// The leader's roles, for a shared file or for row shards, whose columns are matched to the leader's. Collective.
+fn common_roles(network: &mut Network, spec: &DataSpec, input: &Input) -> Result<Roles> {
+    let header = input.table.header();
+    let roles = Readers::all(network).ask_leader(|| Roles::for_training(spec, header, &input.path))?;
+    if !input.is_shard {
+        return Ok(roles);
+    }
+    let leader = network.broadcast((network.rank() == 0).then(|| header.clone()));
+    let matches = match_columns((header, &input.path), (&leader, &shard_path(&spec.path, 0)), &spec.ignore);
+    let own = matches.and_then(|matches| {
+        roles.moved(&matches).ok_or_else(|| input_error!("{} lacks a column in use", input.path.display()))
+    });
+    let own = network.agree(own)?;
+    check_ignored_somewhere(network, spec, input)?;
+    Ok(own)
+}
+
+/// Each column shard has predictors of its own, and the same rows and vectors as the others. Collective.
+fn column_shard_roles(network: &mut Network, spec: &DataSpec, input: &Input) -> Result<Roles> {
+    let (header, rows) = (input.table.header(), input.table.rows());
+    let roles = network.agree(Roles::for_training(spec, header, &input.path))?;
+    let describe = |(role, origin): &(Role, Origin)| match origin {
+        Origin::Column(_) if header.names.is_none() => format!("{} from a column", role.flag()),
+        Origin::Column(_) => format!("{} from the column {}", role.flag(), origin.name(header)),
+        Origin::File(_) => format!("{} from a file", role.flag()),
+    };
+    let origins = roles.vectors.iter().map(describe).collect::<Vec<_>>().join(" and ");
+    let (leader_rows, leader_origins) = network.broadcast(Some((rows, origins.clone())));
+    let (own, leader) = (input.path.display(), shard_path(&spec.path, 0));
+    let alike = || {
+        let leader = leader.display();
+        require!(rows == leader_rows, "{own} has {rows} rows, but {leader} has {leader_rows}");
+        require!(
+            origins.to_lowercase() == leader_origins.to_lowercase(),
+            "{own} takes {origins}, but {leader} takes {leader_origins}; \
+             put the response in every column shard, or give --response a file"
+        );
+        Ok(())
+    };
+    network.agree(alike())?;
+    check_ignored_somewhere(network, spec, input)?;
+    Ok(roles)
+}
+
+/// Collective.
+fn check_ignored_somewhere(network: &mut Network, spec: &DataSpec, input: &Input) -> Result<()> {
+    let header = input.table.header();
+    let find = header.finder();
+    let here = |name: &String| name.is_empty() || find(name).or_else(|| header.numbered(name)).is_some();
+    let found = network.gather_all(&spec.ignore.iter().map(here).collect::<Vec<_>>());
+    for (at, name) in spec.ignore.iter().enumerate() {
+        require!(found.iter().any(|shard| shard[at]), "--ignore {name}: no shard has such a column");
+    }
+    Ok(())
+}
+
+/// The number of predictors, and on the leader their names. Collective.
+fn name_features(
+    network: &mut Network,
+    input: &Input,
+    roles: &Roles,
+    column_shards: bool,
+) -> Result<(usize, Vec<String>)> {
+    let header = input.table.header();
+    let names = roles.predictors.iter().map(|&column| header.name(column).into_owned());
+    if !column_shards {
+        return Ok((roles.predictors.len(), if network.rank() == 0 { names.collect() } else { Vec::new() }));
+    }
+    let own: Vec<Option<String>> = names.map(|name| header.names.is_some().then_some(name)).collect();
+    let all = network.gather(&own).into_iter().flatten().enumerate();
+    let names: Vec<String> = all.map(|(at, name)| name.unwrap_or_else(|| default_name(at))).collect();
+    let count = Readers::all(network).ask_leader(|| {
+        let mut seen = std::collections::HashSet::new();
+        let repeated = some_names(names.iter().filter(|name| !seen.insert(*name)));
+        require!(repeated.is_empty(), "several column shards have {repeated}; rename them, or use --ignore");
+        Ok(names.len())
+    })?;
+    Ok((count, names))
+}
+
+/// This agent's block of `columns` from a shared file, with the whole of each vector. Collective.
+fn read_columns(
+    network: &mut Network,
+    input: &Input,
+    selection: &Selection,
+    rows: &Blocks,
+    columns: &Blocks,
+) -> Result<Block> {
+    if network.agents() == 1 || input.table.seeks_columns() {
+        let own = Selection {
+            predictors: selection.predictors[columns.of(network.rank())].to_vec(),
+            ..selection.clone()
+        };
+        let block = input.table.read(0..rows.total(), &own, network.cores());
+        // Reading by rows, below, finds the fault that comes first in the file, whichever agent met it.
+        if let Ok(block) = network.agree(block) {
+            return Ok(block);
+        }
+    }
+    let Block { x, vectors } = input.read_own(network, rows, selection)?;
+    let vectors = vectors.iter().map(|part| network.gather_all_values(part)).collect();
+    Ok(Block { x: rows_to_columns(network, x, rows, columns)?, vectors })
+}
+
+/// Under a column partition each agent holds whole vectors, which differ if shards order their rows differently.
+/// Collective.
+fn check_same_everywhere(network: &mut Network, spec: &DataSpec, vectors: &[(Role, Vec<f64>)]) -> Result<()> {
+    for (role, own) in vectors {
+        let mut leaders = own.clone();
+        network.broadcast_values(0, &mut leaders);
+        let (flag, rank) = (role.flag(), network.rank());
+        let same = own.iter().zip(&leaders).position(|(own, leaders)| own != leaders).map_or(Ok(()), |row| {
+            Err(input_error!(
+                "{}: in row {}, agent {rank} has {} for {flag} and agent 0 has {}; \
+                 column shards need the same rows in the same order",
+                shard_path(&spec.path, rank).display(),
+                row + 1,
+                own[row],
+                leaders[row]
+            ))
+        });
+        network.agree(same)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,47 @@
+//! Files: reading each agent's block of the data, and writing results.
+//!
+//! A `Table` hides a file's format. `load` gives its columns their roles and its rows to the agents.
+
+mod blocks;
+mod csv;
+mod header;
+mod input;
+mod limits;
+mod load;
+mod npy;
+mod output;
+mod predictors;
+mod readers;
+mod record;
+mod redistribute;
+mod result_folder;
+mod roles;
+mod shards;
+mod source;
+mod split;
+mod table;
+#[cfg(test)]
+mod tests;
+mod text;
+mod trace;
+mod vector;
+mod writer;
+
+pub(crate) use self::csv::{Decimal, TextOptions};
+pub(crate) use blocks::overlap;
+pub(crate) use header::default_name;
+pub(crate) use limits::{MAX_COLUMNS, zeroed};
+pub(crate) use load::{Division, Loaded, load};
+pub(crate) use output::{Output, check_not_input, check_writable, is_stream};
+pub(crate) use predictors::{NewRows, read_new_rows};
+pub(crate) use readers::{Readers, map_tasks};
+pub(crate) use record::{Record, Settings};
+pub(crate) use result_folder::{ResultFolder, lambda_title, write_coefficients};
+pub(crate) use roles::{DataSpec, Role};
+pub(crate) use shards::is_sharded;
+pub(crate) use split::write_shards;
+pub(crate) use table::{Format, Kind, ReadOptions};
+pub(crate) use text::printable;
+pub(crate) use trace::Trace;
+pub(crate) use vector::read_list;
+pub(crate) use writer::{TableWriter, push_row};

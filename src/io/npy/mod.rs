@@ -1,0 +1,164 @@
+//! NumPy's .npy files. A block is read straight into its array, in the file's own order.
+
+mod element;
+mod preamble;
+
+use std::ops::Range;
+
+use ndarray::{Array2, ShapeBuilder};
+
+use self::preamble::Preamble;
+pub(super) use self::preamble::{MAGIC, for_doubles};
+use super::header::Header;
+use super::limits::zeroed;
+use super::readers::map_tasks;
+use super::source::Source;
+use super::table::{Block, Kind, Selection};
+use crate::error::{Result, input_error};
+
+/// The values that one task reads and then checks while they are in the cache.
+const TASK_VALUES: usize = 1 << 16;
+/// Reading through a gap this short costs less than a system call to skip it.
+const SHORT_GAP_BYTES: usize = 2048;
+const WINDOW_BYTES: usize = 1 << 17;
+
+pub(crate) struct Npy {
+    source: Source,
+    preamble: Preamble,
+    header: Header,
+}
+
+impl Npy {
+    pub(super) fn open(source: Source) -> Result<Self> {
+        let preamble = Preamble::read(&source)?;
+        Ok(Self { header: Header::unnamed(preamble.columns), source, preamble })
+    }
+
+    pub(super) fn header(&self) -> &Header {
+        &self.header
+    }
+
+    pub(super) fn rows(&self) -> usize {
+        self.preamble.rows
+    }
+
+    pub(super) fn read(&self, rows: Range<usize>, selection: &Selection, cores: usize) -> Result<Block> {
+        let (x, finite) = self.read_matrix(&rows, &selection.predictors, cores)?;
+        let mut flaws = Vec::new();
+        if !finite && let Some(((row, at), &value)) = x.indexed_iter().find(|(_, value)| !value.is_finite()) {
+            flaws.extend(
+                Kind::Predictor.admit(value).err().map(|flaw| (row, selection.predictors[at], value, flaw)),
+            );
+        }
+        let columns: Vec<usize> = selection.vectors.iter().map(|&(column, _)| column).collect();
+        let (stored, _) = self.read_matrix(&rows, &columns, cores)?;
+        let mut vectors = Vec::new();
+        for (values, &(column, kind)) in stored.columns().into_iter().zip(&selection.vectors) {
+            let admit = |(row, &value)| kind.admit(value).map_err(|flaw| (row, column, value, flaw));
+            match values.iter().enumerate().map(admit).collect() {
+                Ok(vector) => vectors.push(vector),
+                Err(flaw) => flaws.push(flaw),
+            }
+        }
+        match flaws.into_iter().min_by_key(|&(row, column, ..)| (row, column)) {
+            Some((row, column, value, flaw)) => Err(input_error!(
+                "{}, row {}, column {} (counted from 1): {value} {flaw}",
+                self.source.path().display(),
+                rows.start + row + 1,
+                column + 1
+            )),
+            None => Ok(Block { x, vectors }),
+        }
+    }
+
+    /// The values, and whether all are finite.
+    pub(super) fn read_matrix(
+        &self,
+        rows: &Range<usize>,
+        columns: &[usize],
+        cores: usize,
+    ) -> Result<(Array2<f64>, bool)> {
+        let Preamble { fortran_order, .. } = self.preamble;
+        let shape = (rows.len(), columns.len());
+        let (rows, columns) =
+            (Axis::of_range(rows, self.rows()), Axis::of_indices(columns, self.header.width));
+        let (lines, cells) = if fortran_order { (columns, rows) } else { (rows, columns) };
+        let mut values = zeroed(shape.0, shape.1)?;
+        let finite =
+            map_tasks(cores, values.chunks_mut(TASK_VALUES).enumerate().collect(), |(task, part)| {
+                self.fill(part, task * TASK_VALUES, &lines, &cells)?;
+                Ok(part.iter().fold(true, |finite, value| finite & value.is_finite()))
+            });
+        let finite = finite.into_iter().collect::<Result<Vec<bool>>>()?.into_iter().all(|finite| finite);
+        Ok((
+            Array2::from_shape_vec(shape.set_f(fortran_order), values).expect("allocated for this shape"),
+            finite,
+        ))
+    }
+
+    /// Reads the chosen cells of the chosen lines, from the one at `first`. A line is contiguous in the file.
+    fn fill(&self, mut values: &mut [f64], mut first: usize, lines: &Axis, cells: &Axis) -> Result<()> {
+        let element = self.preamble.element;
+        let dense =
+            cells.extent.saturating_sub(cells.len) * element.size() <= SHORT_GAP_BYTES * cells.runs.len();
+        let (mut window, mut window_start) = (Vec::new(), 0);
+        while !values.is_empty() {
+            let (line, cell) = (lines.run_from(first / cells.len), cells.run_from(first % cells.len));
+            let contiguous = if cell.end == cells.extent && cells.is_whole() {
+                line.len() * cells.extent - cell.start
+            } else {
+                cell.len()
+            };
+            let part = values.split_off_mut(..contiguous.min(values.len())).expect("within the length");
+            let offset =
+                self.preamble.len + ((line.start * cells.extent + cell.start) * element.size()) as u64;
+            let len = part.len() * element.size();
+            first += part.len();
+            if element.is_native() && (!dense || len >= WINDOW_BYTES / 4) {
+                self.source.read_exact_at(bytemuck::cast_slice_mut(part), offset)?;
+                continue;
+            }
+            if offset < window_start || offset + len as u64 > window_start + window.len() as u64 {
+                let ahead = if dense { WINDOW_BYTES.min((self.source.len() - offset) as usize) } else { 0 };
+                window.resize(len.max(ahead), 0);
+                window_start = offset;
+                self.source.read_exact_at(&mut window, offset)?;
+            }
+            element.convert(&window[(offset - window_start) as usize..][..len], part);
+        }
+        Ok(())
+    }
+}
+
+/// The chosen indices along one axis, as runs of consecutive ones.
+struct Axis {
+    /// Each run, after the number of indices before it.
+    runs: Vec<(usize, Range<usize>)>,
+    len: usize,
+    extent: usize,
+}
+
+impl Axis {
+    fn of_range(range: &Range<usize>, extent: usize) -> Self {
+        Self { runs: vec![(0, range.clone())], len: range.len(), extent }
+    }
+
+    fn of_indices(indices: &[usize], extent: usize) -> Self {
+        let mut axis = Self { runs: Vec::new(), len: 0, extent };
+        for run in indices.chunk_by(|a, b| a + 1 == *b) {
+            axis.runs.push((axis.len, run[0]..run[0] + run.len()));
+            axis.len += run.len();
+        }
+        axis
+    }
+
+    fn is_whole(&self) -> bool {
+        self.runs.len() == 1 && self.len == self.extent
+    }
+
+    /// The rest of the run that holds the chosen index number `at`.
+    fn run_from(&self, at: usize) -> Range<usize> {
+        let (before, run) = &self.runs[self.runs.partition_point(|(before, _)| *before <= at) - 1];
+        run.start + at - before..run.end
+    }
+}

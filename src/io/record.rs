@@ -1,0 +1,190 @@
+//! `result.json`: the outcome of a run, what reproduces it, and what predicting from it needs.
+
+use std::io::Write;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use super::header::Header;
+use super::readers::Readers;
+use super::result_folder::RESULT_FILE;
+use super::roles::{Role, Roles};
+use super::source::Source;
+use super::text::Text;
+use crate::error::{Result, input_error, require};
+use crate::methods::Solver;
+use crate::network::Network;
+use crate::problem::Model;
+use crate::select::{Lambdas, Outcome, Rule};
+
+/// Raised by any change that an older reader would misread. Adding a field is not one.
+const FORMAT: u64 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Record {
+    format: u64,
+    pub command: String,
+    /// Of the program that wrote it.
+    pub version: String,
+    pub seed: u64,
+    #[serde(flatten)]
+    pub outcome: Outcome,
+    pub features: Vec<String>,
+    pub data: Layout,
+    pub settings: Settings,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Settings {
+    /// The command line after the program's name.
+    pub arguments: Vec<String>,
+    pub model: Model,
+    pub solver: Solver,
+    pub graph: String,
+    pub lambdas: Lambdas,
+    pub rule: Option<Rule>,
+}
+
+/// Where the predictors lay in the training file, by which new data without names are matched.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Layout {
+    /// Whether the file named its columns.
+    pub named: bool,
+    /// The response's column or file.
+    pub response: String,
+    /// The columns of the file, without an unnamed index.
+    pub width: usize,
+    /// Among those, from 0.
+    pub response_column: Option<usize>,
+    /// Those that are not predictors, ascending.
+    pub other_columns: Vec<usize>,
+}
+
+impl Layout {
+    /// `joined` is the number of predictors in all column shards, which count as one file with the response last.
+    pub(super) fn of(header: &Header, roles: &Roles, joined: Option<usize>) -> Self {
+        let named = header.names.is_some();
+        let response = roles.origin(Role::Response).map(|origin| origin.name(header)).unwrap_or_default();
+        let (in_file, columns) = (roles.column(Role::Response), header.data_columns());
+        if let Some(predictors) = joined {
+            let response_column = in_file.map(|_| predictors);
+            let other_columns: Vec<usize> = response_column.into_iter().collect();
+            return Self {
+                named,
+                response,
+                width: predictors + other_columns.len(),
+                response_column,
+                other_columns,
+            };
+        }
+        let is_other = |&at: &usize| roles.predictors.binary_search(&columns[at]).is_err();
+        Self {
+            named,
+            response,
+            width: columns.len(),
+            response_column: columns.iter().position(|&column| Some(column) == in_file),
+            other_columns: (0..columns.len()).filter(is_other).collect(),
+        }
+    }
+}
+
+impl Record {
+    pub fn new(
+        command: &str,
+        outcome: Outcome,
+        features: Vec<String>,
+        data: Layout,
+        settings: Settings,
+    ) -> Self {
+        let (command, version) = (command.into(), env!("CARGO_PKG_VERSION").into());
+        Self {
+            format: FORMAT,
+            command,
+            version,
+            seed: settings.solver.seed,
+            outcome,
+            features,
+            data,
+            settings,
+        }
+    }
+
+    /// Reads a result folder, or the JSON file itself, which only the leader needs to have. Collective.
+    pub fn share(network: &mut Network, path: &Path) -> Result<Self> {
+        let (file, bytes) = Readers::all(network).ask_leader(|| {
+            let file = if path.is_dir() { path.join(RESULT_FILE) } else { path.into() };
+            require!(
+                !path.is_dir() || file.exists(),
+                "{} holds no {RESULT_FILE}; write one with --out",
+                path.display()
+            );
+            let (text, mut bytes) = (Text::new(Source::open(&file, true)?)?, Vec::new());
+            text.reader(0)?.read_to_end(&mut bytes).map_err(|error| text.unreadable(&error))?;
+            Ok((file.display().to_string(), bytes))
+        })?;
+        Self::parse(&file, &bytes)
+    }
+
+    fn parse(file: &str, bytes: &[u8]) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            format: u64,
+        }
+
+        let damaged = |cause: &dyn std::fmt::Display| {
+            input_error!("{file} is damaged, or not a result of riata: {cause}")
+        };
+        let Versioned { format } = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
+        require!(
+            format <= FORMAT,
+            "{file} is in format {format}, and this version reads up to format {FORMAT}; use a newer riata"
+        );
+        let record: Self = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
+        record.inconsistency().map_or(Ok(record), |cause| Err(damaged(&cause)))
+    }
+
+    /// What would make indexing by the record's own numbers unsafe.
+    fn inconsistency(&self) -> Option<&'static str> {
+        let Outcome { columns, fits, cv, .. } = &self.outcome;
+        let ascending_below = |indices: &[usize], end: usize| {
+            indices.is_sorted_by(|a, b| a < b) && indices.last().is_none_or(|&last| last < end)
+        };
+        let Layout { width, response_column, other_columns, .. } = &self.data;
+        let checks = [
+            (!fits.is_empty(), "it has no fits"),
+            (self.features.len() == *columns, "the features do not match the columns"),
+            (
+                fits.iter().all(|fit| fit.index.len() == fit.value.len()),
+                "a fit's index and value differ in length",
+            ),
+            (
+                fits.iter().all(|fit| ascending_below(&fit.index, *columns)),
+                "a fit's index is out of order or range",
+            ),
+            (
+                cv.as_ref().is_none_or(|cv| {
+                    cv.chosen < fits.len() && [cv.mean.len(), cv.se.len()] == [fits.len(); 2]
+                }),
+                "the cross-validation curve does not match the fits",
+            ),
+            (
+                ascending_below(other_columns, *width)
+                    && width - other_columns.len() == *columns
+                    && response_column.is_none_or(|column| other_columns.contains(&column)),
+                "the layout of the data does not match the columns",
+            ),
+        ];
+        checks.into_iter().find(|(holds, _)| !holds).map(|(_, cause)| cause)
+    }
+
+    /// One line of JSON.
+    pub fn write(&self, mut writer: impl Write) -> std::io::Result<()> {
+        serde_json::to_writer(&mut writer, self)?;
+        writeln!(writer)
+    }
+
+    /// The positions in `fits` of the run's answer: the model that cross-validation chose, or else all.
+    pub fn answers(&self) -> std::ops::Range<usize> {
+        self.outcome.cv.as_ref().map_or(0..self.outcome.fits.len(), |cv| cv.chosen..cv.chosen + 1)
+    }
+}

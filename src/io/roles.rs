@@ -1,0 +1,153 @@
+//! Which columns are predictors, and where the response, the weights and the folds come from.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::header::Header;
+use super::shards::{is_sharded, shard_path};
+use super::table::{Kind, ReadOptions, Selection};
+use crate::error::{Result, input_error, require};
+
+/// A vector with an entry for each row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Role {
+    Weights,
+    FoldIds,
+    Response,
+}
+
+impl Role {
+    pub(super) fn flag(self) -> &'static str {
+        match self {
+            Self::Weights => "--weights",
+            Self::FoldIds => "--fold-ids",
+            Self::Response => "--response",
+        }
+    }
+
+    pub(super) fn kind(self) -> Kind {
+        match self {
+            Self::Weights => Kind::Weight,
+            Self::FoldIds => Kind::Label,
+            Self::Response => Kind::Number,
+        }
+    }
+}
+
+/// The data as the command line names them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DataSpec {
+    pub path: PathBuf,
+    pub options: ReadOptions,
+    /// A column or a file for each role that was given one.
+    pub vectors: Vec<(Role, String)>,
+    pub ignore: Vec<String>,
+}
+
+impl DataSpec {
+    /// The paths that the leader may read.
+    pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
+        let vectors = self.vectors.iter().map(|(_, given)| Path::new(given));
+        vectors.chain([self.path.as_path()]).map(|path| shard_path(path, 0))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Origin {
+    Column(usize),
+    File(PathBuf),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Roles {
+    pub predictors: Vec<usize>,
+    pub vectors: Vec<(Role, Origin)>,
+}
+
+impl Roles {
+    /// The roles as given, with every other column a predictor. In a shard, `--ignore` may name columns that only
+    /// other shards have.
+    pub fn given(spec: &DataSpec, header: &Header, path: &Path) -> Result<Self> {
+        let find = header.finder();
+        let mut taken: Vec<Option<&str>> = vec![None; header.width];
+        for name in spec.ignore.iter().filter(|name| !name.is_empty()) {
+            match find(name).or_else(|| header.numbered(name)) {
+                Some(column) => taken[column] = Some("--ignore"),
+                None if is_sharded(&spec.path) => {}
+                None => return Err(header.no_such_column(&format!("--ignore {name}: "), path)),
+            }
+        }
+        let mut vectors = Vec::new();
+        for (role, wanted) in &spec.vectors {
+            let (flag, file) = (role.flag(), Path::new(wanted));
+            let origin = match find(wanted).or_else(|| header.numbered(wanted)) {
+                Some(column) => {
+                    if let Some(other) = taken[column].replace(flag) {
+                        return Err(input_error!("{other} and {flag} both name {}", header.describe(column)));
+                    }
+                    Origin::Column(column)
+                }
+                None if is_sharded(file) || file.exists() => Origin::File(file.into()),
+                None => {
+                    return Err(header.no_such_column(&format!("{flag} {wanted}: no such file, and "), path));
+                }
+            };
+            vectors.push((*role, origin));
+        }
+        let predictors =
+            header.data_columns().into_iter().filter(|&column| taken[column].is_none()).collect();
+        Ok(Self { predictors, vectors })
+    }
+
+    /// As [`given`](Self::given), with the last free column as the response unless another is named.
+    pub fn for_training(spec: &DataSpec, header: &Header, path: &Path) -> Result<Self> {
+        let mut roles = Self::given(spec, header, path)?;
+        if roles.origin(Role::Response).is_none() {
+            let last = roles.predictors.pop();
+            require!(last.is_some(), "{} has no column left for the response", path.display());
+            roles.vectors.extend(last.map(|column| (Role::Response, Origin::Column(column))));
+        }
+        Ok(roles)
+    }
+
+    pub fn origin(&self, role: Role) -> Option<&Origin> {
+        self.vectors.iter().find(|(other, _)| *other == role).map(|(_, origin)| origin)
+    }
+
+    pub fn column(&self, role: Role) -> Option<usize> {
+        match self.origin(role)? {
+            Origin::Column(column) => Some(*column),
+            Origin::File(_) => None,
+        }
+    }
+
+    /// The predictors, and those vectors that are columns, in the order of [`vectors`](Self::vectors).
+    pub fn selection(&self) -> Selection {
+        let vectors = self.vectors.iter().filter_map(|&(role, _)| Some((self.column(role)?, role.kind())));
+        Selection { predictors: self.predictors.clone(), vectors: vectors.collect() }
+    }
+
+    /// The same roles in a file whose columns lie elsewhere.
+    pub fn moved(&self, to: &[Option<usize>]) -> Option<Self> {
+        let vectors = self.vectors.iter().map(|(role, origin)| match origin {
+            Origin::Column(column) => Some((*role, Origin::Column(to[*column]?))),
+            Origin::File(_) => Some((*role, origin.clone())),
+        });
+        let predictors = self.predictors.iter().map(|&column| to[column]);
+        Some(Self {
+            predictors: predictors.collect::<Option<_>>()?,
+            vectors: vectors.collect::<Option<_>>()?,
+        })
+    }
+}
+
+impl Origin {
+    /// The column's name or the file's path.
+    pub fn name(&self, header: &Header) -> String {
+        match self {
+            Self::Column(column) => header.name(*column).into_owned(),
+            Self::File(path) => path.display().to_string(),
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! `--trace`: a CSV row for each check, streamed so that a running job can be watched.
+
+use std::fs::{self, File};
+use std::io;
+use std::path::Path;
+
+use super::output::{folder_of, write_failed};
+use super::writer::io_error;
+use crate::error::Result;
+use crate::methods::Check;
+
+const FLUSH_SECONDS: f64 = 0.2;
+
+/// The file is opened at the first check, so a run that is refused leaves an earlier trace as it was.
+pub(crate) struct Trace<'a> {
+    path: &'a Path,
+    /// After a failure the run goes on untraced, and [`finish`](Self::finish) reports it.
+    writer: Option<io::Result<csv::Writer<File>>>,
+    next_flush: f64,
+}
+
+impl<'a> Trace<'a> {
+    pub fn new(path: &'a Path) -> Self {
+        Self { path, writer: None, next_flush: 0.0 }
+    }
+
+    pub fn record(&mut self, check: &Check) {
+        let Ok(writer) = self.writer.get_or_insert_with(|| open(self.path)) else { return };
+        let mut written = writer.serialize(check).map_err(io_error);
+        if check.seconds >= self.next_flush {
+            self.next_flush = check.seconds + FLUSH_SECONDS;
+            written = written.and_then(|()| writer.flush());
+        }
+        if let Err(error) = written {
+            self.writer = Some(Err(error));
+        }
+    }
+
+    pub fn finish(self) -> Result<()> {
+        match self.writer.unwrap_or_else(|| open(self.path)).and_then(|mut writer| writer.flush()) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(write_failed(self.path, &error)),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn open(path: &Path) -> io::Result<csv::Writer<File>> {
+    fs::create_dir_all(folder_of(path))?;
+    File::create(path).map(csv::Writer::from_writer)
+}

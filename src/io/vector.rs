@@ -1,0 +1,111 @@
+//! Files that hold one vector: a column or a row, of any format.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::blocks::Blocks;
+use super::csv::TextOptions;
+use super::input::Input;
+use super::readers::Readers;
+use super::table::{Kind, ReadOptions, Selection, Table};
+use crate::error::{Result, require};
+use crate::network::Network;
+use crate::problem::Partition;
+
+/// Of DATA's dialect, only the decimal mark carries over to the files beside it.
+fn options_beside(data: &ReadOptions, header: Option<bool>) -> ReadOptions {
+    ReadOptions {
+        format: None,
+        text: TextOptions { decimal: data.text.decimal, header, ..TextOptions::default() },
+    }
+}
+
+struct Vector<'a> {
+    table: &'a Table,
+    columns: Vec<usize>,
+}
+
+impl<'a> Vector<'a> {
+    fn of(table: &'a Table, flag: &str, path: &Path) -> Result<Self> {
+        let (rows, columns) = (table.rows(), table.header().data_columns());
+        require!(
+            columns.len() == 1 || rows == 1,
+            "{flag} {}: expected one value a line, but found {rows} rows of {} columns{}",
+            path.display(),
+            columns.len(),
+            if columns.len() == 2 && matches!(table, Table::Csv(_)) {
+                "; for decimal commas, use --decimal comma"
+            } else {
+                ""
+            }
+        );
+        Ok(Self { table, columns })
+    }
+
+    fn len(&self) -> usize {
+        self.table.rows() * self.columns.len()
+    }
+
+    fn read(&self, range: Range<usize>, kind: Kind, cores: usize) -> Result<Vec<f64>> {
+        let (rows, columns) =
+            if self.columns.len() == 1 { (range, &self.columns[..]) } else { (0..1, &self.columns[range]) };
+        let vectors = columns.iter().map(|&column| (column, kind)).collect();
+        Ok(self.table.read(rows, &Selection { predictors: Vec::new(), vectors }, cores)?.vectors.concat())
+    }
+}
+
+/// A whole vector, read by this agent alone. `expected` only settles whether the first line is a name.
+pub(crate) fn read_list(
+    path: &Path,
+    flag: &str,
+    kind: Kind,
+    expected: usize,
+    data: &ReadOptions,
+) -> Result<Vec<f64>> {
+    let read = |header| {
+        let table = Table::open(&mut Readers::alone(1), path, &options_beside(data, header))?;
+        let vector = Vector::of(&table, flag, path)?;
+        vector.read(0..vector.len(), kind, 1)
+    };
+    // A text label looks like a name.
+    if kind == Kind::Label
+        && path.is_file()
+        && let Ok(labels) = read(Some(false))
+        && labels.len() == expected
+    {
+        return Ok(labels);
+    }
+    read(None)
+}
+
+/// A vector file with an entry for each row of the data.
+pub(super) struct RowVector<'a> {
+    pub path: &'a Path,
+    pub flag: &'a str,
+    pub kind: Kind,
+    pub data: &'a ReadOptions,
+}
+
+impl RowVector<'_> {
+    /// This agent's entries: its block of `rows`, or all of them under a column partition. Collective.
+    pub fn read(&self, network: &mut Network, rows: &Blocks, partition: Partition) -> Result<Vec<f64>> {
+        let input = Input::open(network, self.path, &options_beside(self.data, None))?;
+        let own = rows.of(network.rank());
+        let (expected, range, whose) = match (input.is_shard, partition) {
+            (true, Partition::Rows) => (own.len(), 0..own.len(), "that agent's block has"),
+            (true, Partition::Columns) => (rows.total(), 0..rows.total(), "the data have"),
+            (false, _) => (rows.total(), own, "the data have"),
+        };
+        let values = Vector::of(&input.table, self.flag, &input.path).and_then(|vector| {
+            let (flag, path, len) = (self.flag, input.path.display(), vector.len());
+            require!(len == expected, "{flag} {path} has {len} values, but {whose} {expected} rows");
+            vector.read(range, self.kind, network.cores())
+        });
+        let values = network.agree(values)?;
+        Ok(if partition == Partition::Columns && !input.is_shard {
+            network.gather_all_values(&values)
+        } else {
+            values
+        })
+    }
+}

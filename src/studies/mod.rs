@@ -1,0 +1,5 @@
+//! Test problems with a known answer.
+
+mod generator;
+
+pub(crate) use generator::{Design, Generator};
