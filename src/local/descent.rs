@@ -100,8 +100,10 @@ impl Descent {
                 });
             }
             if block.weight > 0.0 {
-                let curvature =
-                    self.curvatures.entry(first).or_insert_with(|| GroupCurvature::new(loss, columns));
+                let curvature = self
+                    .curvatures
+                    .entry(first)
+                    .or_insert_with(|| GroupCurvature::new(loss, penalty, columns));
                 curvature.minimize(penalty, block, lambda, &mut next, &mut q, &mut scratch);
             } else {
                 let step = norms[first].powi(-2);

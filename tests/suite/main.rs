@@ -2,5 +2,8 @@
 
 mod bad_input;
 mod commands;
+mod cross_validation;
 mod files;
+mod hard_numbers;
+mod optimality;
 mod support;

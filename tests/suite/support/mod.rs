@@ -1,3 +1,6 @@
 //! What several test modules share.
 
+pub mod case;
 pub mod command;
+pub mod oracle;
+pub mod run;

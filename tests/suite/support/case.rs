@@ -1,0 +1,169 @@
+//! Test problems, described without the library's types so that the oracle shares nothing with it.
+
+use ndarray::{Array1, Array2, s};
+use rand::SeedableRng;
+use rand_distr::{Distribution, StandardNormal};
+use riata::{Dataset, Groups, LambdaScale, Model, Network, Partition, Penalty};
+
+#[derive(Clone, Debug)]
+pub enum Kind {
+    L1,
+    ElasticNet(f64),
+    Group,
+    SparseGroup(f64),
+}
+
+#[derive(Clone, Debug)]
+pub struct Case {
+    pub x: Array2<f64>,
+    pub y: Array1<f64>,
+    pub kind: Kind,
+    pub weights: Option<Array1<f64>>,
+    pub factors: Option<Vec<f64>>,
+    /// Labels from 0, in order of first appearance.
+    pub labels: Vec<usize>,
+    pub group_weights: Vec<f64>,
+    pub intercept: bool,
+    pub standardize: bool,
+    pub nonnegative: bool,
+    pub mean_loss: bool,
+}
+
+pub fn gaussian(rows: usize, columns: usize, seed: u64) -> Array2<f64> {
+    let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+    Array2::from_shape_simple_fn((rows, columns), || StandardNormal.sample(&mut random))
+}
+
+impl Case {
+    /// The Lasso with an intercept. Its groups, for the penalties that have them, are interleaved.
+    pub fn new(x: Array2<f64>, y: Array1<f64>) -> Self {
+        let groups = x.ncols().div_ceil(3);
+        Self {
+            labels: (0..x.ncols()).map(|j| j % groups).collect(),
+            group_weights: (0..groups).map(|g| 1.0 + (g % 3) as f64 / 2.0).collect(),
+            x,
+            y,
+            kind: Kind::L1,
+            weights: None,
+            factors: None,
+            intercept: true,
+            standardize: false,
+            nonnegative: false,
+            mean_loss: false,
+        }
+    }
+
+    /// Correlated columns of unequal means and scales, and a response that uses a few of them.
+    pub fn random(rows: usize, columns: usize, seed: u64) -> Self {
+        let mut x = gaussian(rows, columns, seed);
+        for j in 1..columns {
+            let previous = x.column(j - 1).to_owned();
+            x.column_mut(j).scaled_add(0.5, &previous);
+        }
+        let truth =
+            Array1::from_shape_fn(columns, |j| if j < 9 { [1.5, 0.0, -1.0, 0.7][j % 4] } else { 0.0 });
+        let y = x.dot(&truth) + gaussian(rows, 1, seed + 1000).column(0) + 2.0;
+        let x = Array2::from_shape_fn((rows, columns), |(i, j)| {
+            x[[i, j]] * [1.0, 2.5, 0.5][j % 3] + (j % 4) as f64 / 2.0
+        });
+        Self::new(x, y)
+    }
+
+    /// A file of data/, whose last column is the response.
+    pub fn shipped(name: &str) -> Self {
+        let text =
+            std::fs::read_to_string(format!("{}/data/{name}.csv", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        let rows: Vec<Vec<f64>> = text
+            .lines()
+            .skip(1)
+            .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+            .collect();
+        let table = Array2::from_shape_vec((rows.len(), rows[0].len()), rows.concat()).unwrap();
+        Self::new(table.slice(s![.., ..-1]).to_owned(), table.slice(s![.., -1]).to_owned())
+    }
+
+    pub fn with(mut self, change: impl FnOnce(&mut Self)) -> Self {
+        change(&mut self);
+        self
+    }
+
+    /// The case under each penalty.
+    pub fn under_every_penalty(&self) -> Vec<Self> {
+        let kinds = [Kind::L1, Kind::ElasticNet(0.6), Kind::Group, Kind::SparseGroup(0.4)];
+        kinds.map(|kind| self.clone().with(|case| case.kind = kind)).into()
+    }
+
+    /// The case as it is, with each option alone, and with all of them.
+    pub fn under_every_option(&self) -> Vec<(&'static str, Self)> {
+        type Option = (&'static str, fn(&mut Case));
+        let options: [Option; 6] = [
+            ("no intercept", |case| case.intercept = false),
+            ("standardize", |case| case.standardize = true),
+            ("nonnegative", |case| case.nonnegative = true),
+            ("mean loss", |case| case.mean_loss = true),
+            ("weights", |case| {
+                case.weights = Some((0..case.y.len()).map(|i| [1.0, 0.2, 3.0, 0.0, 1.0][i % 5]).collect())
+            }),
+            ("free columns", |case| {
+                case.group_weights[1] = 0.0;
+                let factors =
+                    (0..case.x.ncols()).map(|j| if j == 1 || j == 2 { 0.0 } else { 0.5 + (j % 3) as f64 });
+                case.factors = (!matches!(case.kind, Kind::Group)).then(|| factors.collect());
+            }),
+        ];
+        let mut cases = vec![("plain", self.clone())];
+        cases.extend(options.map(|(name, option)| (name, self.clone().with(option))));
+        cases.push((
+            "all options",
+            self.clone().with(|case| options[1..].iter().for_each(|(_, option)| option(case))),
+        ));
+        cases.push(("standardize, no intercept", self.clone().with(options[0].1).with(options[1].1)));
+        cases
+    }
+
+    pub fn model(&self) -> Model {
+        let groups = Groups::from_labels(&self.labels).with_weights(self.group_weights.clone());
+        let mut model = Model::default();
+        model.penalty = match self.kind {
+            Kind::L1 => Penalty::L1,
+            Kind::ElasticNet(l1_ratio) => Penalty::ElasticNet { l1_ratio },
+            Kind::Group => Penalty::Group { groups },
+            Kind::SparseGroup(l1_ratio) => Penalty::SparseGroup { l1_ratio, groups },
+        };
+        model.penalty_factors = self.factors.clone();
+        (model.intercept, model.standardize, model.nonnegative) =
+            (self.intercept, self.standardize, self.nonnegative);
+        model.lambda_scale = if self.mean_loss { LambdaScale::Mean } else { LambdaScale::Sum };
+        model
+    }
+
+    /// The rows or columns of an agent. Blocks are uneven, and the second of three or more agents gets none.
+    pub fn share(&self, network: &Network, partition: Partition) -> std::ops::Range<usize> {
+        let size = |agent: usize| if agent == 1 && network.agents() > 2 { 0 } else { 2 + agent % 3 };
+        let length = if partition == Partition::Rows { self.x.nrows() } else { self.x.ncols() };
+        let start = |agent: usize| {
+            length * (0..agent).map(size).sum::<usize>() / (0..network.agents()).map(size).sum::<usize>()
+        };
+        start(network.rank())..start(network.rank() + 1)
+    }
+
+    pub fn block(&self, network: &Network, partition: Partition) -> Dataset {
+        let share = self.share(network, partition);
+        let (data, rows) = match partition {
+            Partition::Rows => (
+                Dataset::rows(
+                    self.x.slice(s![share.clone(), ..]).to_owned(),
+                    self.y.slice(s![share.clone()]).to_owned(),
+                ),
+                share,
+            ),
+            Partition::Columns => {
+                (Dataset::columns(self.x.slice(s![.., share]).to_owned(), self.y.clone()), 0..self.y.len())
+            }
+        };
+        match &self.weights {
+            Some(weights) => data.with_weights(weights.slice(s![rows]).to_owned()),
+            None => data,
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Solving a test problem through the library, on threads.
+
+use riata::{Lambdas, Method, Network, Outcome, Partition, Regression, Solver, Topology};
+
+use super::case::Case;
+
+/// Who solves, and how.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub agents: usize,
+    pub partition: Partition,
+    pub topology: Topology,
+    pub solver: Solver,
+}
+
+impl Run {
+    pub fn rows(method: Method, agents: usize) -> Self {
+        let mut solver = Solver::default();
+        solver.method = method;
+        Self { agents, partition: Partition::Rows, topology: Topology::Ring, solver }
+    }
+
+    pub fn columns(method: Method, agents: usize) -> Self {
+        Self { partition: Partition::Columns, ..Self::rows(method, agents) }
+    }
+
+    /// The tuned methods on each partition that they take.
+    pub fn defaults(agents: usize) -> [Self; 3] {
+        [
+            Self::rows(Method::Gram, agents),
+            Self::rows(Method::WorkingSet, agents),
+            Self::columns(Method::Auto, agents),
+        ]
+    }
+
+    pub fn with(mut self, change: impl FnOnce(&mut Solver)) -> Self {
+        change(&mut self.solver);
+        self
+    }
+
+    pub fn name(&self) -> String {
+        format!(
+            "{} {:?} on {} agents by {:?}, {}",
+            self.solver.method, self.solver.set, self.agents, self.partition, self.topology
+        )
+    }
+
+    /// Runs `job` on every agent, and asserts that they all get the same.
+    pub fn job(
+        &self,
+        case: &Case,
+        job: impl Fn(Regression<'_>, &mut Network) -> riata::Result<Outcome> + Sync,
+    ) -> riata::Result<Outcome> {
+        let agent = |network: &mut Network| {
+            network.connect(&self.topology, 1)?;
+            let data = case.block(network, self.partition);
+            job(Regression::new(&data).model(case.model()).solver(self.solver.clone()), network)
+        };
+        let mut outcomes = Network::threads(self.agents, agent).unwrap();
+        assert!(outcomes.iter().all(|outcome| outcome == &outcomes[0]), "{}: the agents differ", self.name());
+        outcomes.swap_remove(0)
+    }
+
+    pub fn path(&self, case: &Case, lambdas: &Lambdas) -> Outcome {
+        self.job(case, |regression, network| regression.path(network, lambdas)).unwrap()
+    }
+
+    pub fn fit(&self, case: &Case, lambda: f64) -> riata::Fit {
+        self.path(case, &Lambdas::Values(vec![lambda])).fits.swap_remove(0)
+    }
+}
+
+/// These shares of the case's λmax.
+pub fn shares_of_lambda_max(case: &Case, ratios: &[f64]) -> Vec<f64> {
+    let lambda_max = Run::rows(Method::Auto, 1).path(case, &Lambdas::Ratios(vec![1.0])).lambda_max.unwrap();
+    ratios.iter().map(|ratio| ratio * lambda_max).collect()
+}
+
+/// Asserts that every run certifies Clarabel's minimum at these shares of λmax.
+pub fn assert_all_reach_the_minimum(case: &Case, ratios: &[f64], runs: &[Run], context: &str) {
+    let lambdas = shares_of_lambda_max(case, ratios);
+    let minima: Vec<f64> = lambdas.iter().map(|&lambda| case.minimum(lambda)).collect();
+    for run in runs {
+        let fits = run.path(case, &Lambdas::Values(lambdas.clone())).fits;
+        assert_eq!(fits.len(), ratios.len());
+        for ((fit, &minimum), ratio) in fits.iter().zip(&minima).zip(ratios) {
+            case.assert_optimal(
+                fit,
+                minimum,
+                run.solver.tol,
+                &format!("{:?}, {context}, ratio {ratio}, {}", case.kind, run.name()),
+            );
+        }
+    }
+}
