@@ -6,7 +6,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::text::printable;
+use super::text::{comparable, printable};
 use crate::error::{Error, input_error};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -47,14 +47,14 @@ impl Header {
         let mut folded = HashMap::new();
         for (column, name) in self.names.iter().flatten().enumerate() {
             exact.insert(name.as_str(), column);
-            folded.entry(name.to_lowercase()).and_modify(|only| *only = None).or_insert(Some(column));
+            folded.entry(comparable(name)).and_modify(|only| *only = None).or_insert(Some(column));
         }
         move |name: &str| {
             let name = name.trim();
             if self.names.is_none() {
                 return name.strip_prefix(['x', 'X']).and_then(|number| self.numbered(number));
             }
-            exact.get(name).copied().or_else(|| *folded.get(&name.to_lowercase())?)
+            exact.get(name).copied().or_else(|| *folded.get(&comparable(name))?)
         }
     }
 

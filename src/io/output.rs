@@ -90,7 +90,9 @@ pub(crate) fn check_writable(path: &Path) -> Result<()> {
     let folder =
         path.ancestors().skip(1).find(|folder| folder.symlink_metadata().is_ok()).unwrap_or(Path::new("."));
     require!(folder.is_dir(), "cannot write {shown}: {} is not a folder", folder.display());
-    temporary_in(folder).map(drop).map_err(|error| unwritable(path, &error.kind().into()))
+    temporary_in(folder).map(drop).map_err(|error| {
+        input_error!("cannot write {shown}: {} takes no new files ({})", folder.display(), error.kind())
+    })
 }
 
 /// Refuses an output that is one of the inputs, under any name.

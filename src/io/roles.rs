@@ -29,7 +29,7 @@ impl Role {
     pub(super) fn kind(self) -> Kind {
         match self {
             Self::Weights => Kind::Weight,
-            Self::FoldIds => Kind::Label,
+            Self::FoldIds => Kind::TypedLabel,
             Self::Response => Kind::Number,
         }
     }

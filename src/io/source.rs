@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, input_error, require};
@@ -25,9 +25,11 @@ impl Source {
         let failed = |error: io::Error| unreadable(path, &error);
         let metadata = path.metadata().map_err(failed)?;
         require!(!metadata.is_dir(), "{} is a folder, not a file", path.display());
+        let is_device = metadata.file_type().is_char_device() || metadata.file_type().is_block_device();
+        require!(!is_device, "{} is a device, not a file or a pipe", path.display());
         require!(
             metadata.is_file() || sole_reader,
-            "{} is a pipe or a device, which several agents cannot share; save it to a file",
+            "{} is a pipe, which several agents cannot share; save it to a file",
             path.display()
         );
         let mut file = File::open(path).map_err(failed)?;

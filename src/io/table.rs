@@ -56,6 +56,8 @@ pub(crate) enum Kind {
     Weight,
     /// A whole number, or text, which is read as a whole number that stands for it.
     Label,
+    /// A label that people type row by row, so that `North`, `north` and `North.` are the same.
+    TypedLabel,
     /// Anything. What is not a finite number is read as NaN.
     Optional,
 }
@@ -67,7 +69,9 @@ impl Kind {
             Self::Optional if !value.is_finite() => Ok(f64::NAN),
             _ if !value.is_finite() => Err("is not a finite number"),
             Self::Weight if value < 0.0 => Err("is negative, which a weight cannot be"),
-            Self::Label if value.fract() != 0.0 => Err("is not a label: those are whole numbers or text"),
+            Self::Label | Self::TypedLabel if value.fract() != 0.0 => {
+                Err("is not a label: those are whole numbers or text")
+            }
             _ => Ok(value),
         }
     }

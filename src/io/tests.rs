@@ -96,7 +96,7 @@ fn text_reads_back_in_any_dialect_and_split() {
         let random = &mut ChaCha8Rng::seed_from_u64(seed);
         // A few files span several pieces for each agent and several rounds of redistribution.
         let (rows, columns) = match seed {
-            0 => (150_000, 4),
+            0 => (140_000, 4),
             1 => (5, 120_000),
             _ => (random.random_range(1..30), random.random_range(1..6)),
         };

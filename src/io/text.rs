@@ -7,6 +7,7 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
+use unicode_normalization::UnicodeNormalization;
 
 use super::source::Source;
 use crate::error::{Error, Result, input_error, require};
@@ -52,7 +53,7 @@ impl Text {
         };
         require!(
             text.utf16.is_some() || !start.contains(&0),
-            "{} is neither text nor a .npy file",
+            "{} has zero bytes in it, so it is not text, nor is it a .npy file",
             text.path().display()
         );
         if start.starts_with(UTF8_MARK) {
@@ -98,6 +99,11 @@ pub(super) fn decode(bytes: &[u8]) -> Cow<'_, str> {
         Ok(text) => text.into(),
         Err(_) => WINDOWS_1252.decode_without_bom_handling(bytes).0,
     }
+}
+
+/// The same text for all spellings that differ only in letter case or in how Unicode composes them.
+pub(super) fn comparable(text: &str) -> String {
+    if text.is_ascii() { text.to_ascii_lowercase() } else { text.nfkc().collect::<String>().to_lowercase() }
 }
 
 /// A piece of a file as a message shows it: quoted, short and on one line.

@@ -8,6 +8,7 @@ use super::csv::TextOptions;
 use super::input::Input;
 use super::readers::Readers;
 use super::table::{Kind, ReadOptions, Selection, Table};
+use super::text::excerpt;
 use crate::error::{Result, require};
 use crate::network::Network;
 use crate::problem::Partition;
@@ -33,7 +34,7 @@ impl<'a> Vector<'a> {
             "{flag} {}: expected one value a line, but found {rows} rows of {} columns{}",
             path.display(),
             columns.len(),
-            if columns.len() == 2 && matches!(table, Table::Csv(_)) {
+            if columns.len() == 2 && matches!(table, Table::Csv(_)) && table.header().names.is_none() {
                 "; for decimal commas, use --decimal comma"
             } else {
                 ""
@@ -98,7 +99,10 @@ impl RowVector<'_> {
         };
         let values = Vector::of(&input.table, self.flag, &input.path).and_then(|vector| {
             let (flag, path, len) = (self.flag, input.path.display(), vector.len());
-            require!(len == expected, "{flag} {path} has {len} values, but {whose} {expected} rows");
+            let header = input.table.header();
+            let name = header.names.as_ref().map(|_| excerpt(header.name(vector.columns[0]).as_bytes()));
+            let below = name.map(|name| format!(" below the name {name}")).unwrap_or_default();
+            require!(len == expected, "{flag} {path} has {len} values{below}, but {whose} {expected} rows");
             vector.read(range, self.kind, network.cores())
         });
         let values = network.agree(values)?;

@@ -62,6 +62,7 @@ fn doubtful_and_foreign_files_are_refused() {
         (b"a,y\n2,3,4\n5,6,8\n".to_vec(), "line 2: the row"),
         (b"a\ty\n1,234\t2\n5,678\t3\n".to_vec(), "--decimal comma or --decimal point"),
         (b"a,y\n\"1\n\",2\n3,x\n".to_vec(), "line 4, column 2 (y)"),
+        (b",a,y\nAnn,1,2\nBo,3,4\nTotal,4,6\n".to_vec(), "line 4: the last row is captioned"),
         (b"PK\x03\x04".to_vec(), "zip archive"),
         (b"\x1f\x8b\x08\0\0\0\0\0\0\x03\x4b".to_vec(), "cut short"),
         (b"\x93NUMPY\x02\0\xff\xff\xff\xff".to_vec(), "claims a header"),

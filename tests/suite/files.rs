@@ -167,7 +167,13 @@ fn vectors_come_from_columns_or_files_alike() {
     let scratch = Scratch::new();
     let rows = prostate(&scratch);
     let weight = |at: usize| if at == 0 { "w".into() } else { (at % 3).to_string() };
-    let site = |at: usize| if at == 0 { "site" } else { ["north", "south", "east", "west"][at % 4] };
+    let site = |at: usize| {
+        if at == 0 {
+            "site"
+        } else {
+            ["north", "south", "east", "west", "North", "south.", "east", "ｗｅｓｔ"][at % 8]
+        }
+    };
     scratch.write(
         "all.csv",
         text(&rows, |at, cells| format!("{},{},{},n{at}", site(at), cells.join(","), weight(at)))

@@ -51,6 +51,15 @@ impl Head {
         if options.header.is_none() && rows[top].count(Class::Number) > 0 && named {
             header.notes.push(format!("line {line} is read as column names; if it is data, use --no-header"));
         }
+        if options.header.is_none()
+            && !named
+            && rows[top].count(Class::Number) > 1
+            && counts_from(0, rows[top].cells())
+        {
+            header
+                .notes
+                .push(format!("line {line} is read as data; if it numbers the columns, use --header"));
+        }
         header.notes.iter_mut().for_each(|note| *note = format!("{path}: {note}"));
         let (notation, note) = match options.decimal {
             Some(decimal) => (Notation { decimal, stated: true }, None),

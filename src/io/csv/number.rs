@@ -94,9 +94,9 @@ pub(super) fn is_missing(cell: &[u8]) -> bool {
 }
 
 /// A whole number that stands for a text label, the same on every agent: 52 bits of its FNV-1a hash.
-pub(super) fn label_number(cell: &[u8]) -> f64 {
+pub(super) fn label_number(label: &str) -> f64 {
     let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    let hash = decode(cell).as_bytes().iter().fold(0xcbf2_9ce4_8422_2325, mix);
+    let hash = label.as_bytes().iter().fold(0xcbf2_9ce4_8422_2325, mix);
     (hash % (1 << 52)) as f64
 }
 

@@ -3,9 +3,9 @@
 use super::Csv;
 use super::number::{Decimal, is_missing, label_number};
 use super::records::Cells;
-use crate::error::{Error, Result, input_error};
+use crate::error::{Error, Result, input_error, require};
 use crate::io::table::{Kind, Selection};
-use crate::io::text::{excerpt, printable};
+use crate::io::text::{comparable, decode, excerpt, printable};
 
 /// A record of data.
 pub(super) struct Line<'a> {
@@ -43,6 +43,9 @@ impl<'a> RowParser<'a> {
 
     pub fn parse(&self, line: &Line, x: &mut [f64], vectors: &mut [f64]) -> Result<()> {
         let head = &self.csv.head;
+        if line.row + 1 == self.csv.rows() {
+            self.refuse_totals(line)?;
+        }
         let has_points = head.notation.decimal == Decimal::Point;
         let mut cells = Cells::new(line.bytes, head.delimiter);
         for (column, &slot) in self.slots.iter().enumerate() {
@@ -66,7 +69,10 @@ impl<'a> RowParser<'a> {
         let value = cell.as_deref().and_then(|cell| match (self.csv.head.notation.parse(cell), kind) {
             (Some(value), _) => kind.admit(value).ok(),
             (None, Kind::Optional) => Some(f64::NAN),
-            (None, Kind::Label) if !is_missing(cell) => Some(label_number(cell)),
+            (None, Kind::Label) if !is_missing(cell) => Some(label_number(decode(cell).trim())),
+            (None, Kind::TypedLabel) if !is_missing(cell) => {
+                Some(label_number(comparable(&decode(cell)).trim().trim_end_matches('.')))
+            }
             (None, _) => None,
         });
         // A cell out of place is better explained by the length of its row.
@@ -74,6 +80,21 @@ impl<'a> RowParser<'a> {
             Ok(()) => self.bad_cell(line, column, &cell.unwrap_or_default(), kind),
             Err(ragged) => ragged,
         })
+    }
+
+    /// A spreadsheet's last row would pass for data if its caption is in a column that is left out.
+    fn refuse_totals(&self, line: &Line) -> Result<()> {
+        const CAPTIONS: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
+        let caption =
+            Cells::new(line.bytes, self.csv.head.delimiter).find(|cell| !cell.is_empty()).unwrap_or_default();
+        require!(
+            matches!(self.slots[..], [_])
+                || !CAPTIONS.contains(&comparable(&decode(&caption)).trim_end_matches(':')),
+            "{}: the last row is captioned {}, so it seems to sum up the others; remove it, or change the caption",
+            self.place(line),
+            excerpt(&caption)
+        );
+        Ok(())
     }
 
     /// A row may end in more empty cells than the header, as spreadsheets pad them, but in nothing else.
@@ -126,7 +147,7 @@ impl<'a> RowParser<'a> {
             format!(
                 "{shown} is not a plain number with a decimal {mark}; use one mark throughout, and name it with --decimal point or --decimal comma"
             )
-        } else if line.row == 0 && is_wordy() {
+        } else if line.row == 0 && self.slots.len() > 1 && is_wordy() {
             format!(
                 "{shown} is not a number, nor is any cell of its row; remove a row of units, or use --skip-lines {} if this row is the header",
                 line.number - 1
