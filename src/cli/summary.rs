@@ -207,7 +207,8 @@ pub fn shortfall(record: &Record) -> Option<String> {
         _ => "the iterations or the floating-point precision ran out; raise --max-iter or --tol, or try --standardize".into(),
     };
     Some(format!(
-        "{} ended as `{status}`, short of --tol {:e}: {advice}. The result holds the best answer found, with its true gap",
+        "{} ended as `{status}`, short of --tol {:e}: {advice}. \
+         The result holds the best answer found, with its true gap",
         who.join(" and "),
         solver.tol
     ))

@@ -145,16 +145,19 @@ impl<'a> RowParser<'a> {
         } else if notation.as_stated().parse(cell).or(notation.opposite().parse(cell)).is_some() {
             let mark = if notation.decimal == Decimal::Point { "point" } else { "comma" };
             format!(
-                "{shown} is not a plain number with a decimal {mark}; use one mark throughout, and name it with --decimal point or --decimal comma"
+                "{shown} is not a plain number with a decimal {mark}; use one mark throughout, \
+                 and name it with --decimal point or --decimal comma"
             )
         } else if line.row == 0 && self.slots.len() > 1 && is_wordy() {
             format!(
-                "{shown} is not a number, nor is any cell of its row; remove a row of units, or use --skip-lines {} if this row is the header",
+                "{shown} is not a number, nor is any cell of its row; remove a row of units, \
+                 or use --skip-lines {} if this row is the header",
                 line.number - 1
             )
         } else if kind == Kind::Number && self.slots.len() > 1 {
             format!(
-                "{shown} is not a number; correct it, or name the response with --response and leave this column out with --ignore {}",
+                "{shown} is not a number; correct it, or name the response with --response \
+                 and leave this column out with --ignore {}",
                 shell_word(&head.header.name(column))
             )
         } else {
