@@ -46,9 +46,14 @@ impl ActiveSet {
         self.adopt_support(problem, movable, point);
         let (mut objective_stall, mut last_imbalance) = (Stall::new(), f64::INFINITY);
         for round in 0.. {
-            let entering = self.violators(problem, movable, point);
+            let imbalance = self.imbalance(problem, point);
+            // Until the members have followed λ, far more columns seem to violate than will.
+            let entering = if round == 0 && imbalance > 0.25 {
+                Vec::new()
+            } else {
+                self.violators(problem, movable, point)
+            };
             if entering.is_empty() {
-                let imbalance = self.imbalance(problem, point);
                 if imbalance <= 0.25 || imbalance > 0.5 * last_imbalance || (round > 0 && good_enough(point))
                 {
                     return;

@@ -5,7 +5,7 @@ use ndarray_linalg::{Eigh, UPLO};
 
 use super::LeastSquares;
 use super::ridge::row;
-use crate::matrix::kernels::{add_multiples, dots};
+use crate::matrix::kernels::{add_multiples, dots, norm};
 use crate::problem::{Block, Regularizer};
 
 /// The proximal gradient steps on a group that has no closed form.
@@ -58,7 +58,7 @@ impl GroupCurvature {
                     *z = q + value * beta;
                 }
                 let threshold = lambda * block.weight;
-                let radius = radius(values, q, threshold);
+                let radius = radius(values, q, threshold, norm(beta));
                 beta.fill(0.0);
                 add_multiples(
                     (0..q.len()).map(|k| (q[k] * radius / (values[k] * radius + threshold), row(vectors, k))),
@@ -84,9 +84,12 @@ impl GroupCurvature {
 }
 
 /// The norm r of the minimiser of Σ (eₖ bₖ²/2 − zₖ bₖ) + t‖b‖: zero, or the root of Σ zₖ² / (eₖ r + t)² = 1.
-fn radius(values: &[f64], z: &[f64], threshold: f64) -> f64 {
-    let mut radius = 0.0;
-    // The sum to the power −½ is concave and nearly linear in r, so Newton's method rises fast to the root.
+fn radius(values: &[f64], z: &[f64], threshold: f64, guess: f64) -> f64 {
+    if norm(z) <= threshold {
+        return 0.0;
+    }
+    let mut radius = guess;
+    // The sum to the power −½ is concave and nearly linear in r, so Newton's method is fast from anywhere.
     for _ in 0..50 {
         let (mut sum, mut slope) = (0.0, 0.0);
         for (z, value) in z.iter().zip(values) {
@@ -95,11 +98,11 @@ fn radius(values: &[f64], z: &[f64], threshold: f64) -> f64 {
             slope += (z * inverse).powi(2) * value * inverse;
         }
         let step = sum * (sum.sqrt() - 1.0) / slope;
-        if !(step.is_finite() && step > 0.0) {
+        if !step.is_finite() {
             break;
         }
-        radius += step;
-        if step <= 1e-9 * radius {
+        radius = (radius + step).max(0.0);
+        if step.abs() <= 1e-8 * radius {
             break;
         }
     }

@@ -3,13 +3,16 @@
 use std::collections::HashMap;
 
 use super::block_step::GroupCurvature;
-use super::{Anderson, Budget, Point, Subproblem};
+use super::{Anderson, Budget, Point, Subproblem, Sweep};
 use crate::problem::{Coordinate, DualTerms};
 
 const MEMORY: usize = 8;
 
 /// A zero block is swept if its dual norm is above this share of λ.
 const NEARLY_ACTIVE: f64 = 0.97;
+
+/// The relative gap that sweeps in single precision can reach.
+const ROUGH_GAP: f64 = 2e-7;
 
 /// The groups' curvatures by their first column, kept from one solve to the next.
 #[derive(Default)]
@@ -41,6 +44,9 @@ impl Descent {
                     .rests_at_zero(block, NEARLY_ACTIVE * lambda, |k| point.correlations[block.columns[k]])
         };
         let live: Vec<usize> = (0..penalty.blocks().len()).filter(is_live).collect();
+        let present = problem.certificate(point);
+        let rough = loss.rough().filter(|_| present.gap > 10.0 * ROUGH_GAP * present.objective);
+        let target = if rough.is_some() { target.max(ROUGH_GAP * present.objective) } else { target };
         let size = point.beta.len();
         // The state is affine in β, so it is extrapolated along with it.
         let mut iterate = [&point.beta[..], &point.state[..]].concat();
@@ -51,7 +57,7 @@ impl Descent {
                 break;
             }
             let (beta, state) = iterate.split_at_mut(size);
-            let terms = self.sweep(problem, &live, beta, state, &mut moves);
+            let terms = self.sweep(problem, rough.unwrap_or(loss), &live, beta, state, &mut moves);
             // Only a swept point has exact zeros, so the result is never an extrapolated one.
             point.beta.copy_from_slice(beta);
             if sweep == sweeps
@@ -77,6 +83,7 @@ impl Descent {
     fn sweep(
         &mut self,
         problem: Subproblem<'_>,
+        data: &dyn Sweep,
         live: &[usize],
         beta: &mut [f64],
         state: &mut [f64],
@@ -89,7 +96,7 @@ impl Descent {
         for block in live.iter().map(|&index| penalty.block(index)) {
             let (columns, first) = (block.columns, block.columns[0]);
             q.resize(columns.len(), 0.0);
-            loss.correlations(columns, state, &mut q);
+            data.correlations(columns, state, &mut q);
             next.clear();
             next.extend(columns.iter().map(|&j| beta[j]));
             if !penalty.is_free(block) {
@@ -115,7 +122,7 @@ impl Descent {
                 (*next, beta[j]) = (value - beta[j], value);
                 moves[j] = *next * norms[j];
             }
-            loss.shift(columns, &next, state);
+            data.shift(columns, &next, state);
         }
         terms
     }

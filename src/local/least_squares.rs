@@ -1,11 +1,20 @@
-//! ½‖y − Xβ‖² on a few columns, stored as the columns or as their Gram matrix.
+//! ½‖y − Xβ‖² on a few columns: what the local solver asks of it, and its form as a Gram matrix.
 
 use ndarray::{Array2, ArrayView2};
 
-use crate::matrix::kernels::{add_multiples, dot, dots, norm};
+use crate::matrix::kernels::add_multiples;
+
+/// The two operations of coordinate descent.
+pub(crate) trait Sweep {
+    /// Updates the state for these steps of some coefficients.
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]);
+
+    /// xⱼᵀ(y − Xβ) for some columns.
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]);
+}
 
 /// A squared loss. Its *state* is a vector, affine in β, from which correlations are cheap.
-pub(crate) trait LeastSquares {
+pub(crate) trait LeastSquares: Sweep + Sync {
     /// ‖xⱼ‖ for each column.
     fn norms(&self) -> &[f64];
 
@@ -15,12 +24,6 @@ pub(crate) trait LeastSquares {
     /// The state at β, free of the drift of earlier updates.
     fn state(&self, beta: &[f64]) -> Vec<f64>;
 
-    /// Updates the state for these steps of some coefficients.
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]);
-
-    /// xⱼᵀ(y − Xβ) for some columns.
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]);
-
     /// ‖y − Xβ‖².
     fn residual_squares(&self, beta: &[f64], state: &[f64]) -> f64;
 
@@ -29,80 +32,10 @@ pub(crate) trait LeastSquares {
 
     /// The multiply-adds to update one coefficient, and to get one of `products`.
     fn costs(&self) -> (f64, f64);
-}
 
-/// The loss from its columns. The state is the residual.
-pub(crate) struct ColumnLoss {
-    columns: Vec<Vec<f64>>,
-    norms: Vec<f64>,
-    response: Vec<f64>,
-    response_norm: f64,
-}
-
-impl ColumnLoss {
-    pub fn new(response: Vec<f64>) -> Self {
-        Self { columns: Vec::new(), norms: Vec::new(), response_norm: norm(&response), response }
-    }
-
-    /// Keeps the columns at these positions, and puts new ones after them.
-    pub fn replace(&mut self, kept: &[usize], new: Vec<Vec<f64>>) {
-        self.norms =
-            kept.iter().map(|&j| self.norms[j]).chain(new.iter().map(|column| norm(column))).collect();
-        self.columns = kept.iter().map(|&j| std::mem::take(&mut self.columns[j])).chain(new).collect();
-    }
-}
-
-impl LeastSquares for ColumnLoss {
-    fn norms(&self) -> &[f64] {
-        &self.norms
-    }
-
-    fn response_norm(&self) -> f64 {
-        self.response_norm
-    }
-
-    fn state(&self, beta: &[f64]) -> Vec<f64> {
-        let mut residual = self.response.clone();
-        add_multiples(
-            beta.iter().zip(&self.columns).map(|(beta, column)| (-beta, &column[..])),
-            &mut residual,
-        );
-        residual
-    }
-
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
-        add_multiples(columns.iter().zip(steps).map(|(&j, step)| (-step, &self.columns[j][..])), state);
-    }
-
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
-        match columns {
-            [j] => out[0] = dot(&self.columns[*j], state),
-            _ => dots(|k| &self.columns[columns[k]], &[state], out),
-        }
-    }
-
-    fn residual_squares(&self, _: &[f64], state: &[f64]) -> f64 {
-        dot(state, state)
-    }
-
-    fn products(&self, left: &[usize], right: &[usize]) -> Array2<f64> {
-        let mut products = Array2::zeros((left.len(), right.len()));
-        // A few dozen columns stay in cache while the others stream past them.
-        for (left, mut rows) in left.chunks(48).zip(products.axis_chunks_iter_mut(ndarray::Axis(0), 48)) {
-            let cached: Vec<&[f64]> = left.iter().map(|&j| &self.columns[j][..]).collect();
-            let mut transposed = Array2::zeros((right.len(), left.len()));
-            dots(
-                |k| &self.columns[right[k]],
-                &cached,
-                transposed.as_slice_mut().expect("a new array is contiguous"),
-            );
-            rows.assign(&transposed.t());
-        }
-        products
-    }
-
-    fn costs(&self) -> (f64, f64) {
-        (2.0 * self.response.len() as f64, self.response.len() as f64)
+    /// A faster sweep that is accurate to single precision, if there is one.
+    fn rough(&self) -> Option<&dyn Sweep> {
+        None
     }
 }
 
@@ -175,14 +108,6 @@ impl LeastSquares for GramLoss {
         correlations
     }
 
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
-        add_multiples(columns.iter().zip(steps).map(|(&j, step)| (-step, self.row(j))), state);
-    }
-
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
-        out.iter_mut().zip(columns).for_each(|(out, &j)| *out = state[j]);
-    }
-
     fn residual_squares(&self, beta: &[f64], state: &[f64]) -> f64 {
         let anchor = &self.anchor;
         let explained: f64 =
@@ -196,5 +121,15 @@ impl LeastSquares for GramLoss {
 
     fn costs(&self) -> (f64, f64) {
         (self.norms.len() as f64, 1.0)
+    }
+}
+
+impl Sweep for GramLoss {
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
+        add_multiples(columns.iter().zip(steps).map(|(&j, step)| (-step, self.row(j))), state);
+    }
+
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
+        out.iter_mut().zip(columns).for_each(|(out, &j)| *out = state[j]);
     }
 }

@@ -3,6 +3,7 @@
 mod active_set;
 mod anderson;
 mod block_step;
+mod column_loss;
 mod descent;
 mod least_squares;
 mod point;
@@ -12,7 +13,8 @@ mod solver;
 
 pub(crate) use active_set::ActiveSet;
 pub(crate) use anderson::Anderson;
-pub(crate) use least_squares::{Anchor, ColumnLoss, GramLoss, LeastSquares};
+pub(crate) use column_loss::ColumnLoss;
+pub(crate) use least_squares::{Anchor, GramLoss, LeastSquares, Sweep};
 pub(crate) use point::{Budget, Point, Subproblem};
-pub(crate) use ridge::{Curvature, Ridge};
+pub(crate) use ridge::{Curvature, Ridge, row};
 pub(crate) use solver::LocalSolver;

@@ -14,7 +14,7 @@ pub(crate) struct LocalSolver {
     /// The λ of `point`, if it is an answer.
     lambda: Option<f64>,
     /// The answer before that, which gives the path's direction.
-    earlier: Option<(f64, Vec<f64>)>,
+    earlier: Option<(f64, Point)>,
     all_columns: ActiveSet,
     free_columns: ActiveSet,
     descent: Descent,
@@ -49,7 +49,8 @@ impl LocalSolver {
             (0..loss.norms().len()).map(|j| kept.get(j).map_or(0.0, |&old| beta[old])).collect()
         };
         self.point = Point::new(loss, moved(&self.point.beta));
-        self.earlier = self.earlier.take().map(|(lambda, beta)| (lambda, moved(&beta)));
+        self.earlier =
+            self.earlier.take().map(|(lambda, point)| (lambda, Point::new(loss, moved(&point.beta))));
         self.all_columns.renumber(&new_number);
         self.free_columns.renumber(&new_number);
         self.descent.renumber(&new_number);
@@ -73,44 +74,55 @@ impl LocalSolver {
                 .solve(problem, &all, &mut self.point, budget, |point| problem.certificate(point).holds(tol));
             return problem.certificate(&self.point);
         }
-        self.follow_trend(problem);
         self.descend(problem, tol, budget)
     }
 
-    /// Starts from the line through the last two answers, where that is lower.
-    fn follow_trend(&mut self, problem: Subproblem<'_>) {
-        let last = self.lambda.replace(problem.lambda).map(|lambda| (lambda, self.point.beta.clone()));
+    /// Moves along the line through the last two answers, if that is lower, and says whether it did. The
+    /// point's correlations are then only a forecast.
+    fn follow_trend(&mut self, problem: Subproblem<'_>) -> bool {
+        let last = self.lambda.replace(problem.lambda).map(|lambda| (lambda, self.point.clone()));
         let earlier = std::mem::replace(&mut self.earlier, last);
         let (Some((earlier_lambda, earlier)), Some((last_lambda, last))) = (earlier, &self.earlier) else {
-            return;
+            return false;
         };
         let length = (problem.lambda - last_lambda) / (last_lambda - earlier_lambda);
         if !(0.0..=2.0).contains(&length) {
-            return;
+            return false;
         }
-        let mut guess: Vec<f64> =
-            last.iter().zip(earlier).map(|(last, earlier)| last + length * (last - earlier)).collect();
+        let ahead = |last: &[f64], earlier: &[f64]| {
+            last.iter().zip(earlier).map(|(last, earlier)| last + length * (last - earlier)).collect()
+        };
+        let mut guess = Point {
+            beta: ahead(&last.beta, &earlier.beta),
+            state: ahead(&last.state, &earlier.state),
+            correlations: ahead(&last.correlations, &earlier.correlations),
+            round_off: last.round_off,
+        };
         for block in problem.penalty.blocks() {
-            let turned = block.columns.iter().map(|&j| guess[j] * last[j]).sum::<f64>() <= 0.0;
+            let turned = block.columns.iter().map(|&j| guess.beta[j] * last.beta[j]).sum::<f64>() <= 0.0;
             for &j in block.columns {
                 let kinked = problem.penalty.nonnegative || problem.penalty.l1[j] > 0.0;
-                if turned || (kinked && guess[j] * last[j] <= 0.0) {
-                    guess[j] = 0.0;
+                if guess.beta[j] != 0.0 && (turned || (kinked && guess.beta[j] * last.beta[j] <= 0.0)) {
+                    problem.loss.shift(&[j], &[-std::mem::take(&mut guess.beta[j])], &mut guess.state);
                 }
             }
         }
-        let guess = Point::new(problem.loss, guess);
-        if problem.objective(&guess.beta, &guess.state)
-            < problem.objective(&self.point.beta, &self.point.state)
-        {
+        let lower = problem.objective(&guess.beta, &guess.state) < problem.objective(&last.beta, &last.state);
+        if lower {
             self.point = guess;
         }
+        lower
     }
 
     /// Sweeps, and turns to Newton's method whenever the sweeps have cost as much as it would.
     fn descend(&mut self, problem: Subproblem<'_>, tol: f64, budget: &mut Budget) -> Certificate {
         let (mut gap_stall, mut objective_stall) = (Stall::new(), Stall::new());
         let (start, mut last_polish) = (budget.spent, budget.spent);
+        if self.follow_trend(problem) {
+            let target = problem.certificate(&self.point).allowed(tol);
+            let sweeps = polish::worth_in_sweeps(problem, &self.point.beta).min(SWEEPS_PER_LOOK);
+            self.descent.run(problem, &mut self.point, target, sweeps, budget);
+        }
         loop {
             self.settle_free_columns(problem);
             let certificate = problem.certificate(&self.point);

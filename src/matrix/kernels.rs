@@ -10,6 +10,46 @@ use pulp::{Arch, Simd, WithSimd};
 /// The entries of a vector that `dots` handles at a time, so that the right-hand vectors stay in cache.
 const SPAN: usize = 2048;
 
+/// A stored number. Single precision halves the memory traffic; the arithmetic is always in double.
+pub(crate) trait Entry: Copy + Into<f64> + 'static {
+    /// The SIMD register's worth of entries at this step along the vector.
+    ///
+    /// # Safety
+    /// The vector must have (step + 1) × `S::F64_LANES` entries or more.
+    unsafe fn load<S: Simd>(vector: &[Self], step: usize) -> S::f64s;
+}
+
+impl Entry for f64 {
+    #[inline(always)]
+    unsafe fn load<S: Simd>(vector: &[f64], step: usize) -> S::f64s {
+        // SAFETY: the caller vouches for the length, and a register is so many doubles.
+        unsafe { vector.as_ptr().add(step * S::F64_LANES).cast::<S::f64s>().read_unaligned() }
+    }
+}
+
+impl Entry for f32 {
+    #[inline(always)]
+    unsafe fn load<S: Simd>(vector: &[f32], step: usize) -> S::f64s {
+        // SAFETY: the caller vouches for the length. Eight lanes mean AVX-512 and four mean AVX.
+        unsafe {
+            let first = vector.as_ptr().add(step * S::F64_LANES);
+            // The compiler turns the portable loop into shuffles, which run at half the speed.
+            #[cfg(target_arch = "x86_64")]
+            {
+                use std::arch::x86_64::{_mm_loadu_ps, _mm256_cvtps_pd, _mm256_loadu_ps, _mm512_cvtps_pd};
+                match S::F64_LANES {
+                    8 => return std::mem::transmute_copy(&_mm512_cvtps_pd(_mm256_loadu_ps(first))),
+                    4 => return std::mem::transmute_copy(&_mm256_cvtps_pd(_mm_loadu_ps(first))),
+                    _ => {}
+                }
+            }
+            let lanes: [f64; 8] =
+                std::array::from_fn(|k| if k < S::F64_LANES { first.add(k).read().into() } else { 0.0 });
+            f64::load::<S>(&lanes, 0)
+        }
+    }
+}
+
 /// aᵀb.
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     struct Dot<'a>(&'a [f64], &'a [f64]);
@@ -71,9 +111,9 @@ pub(crate) fn weighted_sums(x: &[f64], center: f64, weights: &[f64]) -> [f64; 2]
 }
 
 /// Sets `out[i * right.len() + k]` to `left(i)ᵀ right[k]`. Each left vector is read from memory once.
-pub(crate) fn dots<'a>(left: impl Fn(usize) -> &'a [f64], right: &[&[f64]], out: &mut [f64]) {
+pub(crate) fn dots<'a, T: Entry>(left: impl Fn(usize) -> &'a [T], right: &[&[f64]], out: &mut [f64]) {
     struct Dots<'b, Left>(Left, &'b [&'b [f64]], &'b mut [f64]);
-    impl<'a, Left: Fn(usize) -> &'a [f64]> WithSimd for Dots<'_, Left> {
+    impl<'a, T: Entry, Left: Fn(usize) -> &'a [T]> WithSimd for Dots<'_, Left> {
         type Output = ();
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
@@ -85,8 +125,12 @@ pub(crate) fn dots<'a>(left: impl Fn(usize) -> &'a [f64], right: &[&[f64]], out:
                 for (i, out) in (0..).step_by(4).zip(out.chunks_exact_mut(4 * width)) {
                     strip(simd, [left(i), left(i + 1), left(i + 2), left(i + 3)], right, &span, out);
                 }
-                for i in count / 4 * 4..count {
-                    strip(simd, [left(i)], right, &span, &mut out[i * width..]);
+                let (i, out) = (count / 4 * 4, &mut out[count / 4 * 4 * width..]);
+                match count % 4 {
+                    1 => strip(simd, [left(i)], right, &span, out),
+                    2 => strip(simd, [left(i), left(i + 1)], right, &span, out),
+                    3 => strip(simd, [left(i), left(i + 1), left(i + 2)], right, &span, out),
+                    _ => {}
                 }
             }
         }
@@ -99,9 +143,9 @@ pub(crate) fn dots<'a>(left: impl Fn(usize) -> &'a [f64], right: &[&[f64]], out:
 
 /// Adds the products of `M` left vectors with every right vector, in tiles that fill the registers.
 #[inline(always)]
-fn strip<S: Simd, const M: usize>(
+fn strip<S: Simd, T: Entry, const M: usize>(
     simd: S,
-    left: [&[f64]; M],
+    left: [&[T]; M],
     right: &[&[f64]],
     span: &Range<usize>,
     out: &mut [f64],
@@ -111,27 +155,26 @@ fn strip<S: Simd, const M: usize>(
     while k < width {
         let (right, out) = (&right[k..], &mut out[k..]);
         k += match right.len() {
-            4.. if S::REGISTER_COUNT >= 32 => tile::<S, M, 4>(simd, left, right, span, out, width),
-            2.. => tile::<S, M, 2>(simd, left, right, span, out, width),
-            _ => tile::<S, M, 1>(simd, left, right, span, out, width),
+            4.. if S::REGISTER_COUNT >= 32 => tile::<S, T, M, 4>(simd, left, right, span, out, width),
+            2.. => tile::<S, T, M, 2>(simd, left, right, span, out, width),
+            _ => tile::<S, T, M, 1>(simd, left, right, span, out, width),
         };
     }
 }
 
 #[inline(always)]
-#[expect(clippy::needless_range_loop, reason = "constant index loops unroll into registers")]
-fn tile<S: Simd, const M: usize, const N: usize>(
+fn tile<S: Simd, T: Entry, const M: usize, const N: usize>(
     simd: S,
-    left: [&[f64]; M],
+    left: [&[T]; M],
     right: &[&[f64]],
     span: &Range<usize>,
     out: &mut [f64],
     width: usize,
 ) -> usize {
     let steps = span.len() / S::F64_LANES;
-    let (mut a, mut b): ([&[S::f64s]; M], [&[S::f64s]; N]) = ([&[]; M], [&[]; N]);
+    let (mut a, mut b): ([&[T]; M], [&[S::f64s]; N]) = (left, [&[]; N]);
     for m in 0..M {
-        a[m] = &S::as_simd_f64s(&left[m][span.clone()]).0[..steps];
+        a[m] = &left[m][span.clone()];
     }
     for n in 0..N {
         b[n] = &S::as_simd_f64s(&right[n][span.clone()]).0[..steps];
@@ -139,8 +182,10 @@ fn tile<S: Simd, const M: usize, const N: usize>(
     let mut sums = [[simd.splat_f64s(0.0); N]; M];
     for step in 0..steps {
         for m in 0..M {
+            // SAFETY: `a[m]` has the span's length, and `steps` whole registers fit in that.
+            let a = unsafe { T::load::<S>(a[m], step) };
             for n in 0..N {
-                sums[m][n] = simd.mul_add_e_f64s(a[m][step], b[n][step], sums[m][n]);
+                sums[m][n] = simd.mul_add_e_f64s(a, b[n][step], sums[m][n]);
             }
         }
     }
@@ -148,7 +193,7 @@ fn tile<S: Simd, const M: usize, const N: usize>(
         for n in 0..N {
             let mut sum = simd.reduce_sum_f64s(sums[m][n]);
             for i in span.start + steps * S::F64_LANES..span.end {
-                sum += left[m][i] * right[n][i];
+                sum += left[m][i].into() * right[n][i];
             }
             out[m * width + n] += sum;
         }
@@ -157,8 +202,8 @@ fn tile<S: Simd, const M: usize, const N: usize>(
 }
 
 /// Adds Σ factor × vector to `out`, four vectors to a pass.
-pub(crate) fn add_multiples<'a>(terms: impl IntoIterator<Item = (f64, &'a [f64])>, out: &mut [f64]) {
-    let mut batch: [(f64, &[f64]); 4] = [(0.0, &[]); 4];
+pub(crate) fn add_multiples<'a, T: Entry>(terms: impl IntoIterator<Item = (f64, &'a [T])>, out: &mut [f64]) {
+    let mut batch: [(f64, &[T]); 4] = [(0.0, &[]); 4];
     let mut filled = 0;
     for term in terms.into_iter().filter(|&(factor, _)| factor != 0.0) {
         batch[filled] = term;
@@ -176,27 +221,28 @@ pub(crate) fn add_multiples<'a>(terms: impl IntoIterator<Item = (f64, &'a [f64])
     }
 }
 
-struct AddMultiples<'a, const N: usize>([(f64, &'a [f64]); N], &'a mut [f64]);
+struct AddMultiples<'a, T, const N: usize>([(f64, &'a [T]); N], &'a mut [f64]);
 
-impl<const N: usize> WithSimd for AddMultiples<'_, N> {
+impl<T: Entry, const N: usize> WithSimd for AddMultiples<'_, T, N> {
     type Output = ();
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         let Self(terms, out) = self;
         let (head, tail) = S::as_mut_simd_f64s(out);
         let mut factors = [simd.splat_f64s(0.0); N];
-        let mut vectors: [&[S::f64s]; N] = [&[]; N];
+
         for n in 0..N {
             factors[n] = simd.splat_f64s(terms[n].0);
-            vectors[n] = &S::as_simd_f64s(terms[n].1).0[..head.len()];
+            assert!(terms[n].1.len() >= head.len() * S::F64_LANES);
         }
         for (step, sum) in head.iter_mut().enumerate() {
             for n in 0..N {
-                *sum = simd.mul_add_e_f64s(factors[n], vectors[n][step], *sum);
+                // SAFETY: the assertion above covers every step.
+                *sum = simd.mul_add_e_f64s(factors[n], unsafe { T::load::<S>(terms[n].1, step) }, *sum);
             }
         }
         for (i, sum) in (head.len() * S::F64_LANES..).zip(tail) {
-            *sum += terms.iter().map(|(factor, vector)| factor * vector[i]).sum::<f64>();
+            *sum += terms.iter().map(|(factor, vector)| factor * vector[i].into()).sum::<f64>();
         }
     }
 }
@@ -221,7 +267,7 @@ mod tests {
             for (rows, columns) in [(0, 2), (3, 0), (1, 1), (4, 4), (7, 3), (9, 11)] {
                 let (left, right) = (vectors(rows, length, 0), vectors(columns, length, 5));
                 let mut out = vec![f64::NAN; rows * columns];
-                dots(|i| &left[i], &right.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut out);
+                dots(|i| &left[i][..], &right.iter().map(Vec::as_slice).collect::<Vec<_>>(), &mut out);
                 for (at, &product) in out.iter().enumerate() {
                     let (a, b) = (&left[at / columns], &right[at % columns]);
                     assert_eq!(product, naive_dot(a, b));

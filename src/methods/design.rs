@@ -76,12 +76,9 @@ impl<'a> Design<'a> {
 
     /// This agent's rows of those among `columns` that it holds, column after column.
     fn flat_columns(&self, rows: &[usize], columns: &[usize]) -> Vec<f64> {
-        self.block(rows, columns)
-            .reversed_axes()
-            .as_standard_layout()
-            .into_owned()
-            .into_raw_vec_and_offset()
-            .0
+        let block = self.block(rows, columns).reversed_axes();
+        let block = if block.is_standard_layout() { block } else { block.as_standard_layout().into_owned() };
+        block.into_raw_vec_and_offset().0
     }
 
     /// This agent's rows of the residual, one row of the result for each β. Collective.
@@ -114,19 +111,24 @@ impl<'a> Design<'a> {
         products
     }
 
-    /// The whole response, on the leader. Collective.
+    /// The whole response. Collective.
     pub fn gather_response(&self, network: &mut Network) -> Vec<f64> {
         match self.task.layout.partition {
-            Partition::Rows => network.gather_values(&self.response()).concat(),
+            Partition::Rows => network.gather_all_values(&self.response()),
             Partition::Columns => self.response(),
         }
     }
 
-    /// These whole columns, on the leader. Collective.
-    pub fn gather_columns(&self, network: &mut Network, columns: &[usize]) -> Vec<Vec<f64>> {
+    /// These whole columns, on each of the first `receivers` agents. Collective.
+    pub fn gather_columns(
+        &self,
+        network: &mut Network,
+        columns: &[usize],
+        receivers: usize,
+    ) -> Vec<Vec<f64>> {
         let order = ascending(columns);
         let sorted: Vec<usize> = order.iter().map(|&k| columns[k]).collect();
-        let parts = network.gather_values(&self.flat_columns(&self.rows, &sorted));
+        let parts = network.gather_blocks(self.flat_columns(&self.rows, &sorted), receivers);
         let mut gathered = vec![Vec::new(); columns.len()];
         let mut next = 0;
         for part in parts.iter().filter(|part| !part.is_empty()) {

@@ -47,7 +47,7 @@ impl Network {
 
     /// Every agent's value, by rank, on the leader, and nothing elsewhere. Collective.
     pub(crate) fn gather<T: Serialize + DeserializeOwned>(&mut self, value: &T) -> Vec<T> {
-        self.gather_blocks(&encode(value)).iter().map(|bytes| decode(bytes)).collect()
+        self.gather_blocks(encode(value), 1).iter().map(|bytes| decode(bytes)).collect()
     }
 
     /// The value that the leader passes, on every agent. Collective.
@@ -57,7 +57,7 @@ impl Network {
 
     /// Every agent's numbers, by rank, on the leader, and nothing elsewhere. Collective.
     pub(crate) fn gather_values(&mut self, values: &[f64]) -> Vec<Vec<f64>> {
-        self.gather_blocks(values)
+        self.gather_blocks(values.to_vec(), 1)
     }
 
     /// Every agent's numbers, joined in order of rank, on every agent. Collective.
@@ -112,16 +112,21 @@ impl Network {
         own.unwrap_or_else(|| decode(&bytes))
     }
 
-    fn gather_blocks<T: Pod>(&mut self, block: &[T]) -> Vec<Vec<T>> {
-        let leads = self.rank == LEADER;
-        self.collective(size_of_val(block), |transport| {
+    /// Every agent's block, by rank, on each of the first `receivers` agents, and nothing elsewhere. Collective.
+    pub(crate) fn gather_blocks<T: Pod>(&mut self, block: Vec<T>, receivers: usize) -> Vec<Vec<T>> {
+        let rank = self.rank;
+        self.collective(size_of_val(&block[..]) * receivers, |transport| {
             let mut lengths = all_lengths(transport, block.len());
-            if !leads {
-                return deliver(transport, &[(LEADER, cast_slice(block))], &[]);
+            let outgoing: Vec<_> = (0..receivers)
+                .filter(|&other| other != rank)
+                .map(|other| (other, cast_slice(&block)))
+                .collect();
+            if rank >= receivers {
+                return deliver(transport, &outgoing, &[]);
             }
-            lengths[LEADER] = 0;
-            let mut blocks = deliver(transport, &[], &lengths);
-            blocks[LEADER] = block.to_vec();
+            lengths[rank] = 0;
+            let mut blocks = deliver(transport, &outgoing, &lengths);
+            blocks[rank] = block;
             blocks
         })
     }

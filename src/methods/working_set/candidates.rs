@@ -6,6 +6,9 @@ use crate::methods::certifier::{Certifier, Evaluation};
 use crate::network::Network;
 use crate::problem::Regularizer;
 
+/// The share of a level's trend that is expected to go on.
+const TRUST: f64 = 0.85;
+
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Candidate {
     block: usize,
@@ -21,8 +24,12 @@ pub(super) struct Outlook<'a> {
     pub evaluation: &'a Evaluation,
     /// The points of the pass that failed, each with the λ that it must be solved for.
     pub failed: &'a [(usize, f64)],
-    /// The λ that the next stretch should reach.
-    pub horizon: f64,
+}
+
+/// The chosen blocks, and the λ down to which no other block is expected to enter.
+pub(super) struct Nominees {
+    pub blocks: Vec<usize>,
+    pub good_until: f64,
 }
 
 impl Outlook<'_> {
@@ -33,13 +40,10 @@ impl Outlook<'_> {
         penalty: &Regularizer,
         taken: &[bool],
         quota: usize,
-    ) -> Vec<usize> {
+    ) -> Nominees {
         let lambdas = &self.evaluation.lambdas;
-        // The correlations are piecewise linear in λ, so their trend says which columns are catching up.
         let last = lambdas.len() - 1;
-        let earlier = last.saturating_sub(3);
-        let reach = (lambdas[last] - self.horizon) / (lambdas[earlier] - lambdas[last]);
-        let reach = if reach.is_finite() { reach.clamp(0.0, 4.0) } else { 0.0 };
+        let earlier = last.saturating_sub(4);
         let candidate = |&index: &usize| {
             let block = penalty.block(index);
             let q = |k: usize| self.certifier.correlations(self.evaluation, block.columns[k]);
@@ -47,18 +51,26 @@ impl Outlook<'_> {
                 .failed
                 .iter()
                 .any(|&(point, lambda)| !penalty.rests_at_zero(block, lambda, |k| q(k)[point]));
-            let entry = penalty.entry(block, |k| q(k)[last] + reach * (q(k)[last] - q(k)[earlier]));
-            Candidate { block: index, violates, entry }
+            let level = penalty.entry(block, |k| q(k)[last]);
+            // A block enters where its level meets λ. The level falls with λ too, by a slope that its recent
+            // trend suggests but that is only partly believed.
+            let trend =
+                (penalty.entry(block, |k| q(k)[earlier]) - level) / (lambdas[earlier] - lambdas[last]);
+            let slope = if trend.is_finite() { TRUST * trend.clamp(-1.0, 1.0) } else { 0.0 };
+            Candidate { block: index, violates, entry: (level - slope * lambdas[last]) / (1.0 - slope) }
         };
         let own = self.certifier.blocks.iter().filter(|&&block| !taken[block]).map(candidate).collect();
-        let own = strongest(own, penalty, quota);
-        if self.certifier.judges_all {
-            return own.iter().map(|candidate| candidate.block).collect();
+        let mut best = strongest(own, penalty, quota);
+        if !self.certifier.judges_all {
+            best = strongest(network.gather_all(&best).concat(), penalty, quota);
         }
-        strongest(network.gather_all(&own).concat(), penalty, quota)
-            .iter()
-            .map(|candidate| candidate.block)
-            .collect()
+        let columns: usize = best.iter().map(|candidate| penalty.block(candidate.block).columns.len()).sum();
+        let good_until = match best.last() {
+            Some(weakest) if columns >= quota && weakest.violates => f64::INFINITY,
+            Some(weakest) if columns >= quota => weakest.entry,
+            _ => 0.0,
+        };
+        Nominees { blocks: best.iter().map(|candidate| candidate.block).collect(), good_until }
     }
 }
 

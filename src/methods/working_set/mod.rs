@@ -7,8 +7,8 @@ mod candidates;
 mod subset;
 
 use candidates::Outlook;
-use serde::{Deserialize, Serialize};
-use subset::{Form, Subset};
+
+use subset::{Form, Order, Subset};
 
 use super::certifier::{Certifier, Evaluation};
 use super::design::Design;
@@ -21,7 +21,7 @@ use crate::problem::{Coefficients, Scaling};
 const LONGEST_STRETCH: usize = 24;
 
 /// The fewest candidate columns beside the support.
-const LEAST_QUOTA: usize = 200;
+const LEAST_QUOTA: usize = 400;
 
 /// The passes that may fail to lower a point's gap or objective before round-off is blamed.
 const FRUITLESS_PASSES: usize = 4;
@@ -34,15 +34,6 @@ struct Slot {
     iterations: u64,
     lowest: (f64, f64),
     fruitless_passes: usize,
-}
-
-/// The leader's answer for a slot, not yet checked.
-#[derive(Serialize, Deserialize)]
-struct Attempt {
-    slot: usize,
-    beta: Coefficients,
-    iterations: u64,
-    exhausted: bool,
 }
 
 pub(super) struct WorkingSet<'a> {
@@ -62,9 +53,8 @@ impl<'a> WorkingSet<'a> {
         let free = method.design.task.penalty.free_blocks();
         if !free.is_empty() {
             method.change_subset(network, &free, 0);
-            let fitted = (network.rank() == 0)
-                .then(|| method.subset.solve(0.0, None, 0.0, &mut Budget::UNLIMITED.clone()));
-            let fitted = network.broadcast(fitted);
+            let order = Order { lambda: 0.0, start: None, budget: Budget::UNLIMITED };
+            let fitted = method.subset.solve(network, &[order], 0.0).swap_remove(0).beta;
             method.evaluate(network, &[1.0], vec![fitted]);
         }
         method
@@ -110,18 +100,22 @@ impl<'a> WorkingSet<'a> {
         });
     }
 
-    /// Chooses the working set for the next pass, and returns the number of candidate columns. Collective.
+    /// Chooses the working set for the next pass, and returns the λ that it should be good until. Collective.
     fn choose_subset(
         &mut self,
         network: &mut Network,
         starts: &[&Coefficients],
-        outlook: (&[(usize, f64)], f64),
+        failed: &[(usize, f64)],
         may_shrink: bool,
-    ) -> usize {
-        let (penalty, (failed, horizon)) = (&self.design.task.penalty, outlook);
+    ) -> f64 {
+        let penalty = &self.design.task.penalty;
         let anchor = failed.first().map_or(self.evaluated.len() - 1, |&(point, _)| point);
         let mut used = vec![false; penalty.columns()];
-        let supports = starts.iter().copied().chain([&self.evaluated[anchor]]).chain(self.evaluated.last());
+        let supports = starts
+            .iter()
+            .copied()
+            .chain([&self.evaluated[anchor]])
+            .chain(self.evaluated.iter().rev().take(self.subset.lane_count));
         supports.flat_map(|beta| &beta.index).for_each(|&j| used[j] = true);
         let mut taken: Vec<bool> = penalty
             .blocks()
@@ -129,49 +123,17 @@ impl<'a> WorkingSet<'a> {
             .collect();
         self.subset.blocks.iter().filter(|_| !may_shrink).for_each(|&block| taken[block] = true);
 
-        let quota = used.iter().filter(|&&used| used).count().max(LEAST_QUOTA);
-        let outlook = Outlook { certifier: &self.certifier, evaluation: &self.evaluation, failed, horizon };
-        outlook.best(network, penalty, &taken, quota).into_iter().for_each(|block| taken[block] = true);
+        let support = used.iter().filter(|&&used| used).count();
+        let quota = (if may_shrink { support / 2 } else { support }).max(LEAST_QUOTA);
+        let nominees = Outlook { certifier: &self.certifier, evaluation: &self.evaluation, failed }
+            .best(network, penalty, &taken, quota);
+        nominees.blocks.into_iter().for_each(|block| taken[block] = true);
         self.change_subset(
             network,
             &(0..taken.len()).filter(|&block| taken[block]).collect::<Vec<_>>(),
             anchor,
         );
-        quota
-    }
-
-    /// The leader's work between two passes: the slots to `repeat`, then as many `fresh` ones as the
-    /// candidates are likely to last for.
-    fn attempt(
-        &mut self,
-        slots: &[Slot],
-        repeat: &[usize],
-        fresh: std::ops::Range<usize>,
-        quota: usize,
-        budget: Budget,
-    ) -> Vec<Attempt> {
-        // A little to spare, because the pass rounds differently.
-        let tol = 0.9 * self.design.task.solver.tol;
-        let furthest = &self.evaluated[self.evaluated.len() - 1];
-        let complete = self.subset.columns.len() == self.design.task.layout.columns;
-        let mut attempts: Vec<Attempt> = Vec::new();
-        for slot in repeat.iter().copied().chain(fresh.clone()) {
-            let entered = |attempt: &Attempt| {
-                attempt.beta.index.iter().filter(|j| furthest.index.binary_search(j).is_err()).count()
-            };
-            if slot > fresh.start
-                && !complete
-                && attempts.last().is_some_and(|attempt| 6 * entered(attempt) > quota)
-            {
-                break;
-            }
-            let resumed = slot == fresh.start && !repeat.contains(&slot.wrapping_sub(1));
-            let start = slots[slot].start.as_ref().or(resumed.then_some(furthest));
-            let mut budget = Budget { spent: slots[slot].iterations, ..budget };
-            let beta = self.subset.solve(slots[slot].lambda, start, tol, &mut budget);
-            attempts.push(Attempt { slot, beta, iterations: budget.spent, exhausted: budget.is_exhausted() });
-        }
-        attempts
+        nominees.good_until
     }
 
     /// Solves every slot. Collective.
@@ -181,34 +143,48 @@ impl<'a> WorkingSet<'a> {
         mut slots: Vec<Slot>,
         monitor: &mut Monitor<'_>,
     ) -> Vec<Solution> {
-        let longest = LONGEST_STRETCH.min(self.design.task.residuals_at_once(network));
+        let (longest, lanes) =
+            (LONGEST_STRETCH.min(self.design.task.residuals_at_once(network)), self.subset.lane_count);
         let mut solutions: Vec<Option<Solution>> = vec![None; slots.len()];
         // The slots that failed the last pass, and their points in it.
         let (mut repeat, mut failed): (Vec<usize>, Vec<(usize, f64)>) = (Vec::new(), Vec::new());
-        let (mut next, mut stretch, mut progressed) = (0, longest / 2, true);
+        let (mut next, mut progressed) = (0, true);
         while next < slots.len() || !repeat.is_empty() {
+            let furthest = self.evaluated[self.evaluated.len() - 1].clone();
             // While repeats keep failing, the path waits and the working set only grows, which ensures an end.
-            let fresh = next..slots.len().min(next + if progressed { longest - repeat.len() } else { 0 });
-            let horizon = slots[(next + stretch.min(fresh.len())).clamp(1, slots.len()) - 1].lambda;
+            let room = if progressed { (longest - repeat.len()).min(slots.len() - next) } else { 0 };
             let starts: Vec<&Coefficients> = repeat
                 .iter()
                 .copied()
-                .chain(fresh.clone())
+                .chain(next..next + room)
                 .filter_map(|slot| slots[slot].start.as_ref())
                 .collect();
-            let quota = self.choose_subset(network, &starts, (&failed, horizon), progressed);
-            let attempts = (network.rank() == 0)
-                .then(|| self.attempt(&slots, &repeat, fresh, quota, monitor.local_budget()));
-            let attempts: Vec<Attempt> = network.broadcast(attempts);
-            stretch = (attempts.len() - repeat.len()).max(1);
-            next += attempts.len() - repeat.len();
+            let good_until = self.choose_subset(network, &starts, &failed, progressed);
+            let reached =
+                slots[next..next + room].iter().take_while(|slot| slot.lambda >= good_until).count();
+            let fresh =
+                next..next + room.min((repeat.len() + reached).max(1).next_multiple_of(lanes) - repeat.len());
+            let due: Vec<usize> = repeat.iter().copied().chain(fresh.clone()).collect();
+            next = fresh.end;
 
-            let lambdas: Vec<f64> = attempts.iter().map(|attempt| slots[attempt.slot].lambda).collect();
+            let order = |(position, &slot): (usize, &usize)| {
+                let resumes = position >= repeat.len() && (lanes..repeat.len() + lanes).contains(&position);
+                let budget = Budget { spent: slots[slot].iterations, ..monitor.local_budget() };
+                Order {
+                    lambda: slots[slot].lambda,
+                    start: slots[slot].start.as_ref().or(resumes.then_some(&furthest)),
+                    budget,
+                }
+            };
+            let orders: Vec<Order<'_>> = due.iter().enumerate().map(order).collect();
+            // A little to spare, because the pass rounds differently.
+            let attempts = self.subset.solve(network, &orders, 0.9 * self.design.task.solver.tol);
+            let lambdas: Vec<f64> = due.iter().map(|&slot| slots[slot].lambda).collect();
             self.evaluate(network, &lambdas, attempts.iter().map(|attempt| attempt.beta.clone()).collect());
             let oldest = repeat.first().copied();
             (repeat, failed) = (Vec::new(), Vec::new());
-            for (point, attempt) in attempts.into_iter().enumerate() {
-                let (slot, certificate) = (&mut slots[attempt.slot], self.evaluation.certificates[point]);
+            for (point, (index, attempt)) in due.into_iter().zip(attempts).enumerate() {
+                let (slot, certificate) = (&mut slots[index], self.evaluation.certificates[point]);
                 let certified = certificate.holds(self.design.task.solver.tol);
                 let status = if certified { Status::Optimal } else { Status::Limit };
                 let solution = Solution {
@@ -220,11 +196,11 @@ impl<'a> WorkingSet<'a> {
                 };
                 if certified || attempt.exhausted || !slot.deserves_another_pass(&solution) {
                     monitor.ended(network, slot.lambda, &solution);
-                    solutions[attempt.slot] = Some(solution);
+                    solutions[index] = Some(solution);
                 } else {
                     monitor.checked(network, slot.lambda, &solution);
                     (slot.start, slot.iterations) = (Some(solution.beta), solution.iterations);
-                    repeat.push(attempt.slot);
+                    repeat.push(index);
                     failed.push((point, slot.lambda));
                 }
             }

@@ -1,13 +1,21 @@
-//! The blocks in the working set, and the leader's problem on them.
+//! The blocks in the working set, and the problem on them.
 
 use ndarray::Array2;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::local::{Anchor, Budget, ColumnLoss, GramLoss, LeastSquares, LocalSolver, Subproblem};
 use crate::methods::design::Design;
 use crate::network::Network;
 use crate::problem::{Coefficients, Regularizer};
 
-/// What the leader learns of the working set's columns.
+/// The most solvers that take turns along a stretch. Each starts from further back than one alone would.
+const MOST_LANES: usize = 4;
+
+/// The entries of the matrix below which one solver is quick enough.
+const SMALL: usize = 1 << 20;
+
+/// What the solving agents learn of the working set's columns.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Form {
     /// The columns themselves, which are short when the data are wide.
@@ -30,14 +38,32 @@ impl Loss {
     }
 }
 
-/// Every agent knows the blocks. Only the leader holds the loss and solves: agents that each repeated the
-/// work would fight over the cores, and could round their way to different decisions.
+/// Every agent knows the blocks, but each λ is solved once, in a *lane* of one of the first few agents. Agents
+/// that all repeated the work would fight over the cores, and could round their way to different decisions.
 pub(super) struct Subset {
     pub blocks: Vec<usize>,
     pub columns: Vec<usize>,
+    /// The lanes of all agents: one on each of several agents, or several threads of the only one.
+    pub lane_count: usize,
     penalty: Regularizer,
     loss: Loss,
-    local: LocalSolver,
+    lanes: Vec<LocalSolver>,
+}
+
+/// A λ to solve on the working set.
+pub(super) struct Order<'a> {
+    pub lambda: f64,
+    /// Where to start instead of the lane's last answer.
+    pub start: Option<&'a Coefficients>,
+    pub budget: Budget,
+}
+
+/// An answer on the working set, not yet checked against the other columns.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Attempt {
+    pub beta: Coefficients,
+    pub iterations: u64,
+    pub exhausted: bool,
 }
 
 impl Subset {
@@ -52,8 +78,25 @@ impl Subset {
                 norm,
             )),
         };
-        let local = LocalSolver::new(loss.get());
-        Self { blocks: Vec::new(), columns: Vec::new(), penalty: Regularizer::default(), loss, local }
+        let (layout, agents) = (&design.task.layout, network.agents());
+        let workers = if agents == 1 { network.cores() } else { agents };
+        let lane_count = if form == Form::Columns && layout.rows * layout.columns > SMALL {
+            workers.min(MOST_LANES)
+        } else {
+            1
+        };
+        let lanes = (0..lane_count)
+            .filter(|lane| lane % agents == network.rank())
+            .map(|_| LocalSolver::new(loss.get()))
+            .collect();
+        Self {
+            blocks: Vec::new(),
+            columns: Vec::new(),
+            lane_count,
+            penalty: Regularizer::default(),
+            loss,
+            lanes,
+        }
     }
 
     /// Makes these ascending blocks the working set, moving only the columns that are new. `anchor` gives
@@ -77,43 +120,64 @@ impl Subset {
         present.sort_unstable();
         self.blocks.extend(wanted.iter().filter(|block| present.binary_search(block).is_err()));
         self.columns = penalty.columns_of(&self.blocks);
-        let (new, leading) = (&self.columns[kept.len()..], network.rank() == 0);
+        let (new, solving) = (&self.columns[kept.len()..], !self.lanes.is_empty());
         match &mut self.loss {
             Loss::Columns(loss) => {
-                let new = design.gather_columns(network, new);
-                if leading {
+                let new = design.gather_columns(network, new, self.lane_count.min(network.agents()));
+                if solving {
                     loss.replace(&kept, new);
                 }
             }
             Loss::Products(loss) => {
                 let (products, anchor) =
                     (design.products(network, &self.columns, new), anchor(network, &self.columns));
-                if leading {
+                if solving {
                     loss.replace(&kept, products.view(), anchor);
                 }
             }
         }
-        if leading {
+        if solving {
             self.penalty = penalty.restricted(&self.blocks);
-            self.local.follow(self.loss.get(), &kept);
+            let loss = self.loss.get();
+            each_lane(&mut self.lanes, |_, lane| lane.follow(loss, &kept));
         }
     }
 
-    /// The leader's answer on the working set, from `start` or else from its last answer.
-    pub fn solve(
-        &mut self,
-        lambda: f64,
-        start: Option<&Coefficients>,
-        tol: f64,
-        budget: &mut Budget,
-    ) -> Coefficients {
-        let loss = self.loss.get();
-        if let Some(start) =
-            start.map(|start| start.at(&self.columns)).filter(|start| *start != self.local.point().beta)
-        {
-            self.local.restart(loss, start);
-        }
-        self.local.solve(Subproblem { loss, penalty: &self.penalty, lambda }, tol, budget);
-        self.columns.iter().copied().zip(self.local.point().beta.iter().copied()).collect()
+    /// Deals the orders out to the lanes in turn, and returns the answers on every agent. Collective.
+    pub fn solve(&mut self, network: &mut Network, orders: &[Order<'_>], tol: f64) -> Vec<Attempt> {
+        let (loss, penalty, columns, count, rank) =
+            (self.loss.get(), &self.penalty, &self.columns, self.lane_count, network.rank());
+        let solve = |local: &mut LocalSolver, order: &Order<'_>| {
+            if let Some(start) =
+                order.start.map(|start| start.at(columns)).filter(|start| *start != local.point().beta)
+            {
+                local.restart(loss, start);
+            }
+            let mut budget = order.budget;
+            local.solve(Subproblem { loss, penalty, lambda: order.lambda }, tol, &mut budget);
+            let beta = columns.iter().copied().zip(local.point().beta.iter().copied()).collect();
+            Attempt { beta, iterations: budget.spent, exhausted: budget.is_exhausted() }
+        };
+        let own = each_lane(&mut self.lanes, |lane, local| {
+            orders
+                .iter()
+                .skip(rank + lane)
+                .step_by(count)
+                .map(|order| solve(local, order))
+                .collect::<Vec<_>>()
+        });
+        let mut lanes: Vec<_> = network.gather_all(&own).into_iter().flatten().map(Vec::into_iter).collect();
+        (0..orders.len()).filter_map(|order| lanes[order % count].next()).collect()
+    }
+}
+
+fn each_lane<T: Send>(
+    lanes: &mut [LocalSolver],
+    job: impl Fn(usize, &mut LocalSolver) -> T + Sync,
+) -> Vec<T> {
+    match lanes {
+        [] => Vec::new(),
+        [lane] => vec![job(0, lane)],
+        _ => lanes.par_iter_mut().enumerate().map(|(index, lane)| job(index, lane)).collect(),
     }
 }
