@@ -6,4 +6,5 @@ mod cross_validation;
 mod files;
 mod hard_numbers;
 mod optimality;
+mod ranks;
 mod support;

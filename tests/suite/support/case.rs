@@ -1,5 +1,6 @@
 //! Test problems, described without the library's types so that the oracle shares nothing with it.
 
+use super::command::Scratch;
 use ndarray::{Array1, Array2, s};
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
@@ -135,6 +136,53 @@ impl Case {
             (self.intercept, self.standardize, self.nonnegative);
         model.lambda_scale = if self.mean_loss { LambdaScale::Mean } else { LambdaScale::Sum };
         model
+    }
+
+    /// Writes the case's files, and returns the arguments that describe it to the binary.
+    pub fn saved(&self, scratch: &Scratch) -> String {
+        let line = |values: &mut dyn Iterator<Item = f64>| {
+            values.map(|value| value.to_string()).collect::<Vec<_>>().join(",")
+        };
+        let file = |name: &str, rows: &mut dyn Iterator<Item = String>| {
+            scratch.write(name, rows.map(|row| row + "\n").collect::<String>());
+            name.to_owned()
+        };
+        let table = |name: &str, matrix: &Array2<f64>, last: &[f64]| {
+            file(
+                name,
+                &mut matrix
+                    .rows()
+                    .into_iter()
+                    .enumerate()
+                    .map(|(i, row)| line(&mut row.iter().chain(last.get(i)).copied())),
+            )
+        };
+        let vector = |name: &str, values: &[f64]| file(name, &mut values.iter().map(f64::to_string));
+        let groups = || {
+            let labels = line(&mut self.labels.iter().map(|&label| label as f64));
+            format!("--groups {labels} --group-weights {}", vector("group_weights.txt", &self.group_weights))
+        };
+        let penalty = match &self.kind {
+            Kind::L1 => "l1".into(),
+            Kind::ElasticNet(ratio) => format!("elastic-net --l1-ratio {ratio}"),
+            Kind::Group => format!("group {}", groups()),
+            Kind::SparseGroup(ratio) => format!("sparse-group --l1-ratio {ratio} {}", groups()),
+        };
+        let flags = [
+            Some(table("case.csv", &self.x, &self.y.to_vec())),
+            Some(format!("--penalty {penalty}")),
+            Some(if self.intercept { "--intercept" } else { "--no-intercept" }.into()),
+            self.weights
+                .as_ref()
+                .map(|weights| format!("--weights {}", vector("weights.txt", &weights.to_vec()))),
+            self.factors
+                .as_ref()
+                .map(|factors| format!("--penalty-factors {}", vector("factors.txt", factors))),
+            self.standardize.then(|| "--standardize".into()),
+            self.nonnegative.then(|| "--nonnegative".into()),
+            self.mean_loss.then(|| "--lambda-scale mean".into()),
+        ];
+        flags.into_iter().flatten().collect::<Vec<_>>().join(" ")
     }
 
     /// The rows or columns of an agent. Blocks are uneven, and the second of three or more agents gets none.

@@ -3,6 +3,7 @@
 use riata::{Lambdas, Method, Network, Outcome, Partition, Regression, Solver, Topology};
 
 use super::case::Case;
+use super::command::Scratch;
 
 /// Who solves, and how.
 #[derive(Clone, Debug)]
@@ -91,5 +92,16 @@ pub fn assert_all_reach_the_minimum(case: &Case, ratios: &[f64], runs: &[Run], c
                 &format!("{:?}, {context}, ratio {ratio}, {}", case.kind, run.name()),
             );
         }
+    }
+}
+
+/// Asserts that the binary, on MPI ranks, certifies Clarabel's minimum at each of the descending `lambdas`.
+pub fn assert_ranks_reach_the_minimum(case: &Case, ranks: usize, lambdas: &[f64], flags: &str) {
+    let (scratch, list) = (Scratch::new(), lambdas.iter().map(f64::to_string).collect::<Vec<_>>().join(","));
+    let command = format!("path {} --lambdas {list} {flags} --json", case.saved(&scratch));
+    let outcome: Outcome = serde_json::from_value(scratch.mpirun(ranks, &command).json()).unwrap();
+    assert_eq!((outcome.agents, outcome.fits.len()), (ranks, lambdas.len()));
+    for (fit, &lambda) in outcome.fits.iter().zip(lambdas) {
+        case.assert_optimal(fit, case.minimum(lambda), 1e-6, &format!("{ranks} ranks, {command}"));
     }
 }
