@@ -1,4 +1,27 @@
 //! Certified sparse regression for data that is split across machines.
+//!
+//! Each *agent* holds some rows or some columns as a [`Dataset`], and talks to the others through a
+//! [`Network`]: alone, on threads or on MPI ranks. A [`Regression`] then gives every agent the model that one
+//! machine with all the data would get, with a duality gap as proof. [`Model`] says what to minimise, and
+//! [`Solver`] how.
+//!
+//! ```
+//! use riata::ndarray::array;
+//! use riata::{Dataset, Network, Regression, Status};
+//!
+//! // Three agents, with one point of the line y = 10 + 2x each.
+//! let outcomes = Network::threads(3, |network| {
+//!     let x = 1.0 + network.rank() as f64;
+//!     let data = Dataset::rows(array![[x]], array![10.0 + 2.0 * x]);
+//!     Regression::new(&data).fit(network, 0.1)
+//! })?;
+//! let fit = &outcomes[0].clone()?.fits[0];
+//! assert_eq!(fit.status, Status::Optimal);
+//! assert!((fit.value[0] - 1.95).abs() < 1e-9 && (fit.intercept - 10.1).abs() < 1e-9);
+//! # Ok::<(), riata::Error>(())
+//! ```
+//!
+//! In an MPI program, [`Network::mpi`] takes your communicator; see `examples/own_communicator.rs`.
 
 // Links the system's OpenBLAS.
 extern crate openblas_src;
@@ -19,7 +42,7 @@ pub use cli::run_command_line;
 pub use error::{Error, Result};
 pub use methods::{Check, Fit, Method, Solver, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
-pub use problem::{Dataset, Groups, LambdaScale, Model, Partition, Penalty};
+pub use problem::{Constraints, Dataset, Groups, LambdaScale, Model, Partition, Penalty};
 pub use select::{Curve, Folds, Lambdas, Outcome, Regression, Rule, Seconds};
 // The versions that the API is built on.
-pub use {mpi, ndarray};
+pub use {mpi, ndarray, sprs};

@@ -52,7 +52,12 @@ impl Run for CvCommand {
             Validation { folds: &self.folds, fold_ids: self.fold_ids.as_deref(), rule: self.rule };
         self.shared.solve(
             network,
-            &Job { command: "cv", lambdas: self.lambdas.lambdas(), validation: Some(validation) },
+            &Job {
+                command: "cv",
+                sigma: None,
+                lambdas: self.lambdas.lambdas(),
+                validation: Some(validation),
+            },
         )
     }
 }

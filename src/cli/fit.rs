@@ -14,6 +14,8 @@ use crate::select::Lambdas;
 #[command(group = ArgGroup::new("strength").required(true), after_help = "\
 Examples:
   riata fit data.csv --lambda-ratio 0.1 --standardize
+  riata fit wide.npy --sigma 0.2 --penalty fused --fuse 0.5 --nonnegative
+  riata fit series.csv --identity --penalty tv --lambda 1000
   mpirun -n 7 riata fit shards/{rank}.csv --lambda 8.5 --method dlasso --graph ring")]
 pub struct FitCommand {
     /// The weight λ of the penalty
@@ -22,6 +24,9 @@ pub struct FitCommand {
     /// λ as a share of λmax, the smallest λ at which every penalised coefficient is zero
     #[arg(long, group = "strength", value_name = "SHARE", value_parser = number, allow_hyphen_values = true)]
     lambda_ratio: Option<f64>,
+    /// Minimise the penalty with the residual's norm at most σ; 0 is basis pursuit
+    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
+    sigma: Option<f64>,
     #[command(flatten)]
     shared: SolveArgs,
 }
@@ -36,6 +41,6 @@ impl Run for FitCommand {
             Some(lambda) => Lambdas::Values(vec![lambda]),
             None => Lambdas::Ratios(self.lambda_ratio.into_iter().collect()),
         };
-        self.shared.solve(network, &Job { command: "fit", lambdas, validation: None })
+        self.shared.solve(network, &Job { command: "fit", lambdas, sigma: self.sigma, validation: None })
     }
 }

@@ -27,7 +27,9 @@ impl Run for PathCommand {
     }
 
     fn run(&self, network: &mut Network) -> Result<u8> {
-        self.shared
-            .solve(network, &Job { command: "path", lambdas: self.lambdas.lambdas(), validation: None })
+        self.shared.solve(
+            network,
+            &Job { command: "path", sigma: None, lambdas: self.lambdas.lambdas(), validation: None },
+        )
     }
 }

@@ -29,6 +29,9 @@ pub struct SolveArgs {
     /// A weight wᵢ ≥ 0 for each row
     #[arg(long, value_name = "COLUMN|FILE", help_heading = "Data")]
     weights: Option<String>,
+    /// Take X = I, to denoise the response as a series
+    #[arg(long, help_heading = "Data")]
+    identity: bool,
     #[command(flatten)]
     model: ModelArgs,
     #[command(flatten)]
@@ -60,6 +63,8 @@ pub struct SolveArgs {
 pub struct Job<'a> {
     pub command: &'a str,
     pub lambdas: Lambdas,
+    /// A bound on the residual, in place of `lambdas`.
+    pub sigma: Option<f64>,
     pub validation: Option<Validation<'a>>,
 }
 
@@ -76,7 +81,8 @@ impl SolveArgs {
         let started = Instant::now();
         let (solver, leads) = (self.solver.solver(), network.rank() == 0);
         let fold_ids = job.validation.as_ref().and_then(|validation| validation.fold_ids);
-        let spec = self.data.spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, fold_ids)]);
+        let mut spec = self.data.spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, fold_ids)]);
+        spec.identity = self.identity;
         self.model.check()?;
         let division = self.division(solver.method, job)?;
         on_leader(network, || self.check_outputs(&spec))?;
@@ -84,12 +90,17 @@ impl SolveArgs {
 
         let reading = Instant::now();
         let Loaded { dataset, fold_ids, columns, features, layout, notes } = load(network, &spec, division)?;
-        let model = Readers::all(network).ask_leader(|| self.model.model(columns, &spec.options))?;
+        let model = Readers::all(network)
+            .ask_leader(|| self.model.model(columns, job.sigma.is_none(), &spec.options))?;
         let read_seconds = reading.elapsed().as_secs_f64();
         if leads && !self.quiet {
             tell_notes(&notes);
         }
-        let spread = if model.standardize || self.quiet { 1.0 } else { scale_spread(network, &dataset) };
+        let spread = if model.standardize || self.quiet || self.identity {
+            1.0
+        } else {
+            scale_spread(network, &dataset)
+        };
 
         let mut trace = self.trace.as_deref().map(Trace::new);
         let mut progress = (!self.quiet).then(Progress::new);
@@ -103,7 +114,10 @@ impl SolveArgs {
             (Some(cv), labels) => {
                 regression.cross_validate(network, &job.lambdas, labels.as_ref().unwrap_or(cv.folds), cv.rule)
             }
-            (None, _) => regression.path(network, &job.lambdas),
+            (None, _) => match job.sigma {
+                Some(sigma) => regression.fit_within(network, sigma),
+                None => regression.path(network, &job.lambdas),
+            },
         }?;
         drop(progress);
         outcome.seconds.read = read_seconds;
@@ -163,7 +177,7 @@ impl SolveArgs {
                 trace.display()
             );
         }
-        let named = self.model.inputs().map(PathBuf::from).chain([self.graph.to_string().into()]);
+        let named = self.model.inputs().chain([self.graph.to_string().into()]);
         let inputs: Vec<PathBuf> = spec.inputs().chain(named).collect();
         results.iter().chain(&self.trace).try_for_each(|output| {
             check_not_input(output, &inputs)?;

@@ -81,6 +81,12 @@ fn gap_of(fit: &Fit) -> Option<f64> {
 fn problem(model: &Model) -> String {
     let penalty = match &model.penalty {
         Penalty::L1 => "Lasso".into(),
+        Penalty::Fused { fuse } => format!("fused Lasso with fuse {fuse}"),
+        Penalty::TotalVariation => "total variation".into(),
+        Penalty::Trend => "trend filtering".into(),
+        Penalty::Generalized { matrix } => {
+            format!("generalized Lasso with {}", counted(matrix.rows(), "term"))
+        }
         Penalty::ElasticNet { l1_ratio } => format!("elastic net with l1 ratio {l1_ratio}"),
         Penalty::Group { groups } => format!("group Lasso with {}", counted(groups.weights.len(), "group")),
         Penalty::SparseGroup { l1_ratio, groups } => {
@@ -95,6 +101,8 @@ fn problem(model: &Model) -> String {
         (!model.intercept, ", no intercept"),
         (model.standardize, ", standardised"),
         (model.nonnegative, ", non-negative"),
+        (model.lower.is_some() || model.upper.is_some(), ", bounds"),
+        (model.constraints.is_some(), ", linear constraints"),
         (model.lambda_scale == LambdaScale::Mean, ", mean loss"),
     ];
     options.into_iter().filter(|(chosen, _)| *chosen).fold(penalty, |text: String, (_, option)| text + option)
@@ -138,7 +146,8 @@ fn model(record: &Record, fit: &Fit) -> String {
         .take(MOST_COEFFICIENTS)
         .map(|&(column, value)| vec![printable(&record.features[column]), short(value)]);
     let rows: Vec<Vec<String>> = intercept.into_iter().chain(shown).collect();
-    let lambda = fit.lambda.map(|lambda| format!(" at --lambda {lambda:?}")).unwrap_or_default();
+    let level = fit.lambda.map(|lambda| ("lambda", lambda)).or(fit.sigma.map(|sigma| ("sigma", sigma)));
+    let lambda = level.map(|(name, level)| format!(" at --{name} {level:?}")).unwrap_or_default();
     let mut lines =
         vec![format!("Coefficients{lambda} ({} of {} are non-zero)", entries.len(), record.outcome.columns)];
     lines.extend((!rows.is_empty()).then(|| table(&rows)));
@@ -183,10 +192,11 @@ fn path(record: &Record) -> String {
     format!("Path ({shown} of {} fits shown)\n{}{order}", fits.len(), table(&rows))
 }
 
-/// Which fits fell short, why, and what to change.
+/// Which fits fell short, why, and what to change. An infeasible problem has the solver's own warning.
 pub fn shortfall(record: &Record) -> Option<String> {
     let (outcome, solver) = (&record.outcome, &record.settings.solver);
-    let status = Some(outcome.status()).filter(|status| !status.is_success())?;
+    let status =
+        Some(outcome.status()).filter(|&status| !status.is_success() && status != Status::Infeasible)?;
     let short_fits: Vec<&Fit> = outcome.fits.iter().filter(|fit| !fit.status.is_success()).collect();
     let short_folds =
         outcome.cv.iter().flat_map(|cv| &cv.status).filter(|status| !status.is_success()).count();

@@ -58,7 +58,16 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     } else {
         common_roles(network, spec, &input)?
     };
-    let (columns, features) = name_features(network, &input, &roles, column_shards)?;
+    require!(
+        !(spec.identity && column_shards),
+        "--identity has no columns to put in shards; leave out --partition columns"
+    );
+    let (columns, features) = if spec.identity {
+        let length = input.row_blocks(network, None)?.total();
+        (length, (0..length).filter(|_| network.rank() == 0).map(default_name).collect())
+    } else {
+        name_features(network, &input, &roles, column_shards)?
+    };
     let partition = match division.partition {
         None if input.is_shard => Partition::Rows,
         _ => division.partition_for(input.table.rows(), columns),
@@ -82,11 +91,12 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
             vectors.push((*role, file.read(network, &rows, partition)?));
         }
     }
-    let block = if partition == Partition::Rows || input.is_shard {
-        input.read_own(network, &rows, &roles.selection())?
+    let (own, block) = if partition == Partition::Rows || input.is_shard {
+        (rows.of(network.rank()), input.read_own(network, &rows, &roles.selection())?)
     } else {
         let blocks = Blocks::requested(division.split, columns, network.agents(), "predictors")?;
-        read_columns(network, &input, &roles.selection(), &rows, &blocks)?
+        let in_file = if spec.identity { &Blocks::even(0, network.agents()) } else { &blocks };
+        (blocks.of(network.rank()), read_columns(network, &input, &roles.selection(), &rows, in_file)?)
     };
     let in_columns = roles.vectors.iter().map(|&(role, _)| role).filter(|&role| roles.column(role).is_some());
     vectors.extend(in_columns.zip(block.vectors));
@@ -98,6 +108,7 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
         |role| vectors.iter_mut().find(|(other, _)| *other == role).map(|(_, values)| std::mem::take(values));
     let y = Array1::from(take(Role::Response).expect("training data have a response"));
     let mut dataset = match partition {
+        _ if spec.identity => Dataset::identity(partition, own, columns, y.to_vec()),
         Partition::Rows => Dataset::rows(block.x, y),
         Partition::Columns => Dataset::columns(block.x, y),
     };
@@ -105,7 +116,8 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
         dataset = dataset.with_weights(weights.into());
     }
     let fold_ids = take(Role::FoldIds).map(|labels| labels.into_iter().map(|label| label as i64).collect());
-    let layout = Layout::of(input.table.header(), &roles, column_shards.then_some(columns));
+    let layout =
+        Layout::of(input.table.header(), &roles, (column_shards || spec.identity).then_some(columns));
     Ok(Loaded { dataset, fold_ids, columns, features, layout, notes: input.notes(network, &spec.path) })
 }
 

@@ -43,6 +43,8 @@ pub(crate) struct DataSpec {
     /// A column or a file for each role that was given one.
     pub vectors: Vec<(Role, String)>,
     pub ignore: Vec<String>,
+    /// Whether X is the identity, so that the file has no predictors.
+    pub identity: bool,
 }
 
 impl DataSpec {
@@ -107,6 +109,9 @@ impl Roles {
             let last = roles.predictors.pop();
             require!(last.is_some(), "{} has no column left for the response", path.display());
             roles.vectors.extend(last.map(|column| (Role::Response, Origin::Column(column))));
+        }
+        if spec.identity {
+            roles.predictors.clear();
         }
         Ok(roles)
     }

@@ -52,6 +52,8 @@ pub(crate) enum Kind {
     Predictor,
     /// Any other finite number.
     Number,
+    /// A number or an infinity.
+    Bound,
     /// A finite number that is not negative.
     Weight,
     /// A whole number, or text, which is read as a whole number that stands for it.
@@ -67,6 +69,7 @@ impl Kind {
     pub(super) fn admit(self, value: f64) -> std::result::Result<f64, &'static str> {
         match self {
             Self::Optional if !value.is_finite() => Ok(f64::NAN),
+            Self::Bound if value.is_infinite() => Ok(value),
             _ if !value.is_finite() => Err("is not a finite number"),
             Self::Weight if value < 0.0 => Err("is negative, which a weight cannot be"),
             Self::Label | Self::TypedLabel if value.fract() != 0.0 => {

@@ -14,7 +14,7 @@ use crate::network::Network;
 use crate::problem::Partition;
 
 /// Of DATA's dialect, only the decimal mark carries over to the files beside it.
-fn options_beside(data: &ReadOptions, header: Option<bool>) -> ReadOptions {
+pub(super) fn options_beside(data: &ReadOptions, header: Option<bool>) -> ReadOptions {
     ReadOptions {
         format: None,
         text: TextOptions { decimal: data.text.decimal, header, ..TextOptions::default() },

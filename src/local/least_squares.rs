@@ -33,6 +33,11 @@ pub(crate) trait LeastSquares: Sweep + Sync {
     /// The multiply-adds to update one coefficient, and to get one of `products`.
     fn costs(&self) -> (f64, f64);
 
+    /// Whether a sweep is so cheap that even the Lasso should not keep a dense factor.
+    fn is_sparse(&self) -> bool {
+        false
+    }
+
     /// A faster sweep that is accurate to single precision, if there is one.
     fn rough(&self) -> Option<&dyn Sweep> {
         None

@@ -68,7 +68,7 @@ impl LocalSolver {
 
     /// Iterates until the gap is within `tol`, the budget is spent, or round-off ends all progress.
     pub fn solve(&mut self, problem: Subproblem<'_>, tol: f64, budget: &mut Budget) -> Certificate {
-        if problem.penalty.is_l1() || problem.lambda == 0.0 {
+        if (problem.penalty.is_l1() && !problem.loss.is_sparse()) || problem.lambda == 0.0 {
             let all: Vec<usize> = (0..self.point.beta.len()).collect();
             self.all_columns
                 .solve(problem, &all, &mut self.point, budget, |point| problem.certificate(point).holds(tol));

@@ -8,7 +8,7 @@ use cblas_sys::CBLAS_LAYOUT::CblasRowMajor;
 use cblas_sys::CBLAS_SIDE::CblasRight;
 use cblas_sys::CBLAS_TRANSPOSE::{CblasNoTrans, CblasTrans};
 use cblas_sys::CBLAS_UPLO::CblasUpper;
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
 unsafe extern "C" {
     safe fn openblas_get_num_threads() -> c_int;
@@ -49,12 +49,13 @@ fn int(size: usize) -> c_int {
 }
 
 /// Adds AᵀA to the upper triangle of `sum`. Either the rows or the columns of `a` must be contiguous.
-pub(crate) fn add_gram(a: ArrayView2<'_, f64>, sum: &mut Array2<f64>) {
+pub(crate) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) {
     let (rows, columns) = a.dim();
-    assert!(sum.dim() == (columns, columns) && sum.is_standard_layout());
     if a.is_empty() {
         return;
     }
+    assert!(sum.dim() == (columns, columns) && (columns == 1 || sum.strides()[1] == 1));
+    let sum_stride = int(sum.strides()[0].unsigned_abs().max(columns));
     let stride = |axis: usize| usize::try_from(a.strides()[axis]).expect("strides are not negative");
     // A stride along an axis of length one is arbitrary.
     let (transpose, leading) = if (stride(1) == 1 || columns == 1) && (stride(0) >= columns || rows == 1) {
@@ -67,14 +68,26 @@ pub(crate) fn add_gram(a: ArrayView2<'_, f64>, sum: &mut Array2<f64>) {
     // SAFETY: the dimensions and the leading dimension describe exactly the entries of `a` and of `sum`.
     unsafe {
         let (a, sum) = (a.as_ptr(), sum.as_mut_ptr());
-        cblas_sys::cblas_dsyrk(CblasRowMajor, CblasUpper, transpose, n, k, 1.0, a, int(leading), 1.0, sum, n);
+        cblas_sys::cblas_dsyrk(
+            CblasRowMajor,
+            CblasUpper,
+            transpose,
+            n,
+            k,
+            1.0,
+            a,
+            int(leading),
+            1.0,
+            sum,
+            sum_stride,
+        );
     }
 }
 
 /// AᵀA, with both triangles filled.
 pub(crate) fn gram(a: ArrayView2<'_, f64>) -> Array2<f64> {
     let mut product = Array2::zeros((a.ncols(), a.ncols()));
-    add_gram(a, &mut product);
+    add_gram(a, product.view_mut());
     for i in 0..a.ncols() {
         for j in 0..i {
             product[[i, j]] = product[[j, i]];

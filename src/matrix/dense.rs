@@ -6,7 +6,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 
 use super::kernels::{add_multiples, dots};
-use super::{Affine, blas};
+use super::{Affine, RowFolds, Storage, blas};
 
 /// The entries of a scratch panel that fits in a core's cache.
 const PANEL: usize = 1 << 16;
@@ -26,10 +26,6 @@ impl Dense {
         Self(if contiguous { values } else { values.as_standard_layout().into_owned() })
     }
 
-    pub fn view(&self) -> ArrayView2<'_, f64> {
-        self.0.view()
-    }
-
     fn by_columns(&self) -> bool {
         self.0.t().is_standard_layout()
     }
@@ -42,6 +38,17 @@ impl Dense {
 
     fn scratch(&self, rows: usize, columns: usize) -> Array2<f64> {
         Array2::zeros((rows, columns).set_f(self.by_columns()))
+    }
+
+    /// The moments of columns as they are stored, which BLAS can read without a copy.
+    fn add_plain_moments(&self, rows: Range<usize>, y: &[f64], moments: &mut Array2<f64>) {
+        let (p, ones) = (self.0.ncols(), vec![1.0; rows.len()]);
+        blas::add_gram(self.0.slice(s![rows.clone(), ..]), moments.slice_mut(s![..p, ..p]));
+        let (added, mut products) = ([&y[rows.clone()], &ones[..]], Array2::zeros((p + 2, 2)));
+        let column = |j: usize| if j < p { &self.line(j)[rows.clone()] } else { added[j - p] };
+        dots(column, &added, products.as_slice_mut().expect("a new array is contiguous"));
+        products[[p + 1, 0]] = 0.0;
+        moments.slice_mut(s![.., p..]).assign(&products);
     }
 
     /// Fills `out`, which has the block's own order.
@@ -65,14 +72,33 @@ impl Dense {
             }
         }
     }
+}
 
-    pub fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
+impl Storage for Dense {
+    fn shape(&self) -> (usize, usize) {
+        self.0.dim()
+    }
+
+    fn stored(&self) -> usize {
+        self.0.len()
+    }
+
+    fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)> {
+        let within = |x: f64| x.abs() <= limit;
+        // The fold has no early exit, so it runs on vector instructions.
+        if self.0.fold(true, |all, &x| all & within(x)) {
+            return None;
+        }
+        self.0.indexed_iter().find(|&(_, &x)| !within(x)).map(|((row, column), &x)| (row, column, x))
+    }
+
+    fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
         let mut block = self.scratch(rows.len(), columns.len());
         self.gather(rows, columns, affine, block.view_mut());
         block
     }
 
-    pub fn products(
+    fn products(
         &self,
         rows: &[usize],
         columns: &[usize],
@@ -91,7 +117,7 @@ impl Dense {
         products
     }
 
-    pub fn transposed_products(
+    fn transposed_products(
         &self,
         columns: Range<usize>,
         center: Option<&[f64]>,
@@ -127,7 +153,7 @@ impl Dense {
         products
     }
 
-    pub fn column_sums(&self, columns: Range<usize>, center: &[f64], weights: &[f64]) -> Vec<[f64; 2]> {
+    fn column_sums(&self, columns: Range<usize>, center: &[f64], weights: &[f64]) -> Vec<[f64; 2]> {
         if self.by_columns() {
             return columns
                 .map(|j| super::kernels::weighted_sums(self.line(j), center[j], weights))
@@ -145,16 +171,22 @@ impl Dense {
         sums
     }
 
-    pub fn moments(
+    fn moments(
         &self,
         rows: Range<usize>,
         affine: Affine<'_>,
         y: &[f64],
-        folds: &super::RowFolds,
+        folds: &RowFolds,
     ) -> Vec<Array2<f64>> {
         let columns: Vec<usize> = (0..self.0.ncols()).collect();
         let p = columns.len();
         let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
+        let untouched = affine.center.is_none_or(|center| center.iter().all(|&center| center == 0.0))
+            && rows.clone().all(|i| affine.row_factor(i) == 1.0);
+        if untouched && folds.count == 1 && self.by_columns() {
+            self.add_plain_moments(rows, y, &mut moments[0]);
+            return moments;
+        }
         let height =
             (UPDATE_ROWS * folds.count).min(UPDATE_PANEL / (p + 2)).max(UPDATE_ROWS).min(rows.len().max(1));
         let mut panel = self.scratch(height, p + 2);
@@ -172,7 +204,7 @@ impl Dense {
             for fold in picked.chunk_by(|&a, &b| folds.of(a) == folds.of(b)) {
                 blas::add_gram(
                     panel.slice(s![first..first + fold.len(), ..]),
-                    &mut moments[folds.of(fold[0])],
+                    moments[folds.of(fold[0])].view_mut(),
                 );
                 first += fold.len();
             }

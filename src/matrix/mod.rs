@@ -5,15 +5,22 @@
 mod blas;
 mod cholesky;
 mod dense;
+mod envelope;
 pub(crate) mod kernels;
 mod parallel;
+mod sparse;
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
 pub(crate) use blas::{SerialBlas, gram};
 pub(crate) use cholesky::Cholesky;
 use dense::Dense;
+pub(crate) use envelope::Envelope;
 pub(crate) use parallel::{in_parts, useful_cores};
+use sparse::Sparse;
 
 /// The bytes that the threads of one agent may spend on their own copies of the moments.
 const MOMENT_COPIES_BYTES: usize = 256 << 20;
@@ -51,39 +58,83 @@ impl RowFolds {
     }
 }
 
-/// One agent's block of X. `cores` is the number of threads that an operation may use.
+/// A way to store a block. Each function does a part of the [`Matrix`] function of its name, on one thread.
+trait Storage: std::fmt::Debug + Send + Sync {
+    fn shape(&self) -> (usize, usize);
+    fn stored(&self) -> usize;
+    fn sparse_column(&self, _column: usize) -> (&[usize], &[f64]) {
+        (&[], &[])
+    }
+    fn is_sparse(&self) -> bool {
+        false
+    }
+    fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)>;
+    fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64>;
+    fn products(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        center: Option<&[f64]>,
+        coefficients: ArrayView2<'_, f64>,
+    ) -> Array2<f64>;
+    fn transposed_products(
+        &self,
+        columns: Range<usize>,
+        center: Option<&[f64]>,
+        vectors: &[&[f64]],
+    ) -> Array2<f64>;
+    fn column_sums(&self, columns: Range<usize>, center: &[f64], weights: &[f64]) -> Vec<[f64; 2]>;
+    fn moments(
+        &self,
+        rows: Range<usize>,
+        affine: Affine<'_>,
+        y: &[f64],
+        folds: &RowFolds,
+    ) -> Vec<Array2<f64>>;
+}
+
+/// One agent's block of X, dense or sparse. `cores` is the number of threads that an operation may use.
 #[derive(Clone, Debug)]
-pub(crate) struct Matrix(Dense);
+pub(crate) struct Matrix(Arc<dyn Storage>);
 
 impl Matrix {
     pub fn new(values: Array2<f64>) -> Self {
-        Self(Dense::new(values))
+        Self(Arc::new(Dense::new(values)))
+    }
+
+    pub fn sparse(values: sprs::CsMat<f64>) -> Self {
+        Self(Arc::new(Sparse::new(values)))
     }
 
     pub fn rows(&self) -> usize {
-        self.0.view().nrows()
+        self.0.shape().0
     }
 
     pub fn columns(&self) -> usize {
-        self.0.view().ncols()
+        self.0.shape().1
     }
 
     /// The number of entries that are stored.
     pub fn stored(&self) -> usize {
-        self.0.view().len()
+        self.0.stored()
+    }
+
+    pub fn is_sparse(&self) -> bool {
+        self.0.is_sparse()
+    }
+
+    /// The rows and values that a sparse block stores of a column.
+    pub fn stored_entries(&self, column: usize) -> impl Iterator<Item = (usize, f64)> + '_ {
+        let (rows, values) = self.0.sparse_column(column);
+        rows.iter().copied().zip(values.iter().copied())
     }
 
     /// The first entry, with its row and column, that is NaN or larger than `limit` in size.
     pub fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)> {
-        let (view, within) = (self.0.view(), |x: f64| x.abs() <= limit);
-        // The fold has no early exit, so it runs on vector instructions.
-        if view.fold(true, |all, &x| all & within(x)) {
-            return None;
-        }
-        view.indexed_iter().find(|&(_, &x)| !within(x)).map(|((row, column), &x)| (row, column, x))
+        self.0.first_beyond(limit)
     }
 
-    /// A dense copy of some rows and columns, in either order.
+    /// A dense copy of some ascending rows and any columns, in either order.
     pub fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
         self.0.block(rows, columns, affine)
     }
@@ -158,14 +209,22 @@ mod tests {
     }
 
     #[test]
-    fn every_operation_matches_its_formula_in_both_orders() {
+    fn every_operation_matches_its_formula_in_every_storage() {
         for (n, p) in [(0, 3), (3, 0), (1, 4), (5, 1), (7, 5), (1500, 300)] {
-            for (fortran, cores) in [(false, 1), (true, 1), (false, 3), (true, 3)] {
-                let x = Array2::from_shape_fn((n, p).set_f(fortran), |(i, j)| {
-                    ((i * i + 3 * j * i + j) as f64).sin()
-                });
-                let matrix = Matrix::new(x.clone());
-                let center: Vec<f64> = (0..p).map(|j| j as f64 / 100.0).collect();
+            for (storage, cores) in [1, 3]
+                .into_iter()
+                .flat_map(|cores| ["c", "fortran", "sparse"].map(|storage| (storage, cores)))
+            {
+                let entry = |(i, j): (usize, usize)| {
+                    if j > 0 && (i + j) % 3 == 0 { 0.0 } else { ((i * i + 3 * j * i + j + 1) as f64).sin() }
+                };
+                let x = Array2::from_shape_fn((n, p).set_f(storage == "fortran"), entry);
+                let matrix = if storage == "sparse" {
+                    Matrix::sparse(sprs::CsMat::csc_from_dense(x.view(), 0.0))
+                } else {
+                    Matrix::new(x.clone())
+                };
+                let center: Vec<f64> = (0..p).map(|j| (j + 1) as f64 / 100.0).collect();
                 let factors: Vec<f64> = (0..n).map(|i| (i % 4) as f64).collect();
                 let y: Vec<f64> = (0..n).map(|i| (i as f64).cos()).collect();
                 let centred = &x - &Array1::from(center.clone());
@@ -199,6 +258,16 @@ mod tests {
                     (0..n).map(|i| factors[i] * centred[[i, j]].powi(power as i32 + 1)).sum()
                 };
                 assert_close(&Array2::from(sums), &Array2::from_shape_fn((p, 2), expected));
+
+                let plain =
+                    Array2::from_shape_fn(
+                        (n, p + 2),
+                        |(i, j)| if j < p { x[[i, j]] } else { [y[i], 1.0][j - p] },
+                    );
+                assert_close(
+                    &matrix.moments(Affine::default(), &y, &RowFolds::SINGLE, cores)[0],
+                    &plain.t().dot(&plain).triu(0),
+                );
 
                 let folds = RowFolds { count: 3, of_row: (0..n).map(|i| i * i % 3).collect() };
                 let affine = Affine { center: Some(&center), row_factors: Some(&factors) };

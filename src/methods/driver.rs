@@ -126,14 +126,13 @@ impl<'a> Driver<'a> {
         let late = monitor.deadline.is_some_and(|deadline| std::time::Instant::now() >= deadline);
         let mut worst = [if size > 0.0 { distance / size } else { distance }, f64::from(late)];
         network.max(&mut worst);
-        let status =
-            if certificate.holds(self.design.task.solver.tol) { Status::Optimal } else { Status::Limit };
+        let status = if certificate.holds(monitor.tol) { Status::Optimal } else { Status::Limit };
         (Solution { beta, certificate, status, iterations, disagreement: worst[0] }, worst[1] > 0.0)
     }
 
     /// Collective.
     fn run(&mut self, network: &mut Network, lambda: f64, monitor: &mut Monitor<'_>) -> Solution {
-        let limit = self.design.task.solver.max_iter.unwrap_or(ROUNDS);
+        let limit = monitor.max_iter.unwrap_or(ROUNDS);
         let ceiling = BLOWN_UP * self.design.scaling.response_norm.powi(2);
         let (mut rounds, mut best): (u64, Option<Solution>) = (0, None);
         loop {

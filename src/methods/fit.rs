@@ -13,6 +13,8 @@ pub enum Status {
     Limit,
     /// The iterates blew up. The fit is the best one found before that.
     Diverged,
+    /// No coefficients meet the constraints or the bound on the residual. The fit is the nearest miss.
+    Infeasible,
 }
 
 impl Status {
@@ -72,7 +74,7 @@ impl Fit {
 pub struct Check {
     /// The fold that is held out, from 0, or `None` for a fit on all rows.
     pub fold: Option<usize>,
-    /// The weight of the penalty.
+    /// The weight λ of the penalty, or the bound σ on the residual.
     pub lambda: f64,
     /// The iterations spent on this λ so far.
     pub iteration: u64,

@@ -9,6 +9,9 @@ use crate::error::{Result, input_error, require};
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
 
+/// The share of stored entries from which on dense columns are the faster.
+const DENSE: f64 = 0.15;
+
 /// The shape of the whole matrix, and this agent's place in it.
 #[derive(Clone, Debug)]
 pub(crate) struct Layout {
@@ -19,6 +22,8 @@ pub(crate) struct Layout {
     pub own_columns: Range<usize>,
     /// The entries stored by the agent that stores the most.
     pub largest_block: usize,
+    /// Whether all blocks are sparse, and sparse enough for columns to be worth keeping that way.
+    pub is_sparse: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -27,6 +32,7 @@ struct Description {
     rows: usize,
     columns: usize,
     stored: usize,
+    is_sparse: bool,
     /// A hash of the responses and weights, where every agent must hold the same.
     responses: u64,
     /// A hash of the settings.
@@ -58,6 +64,7 @@ impl Layout {
             rows: data.x.rows(),
             columns: data.x.columns(),
             stored: data.x.stored(),
+            is_sparse: data.x.is_sparse(),
             responses: fingerprint(shared.map(|value| value.to_bits())),
             settings: fingerprint(postcard::to_stdvec(settings).into_iter()),
         });
@@ -90,7 +97,11 @@ impl Layout {
         require!(rows > 0, "the data have no rows");
         require!(columns > 0, "the data have no predictor columns");
         let largest_block = blocks.iter().map(|block| block.stored).max().unwrap_or(0);
-        Ok(Self { partition: data.partition, rows, columns, own_rows, own_columns, largest_block })
+        let density =
+            blocks.iter().map(|block| block.stored as f64).sum::<f64>() / (rows as f64 * columns as f64);
+        let is_sparse =
+            blocks.iter().all(|block| block.is_sparse) && density < DENSE && u32::try_from(rows).is_ok();
+        Ok(Self { partition: data.partition, rows, columns, own_rows, own_columns, largest_block, is_sparse })
     }
 
     pub fn is_wide(&self) -> bool {

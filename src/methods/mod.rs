@@ -1,16 +1,21 @@
 //! The algorithms, each written from one agent's point of view, and the driver that stops them.
 
 mod certifier;
+mod choice;
+mod columns;
 mod design;
 mod driver;
 mod fit;
 mod gram;
 mod layout;
 mod monitor;
+mod pareto;
 mod rows;
+mod series;
 mod solver;
 mod statistics;
 mod task;
+mod tuning;
 mod working_set;
 
 pub use fit::{Check, Fit, Status};
@@ -18,4 +23,4 @@ pub(crate) use layout::Layout;
 pub(crate) use monitor::{Monitor, Observer};
 pub use solver::{Method, Solver};
 pub(crate) use statistics::scale_spread;
-pub(crate) use task::{FoldErrors, Path, PathSolver, Solution, Task};
+pub(crate) use task::{FoldErrors, Goal, Path, PathSolver, Solution, Task};

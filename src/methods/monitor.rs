@@ -14,7 +14,9 @@ pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Check);
 pub(crate) struct Monitor<'a> {
     pub started: Instant,
     pub deadline: Option<Instant>,
-    max_iter: Option<u64>,
+    /// The tolerance and the limit for one fit.
+    pub tol: f64,
+    pub max_iter: Option<u64>,
     traffic_before: Traffic,
     observer: Option<Observer<'a>>,
     /// The fold being solved.
@@ -33,6 +35,7 @@ impl<'a> Monitor<'a> {
         Self {
             started,
             deadline: limit.and_then(|limit| started.checked_add(limit)),
+            tol: solver.tol,
             max_iter: solver.max_iter,
             traffic_before: network.traffic(),
             observer: observer.filter(|_| network.rank() == 0),
@@ -42,6 +45,26 @@ impl<'a> Monitor<'a> {
             fits_done: 0,
             warnings: Vec::new(),
         }
+    }
+
+    /// A silent monitor for one of the solves that make up a fit, on which `spent` iterations have gone.
+    pub fn inner(&self, tol: f64, spent: u64) -> Monitor<'static> {
+        let max_iter = self.max_iter.map(|limit| limit.saturating_sub(spent));
+        Monitor { tol, max_iter, observer: None, warnings: Vec::new(), ..*self }
+    }
+
+    /// Whether these iterations or any agent's clock have reached their limit. Collective.
+    pub fn is_spent(&self, network: &mut Network, iterations: u64) -> bool {
+        let mut spent = [f64::from(
+            Budget {
+                spent: iterations,
+                max_iterations: self.max_iter.unwrap_or(u64::MAX),
+                deadline: self.deadline,
+            }
+            .is_exhausted(),
+        )];
+        network.max(&mut spent);
+        spent[0] > 0.0
     }
 
     /// Starts a path on all rows, or on those outside a fold.
@@ -84,7 +107,7 @@ impl<'a> Monitor<'a> {
             lambda: lambda / self.unit,
             iteration: solution.iterations,
             objective: solution.certificate.objective / self.unit,
-            gap: Some(solution.certificate.gap / self.unit),
+            gap: Some(solution.certificate.gap / self.unit).filter(|gap| gap.is_finite()),
             disagreement: solution.disagreement,
             neighbor_rounds: traffic.neighbor_rounds,
             collective_rounds: traffic.collective_rounds,

@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::tuning::Setting;
 use crate::error::{Result, require};
+use crate::network::Averaging;
 use crate::problem::Partition;
 
 /// An algorithm.
@@ -18,6 +20,10 @@ pub enum Method {
     Gram,
     /// Stretches of the path on a few columns, checked against all; for wide data
     WorkingSet,
+    /// Semismooth Newton steps in the space of the rows; for any penalty, constraints and σ
+    Newton,
+    /// An active-set method in linear time, for tv and trend on a series
+    Series,
     /// D-Lasso and DGLasso: agents send only their estimates, to their neighbours
     #[value(alias = "dglasso")]
     Dlasso,
@@ -27,8 +33,15 @@ impl Method {
     /// The partition that the method needs, or `None` if it takes either.
     pub(crate) fn partition(self) -> Option<Partition> {
         match self {
-            Self::Auto | Self::WorkingSet => None,
+            Self::Auto | Self::WorkingSet | Self::Newton | Self::Series => None,
             Self::Gram | Self::Dlasso => Some(Partition::Rows),
+        }
+    }
+
+    pub(crate) fn settings(self) -> &'static [Setting] {
+        match self {
+            Self::Dlasso => super::rows::DLASSO_SETTINGS,
+            _ => &[],
         }
     }
 
@@ -60,6 +73,8 @@ pub struct Solver {
     pub max_seconds: Option<f64>,
     /// Overrides of the method's own settings, by the papers' symbols, such as `c` = `6`.
     pub set: BTreeMap<String, String>,
+    /// How the agents form sums over all of them. Gossip needs a method that can talk to neighbours alone.
+    pub averaging: Averaging,
     /// Fixes the folds and any other randomness in the solve.
     pub seed: u64,
 }
@@ -72,6 +87,7 @@ impl Default for Solver {
             max_iter: None,
             max_seconds: None,
             set: BTreeMap::new(),
+            averaging: Averaging::Allreduce,
             seed: 0,
         }
     }

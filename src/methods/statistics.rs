@@ -7,7 +7,7 @@ use crate::problem::{ColumnSums, Dataset, Partition, Scaling};
 /// The point about which sums are taken: for this agent's columns and then the response, the means if the
 /// model needs them and otherwise zero. Collective.
 pub(super) fn origin(network: &mut Network, task: &Task<'_>, weights: &[f64]) -> Vec<f64> {
-    if Scaling::needs_means(task.model) {
+    if Scaling::needs_means(&task.model) {
         means(network, task.data, weights)
     } else {
         vec![0.0; task.data.x.columns() + 1]
@@ -62,7 +62,7 @@ pub(super) fn scaling(network: &mut Network, task: &Task<'_>, weights: &[f64]) -
             .map(|&[origin, sum, squares]| ColumnSums { origin, sum, squares })
             .collect();
     }
-    Scaling::new(task.model, weight, columns.into_iter(), response)
+    Scaling::new(&task.model, weight, columns.into_iter(), response)
 }
 
 /// The largest deviation of a column over the smallest that is not zero. It is 1 for faulty data, which the

@@ -3,28 +3,46 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::columns::NewtonPath;
 use super::design::Design;
 use super::driver::Driver;
 use super::gram::Gram;
-use super::rows::{Dlasso, Tuning};
+use super::pareto::Pareto;
+use super::rows::Dlasso;
+use super::series::Series;
+use super::tuning::Tuning;
 use super::working_set::WorkingSet;
 use super::{Layout, Method, Monitor, Solver, Status};
 use crate::error::{Result, require};
 use crate::matrix::RowFolds;
-use crate::network::Network;
-use crate::problem::{Certificate, Coefficients, Dataset, Model, Partition, Regularizer, Scaling};
+use crate::network::{Averaging, Network};
+use crate::problem::{Certificate, Coefficients, Coupling, Dataset, Model, Partition, Regularizer, Scaling};
 
 /// The most entries of residuals that an agent holds at a time.
 const RESIDUAL_ENTRIES: usize = 1 << 22;
 
+/// What the levels along a path are.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) enum Goal {
+    /// Weights of the penalty.
+    Lambda,
+    /// This one bound on the residual's norm.
+    Sigma(f64),
+}
+
 /// All that the agents have agreed on before they solve.
 pub(crate) struct Task<'a> {
     pub data: &'a Dataset,
-    pub model: &'a Model,
+    pub model: Model,
     pub solver: &'a Solver,
     pub layout: Layout,
     pub penalty: Regularizer,
+    pub coupling: Coupling,
     pub method: Method,
+    /// The goal as the method sees it.
+    pub goal: Goal,
+    /// Whether the user's goal is a σ that is met by searching over λ.
+    searches: bool,
     pub tuning: Tuning,
 }
 
@@ -62,7 +80,7 @@ pub(crate) trait PathSolver {
     /// The smallest λ at which every penalised coefficient is zero.
     fn lambda_max(&mut self, network: &mut Network) -> f64;
 
-    /// Solves for each of the descending `lambdas`.
+    /// Solves at each of the descending `lambdas`, or at σ where that is the task's goal.
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path;
 }
 
@@ -71,31 +89,51 @@ impl<'a> Task<'a> {
     pub fn new(
         network: &mut Network,
         data: &'a Dataset,
-        model: &'a Model,
+        model: &Model,
         solver: &'a Solver,
+        goal: Goal,
         request: &impl Serialize,
     ) -> Result<Self> {
-        let layout = Layout::agree(network, data, &(model, solver, request))?;
+        let layout = Layout::agree(network, data, &(model, solver, goal, request, data.is_identity))?;
         solver.validate()?;
-        let penalty = Regularizer::new(model, layout.columns)?;
-        let method = match solver.method {
-            Method::Auto
-                if layout.partition == Partition::Rows && !layout.is_wide() && Gram::fits(&layout, 1) =>
-            {
-                Method::Gram
-            }
-            Method::Auto => Method::WorkingSet,
-            chosen => chosen,
+        let (penalty, coupling) =
+            (Regularizer::new(model, layout.columns)?, Coupling::new(model, layout.columns)?);
+        let (model, tuning) = (model.clone(), Tuning::default());
+        let mut task = Self {
+            data,
+            model,
+            solver,
+            layout,
+            penalty,
+            coupling,
+            method: solver.method,
+            goal,
+            searches: false,
+            tuning,
         };
+        // The coefficients of such a series hold its level at no cost, which leaves nothing to an intercept.
+        task.model.intercept &= Series::differences(&task).is_none();
+        task.method = task.choose(goal)?;
         require!(
-            method.partition().is_none_or(|needed| needed == layout.partition),
-            "{method} needs the data divided by rows; on columns use auto or working-set"
+            solver.averaging == Averaging::Allreduce || task.method.uses_neighbors(),
+            "{} needs allreduce; gossip is for the methods that talk to neighbours",
+            task.method
         );
-        let tuning = Tuning::parse(method, &solver.set)?;
-        if method.uses_neighbors() {
+        task.tuning = Tuning::parse(task.method, &solver.set)?;
+        // A ball ties all rows together, which would make the identity's Newton matrix dense.
+        task.searches = matches!(goal, Goal::Sigma(sigma) if sigma > 0.0)
+            && (task.method != Method::Newton || data.is_identity);
+        task.goal = if task.searches { Goal::Lambda } else { goal };
+        if task.method.uses_neighbors() {
             network.ensure_connected()?;
         }
-        Ok(Self { data, model, solver, layout, penalty, method, tuning })
+        Ok(task)
+    }
+
+    /// Ω(β), for coefficients in the method's units.
+    pub fn penalty_of(&self, beta: &Coefficients) -> f64 {
+        let beta = beta.at(&(0..self.layout.columns).collect::<Vec<_>>());
+        self.penalty.value(&beta) + self.coupling.operator_norm(&beta).0
     }
 
     /// The weights of this agent's rows.
@@ -111,14 +149,25 @@ impl<'a> Task<'a> {
         weights: Vec<f64>,
         folds: &RowFolds,
     ) -> Result<Box<dyn PathSolver + '_>> {
+        let method = self.method_on(network, weights, folds)?;
+        Ok(if self.searches { Box::new(Pareto { task: self, method }) } else { method })
+    }
+
+    fn method_on(
+        &self,
+        network: &mut Network,
+        weights: Vec<f64>,
+        folds: &RowFolds,
+    ) -> Result<Box<dyn PathSolver + '_>> {
+        if self.method == Method::Gram {
+            return Ok(Box::new(Gram::new(network, self, weights, folds)?));
+        }
+        let design = Design::new(network, self, &weights);
         Ok(match self.method {
-            Method::Gram => Box::new(Gram::new(network, self, weights, folds)?),
-            Method::Auto | Method::WorkingSet => {
-                let design = Design::new(network, self, &weights);
-                Box::new(WorkingSet::new(network, design))
-            }
+            Method::Auto | Method::Gram | Method::WorkingSet => Box::new(WorkingSet::new(network, design)),
+            Method::Series => Series::or_newton(network, design)?,
+            Method::Newton => Box::new(NewtonPath::new(network, design)?),
             Method::Dlasso => {
-                let design = Design::new(network, self, &weights);
                 let method = Dlasso::new(network, &design);
                 Box::new(Driver::new(network, design, Box::new(method)))
             }
@@ -142,7 +191,7 @@ impl<'a> Task<'a> {
         let own = &self.layout.own_columns;
         let (columns, mut table) = Coefficients::table(betas, |j| own.contains(&j));
         for (mut coefficients, &j) in table.columns_mut().into_iter().zip(&columns) {
-            coefficients *= -scaling.factors[j];
+            coefficients *= -scaling.units[j];
         }
         let center = Some(&scaling.centers[own.clone()]);
         let mut residuals =

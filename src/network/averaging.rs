@@ -80,6 +80,17 @@ impl Network {
         values.iter_mut().for_each(|value| *value /= self.agents as f64);
     }
 
+    /// Replaces the vector by the leader's. Collective.
+    pub(crate) fn share_from_leader(&mut self, values: &mut [f64]) {
+        if self.averaging == Averaging::Allreduce {
+            return self.broadcast_values(super::LEADER, values);
+        }
+        if self.rank != super::LEADER {
+            values.fill(f64::NEG_INFINITY);
+        }
+        self.max(values);
+    }
+
     fn gossip_sum(&mut self, values: &mut [f64]) {
         let (length, agents) = (values.len(), self.agents as f64);
         let mut message = take(&mut self.gossip_buffers.message);

@@ -93,6 +93,11 @@ impl Network {
         Self::new(transport, cores)
     }
 
+    /// This agent on its own, for work that the others only wait for. Its counts go on from the present ones.
+    pub(crate) fn detached(&self) -> Self {
+        Self { meter: self.meter.frozen(), ..Self::new(ThreadTransport::alone(), self.cores) }
+    }
+
     /// This agent's number, from 0. Agent 0 is the leader.
     pub fn rank(&self) -> usize {
         self.rank

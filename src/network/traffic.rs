@@ -46,6 +46,11 @@ impl Meter {
         Self { alone: agents == 1, traffic: Traffic::default(), neighbor_time: zero, collective_time: zero }
     }
 
+    /// The same counts, for an agent that goes on alone.
+    pub fn frozen(&self) -> Self {
+        Self { alone: true, ..*self }
+    }
+
     /// Runs and records one exchange in which this agent sends so many bytes in all.
     pub fn neighbor_round(&mut self, bytes: usize, round: impl FnOnce()) {
         let start = Instant::now();

@@ -41,6 +41,12 @@ impl RoundOff {
     pub fn in_products(&self) -> f64 {
         4.0 * f64::EPSILON * self.magnitude * self.magnitude
     }
+
+    /// The gap that round-off alone explains at this objective.
+    pub fn floor(&self, objective: f64) -> f64 {
+        let exact_fit = (64.0 * f64::EPSILON * self.response_norm).powi(2);
+        self.in_products().min(LARGEST_EXCUSE * objective).max(exact_fit)
+    }
 }
 
 /// One column's part in the certificate.
@@ -118,9 +124,13 @@ impl DualTerms {
         let unshrunk = self.penalty - self.alignment + self.conjugate;
         // A negative gap is round-off of at least that size. The dual point 0 bounds the gap by the objective.
         let gap = shrunk.abs().min(unshrunk.abs()).min(objective);
-        let exact_fit = (64.0 * f64::EPSILON * round_off.response_norm).powi(2);
-        let floor = round_off.in_products().min(LARGEST_EXCUSE * objective).max(exact_fit);
-        Certificate { objective, gap, floor, residual_squares }
+        Certificate {
+            objective,
+            penalty: self.penalty,
+            gap,
+            floor: round_off.floor(objective),
+            residual_squares,
+        }
     }
 }
 
@@ -128,6 +138,9 @@ impl DualTerms {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct Certificate {
     pub objective: f64,
+    /// The penalty's part of the objective.
+    pub penalty: f64,
+    /// Infinite where there is no bound.
     pub gap: f64,
     /// The gap that round-off alone explains.
     pub floor: f64,

@@ -2,12 +2,11 @@
 
 use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
+use sprs::CsMat;
 
+use super::LARGEST;
 use crate::error::{Result, require};
 use crate::matrix::Matrix;
-
-/// The largest size of an entry. Sums of weighted squares of larger ones could overflow.
-const LARGEST: f64 = 1e75;
 
 /// How the matrix X is divided among the agents. Blocks are consecutive, in order of rank.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,6 +28,8 @@ pub struct Dataset {
     pub(crate) x: Matrix,
     pub(crate) y: Vec<f64>,
     pub(crate) weights: Option<Vec<f64>>,
+    /// Whether the whole matrix is the identity.
+    pub(crate) is_identity: bool,
     first_unusable: Option<(usize, usize, f64)>,
 }
 
@@ -43,6 +44,39 @@ impl Dataset {
         Self::new(Partition::Columns, Matrix::new(x), y.to_vec())
     }
 
+    /// As [`rows`](Self::rows), for a sparse block. It stays sparse through centring and scaling.
+    pub fn sparse_rows(x: CsMat<f64>, y: Array1<f64>) -> Self {
+        Self::new(Partition::Rows, Matrix::sparse(x), y.to_vec())
+    }
+
+    /// As [`columns`](Self::columns), for a sparse block.
+    pub fn sparse_columns(x: CsMat<f64>, y: Array1<f64>) -> Self {
+        Self::new(Partition::Columns, Matrix::sparse(x), y.to_vec())
+    }
+
+    /// A series to denoise, so that X is the identity. This agent holds the points from `first` on, of `length`.
+    pub fn series(y: Array1<f64>, first: usize, length: usize) -> Self {
+        let own = first.min(length)..first.saturating_add(y.len()).min(length);
+        Self::identity(Partition::Rows, own, length, y.to_vec())
+    }
+
+    /// These rows or columns of the identity.
+    pub(crate) fn identity(
+        partition: Partition,
+        own: std::ops::Range<usize>,
+        length: usize,
+        y: Vec<f64>,
+    ) -> Self {
+        let rows = CsMat::new(
+            (own.len(), length),
+            (0..=own.len()).collect(),
+            own.clone().collect(),
+            vec![1.0; own.len()],
+        );
+        let x = if partition == Partition::Rows { rows } else { rows.transpose_into() };
+        Self { is_identity: true, ..Self::new(partition, Matrix::sparse(x), y) }
+    }
+
     /// Gives each row of the block a weight of zero or more.
     #[must_use]
     pub fn with_weights(mut self, weights: Array1<f64>) -> Self {
@@ -51,7 +85,7 @@ impl Dataset {
     }
 
     pub(crate) fn new(partition: Partition, x: Matrix, y: Vec<f64>) -> Self {
-        Self { partition, first_unusable: x.first_beyond(LARGEST), x, y, weights: None }
+        Self { partition, first_unusable: x.first_beyond(LARGEST), x, y, weights: None, is_identity: false }
     }
 
     /// Checks all that one agent can check alone.

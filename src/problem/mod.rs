@@ -2,6 +2,7 @@
 
 mod certificate;
 mod coefficients;
+mod coupling;
 mod dataset;
 mod model;
 mod regularizer;
@@ -9,7 +10,11 @@ mod scaling;
 
 pub(crate) use certificate::{Certificate, Coordinate, DualTerms, RoundOff};
 pub(crate) use coefficients::Coefficients;
+pub(crate) use coupling::Coupling;
 pub use dataset::{Dataset, Partition};
-pub use model::{Groups, LambdaScale, Model, Penalty};
+pub use model::{Constraints, Groups, LambdaScale, Model, Penalty};
 pub(crate) use regularizer::{Block, Regularizer};
 pub(crate) use scaling::{ColumnSums, Scaling};
+
+/// The largest size of a number in a problem. Sums of weighted squares of larger ones could overflow.
+const LARGEST: f64 = 1e75;

@@ -1,6 +1,7 @@
 //! The problem as the user describes it.
 
 use serde::{Deserialize, Serialize};
+use sprs::CsMat;
 
 /// What to minimise: ½ Σ wᵢ (yᵢ − β₀ − xᵢᵀβ)² + λ Ω(β). Every agent must pass the same model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,6 +19,14 @@ pub struct Model {
     pub standardize: bool,
     /// Whether to require β ≥ 0.
     pub nonnegative: bool,
+    /// A lower bound for each coefficient, in the data's own units. Minus infinity is none.
+    #[serde(serialize_with = "write_bounds", deserialize_with = "read_bounds::<_, -1>")]
+    pub lower: Option<Vec<f64>>,
+    /// An upper bound for each coefficient. Infinity is none.
+    #[serde(serialize_with = "write_bounds", deserialize_with = "read_bounds::<_, 1>")]
+    pub upper: Option<Vec<f64>>,
+    /// Linear constraints on the coefficients, in the data's own units.
+    pub constraints: Option<Constraints>,
     /// Whether the loss is a sum or a mean over the rows.
     pub lambda_scale: LambdaScale,
 }
@@ -30,8 +39,61 @@ impl Default for Model {
             intercept: true,
             standardize: false,
             nonnegative: false,
+            lower: None,
+            upper: None,
+            constraints: None,
             lambda_scale: LambdaScale::Sum,
         }
+    }
+}
+
+impl Model {
+    pub(crate) fn is_constrained(&self) -> bool {
+        self.nonnegative || self.lower.is_some() || self.upper.is_some() || self.constraints.is_some()
+    }
+
+    /// Whether the penalty is on differences or other combinations of the coefficients.
+    pub(crate) fn has_operator(&self) -> bool {
+        matches!(
+            self.penalty,
+            Penalty::Fused { .. } | Penalty::TotalVariation | Penalty::Trend | Penalty::Generalized { .. }
+        )
+    }
+
+    /// Whether the problem needs more than a sum over blocks and a sign constraint.
+    pub(crate) fn is_coupled(&self) -> bool {
+        self.has_operator() || self.lower.is_some() || self.upper.is_some() || self.constraints.is_some()
+    }
+}
+
+/// JSON has no infinity, so a missing bound is stored as null. NaN, which is an error, stays apart from it.
+fn write_bounds<S: serde::Serializer>(bounds: &Option<Vec<f64>>, serializer: S) -> Result<S::Ok, S::Error> {
+    let stored = |bounds: &Vec<f64>| {
+        bounds.iter().map(|&bound| Some(bound).filter(|bound| !bound.is_infinite())).collect::<Vec<_>>()
+    };
+    bounds.as_ref().map(stored).serialize(serializer)
+}
+
+fn read_bounds<'de, D: serde::Deserializer<'de>, const SIGN: i8>(
+    deserializer: D,
+) -> Result<Option<Vec<f64>>, D::Error> {
+    let read = |bounds: Vec<Option<f64>>| {
+        bounds.into_iter().map(|bound| bound.unwrap_or(f64::from(SIGN) * f64::INFINITY)).collect()
+    };
+    Ok(Option::deserialize(deserializer)?.map(read))
+}
+
+/// The polyhedron Cβ ≤ d.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Constraints {
+    pub(crate) matrix: CsMat<f64>,
+    pub(crate) limits: Vec<f64>,
+}
+
+impl Constraints {
+    /// C, with a column for each column of the whole matrix X, and d.
+    pub fn new(matrix: CsMat<f64>, limits: Vec<f64>) -> Self {
+        Self { matrix, limits }
     }
 }
 
@@ -58,6 +120,20 @@ pub enum Penalty {
         l1_ratio: f64,
         /// The groups and their weights u_g.
         groups: Groups,
+    },
+    /// Σ vⱼ |βⱼ| + γ Σ |βⱼ₊₁ − βⱼ|
+    Fused {
+        /// γ ≥ 0.
+        fuse: f64,
+    },
+    /// Σ |βⱼ₊₁ − βⱼ|
+    TotalVariation,
+    /// Σ |βⱼ₊₂ − 2βⱼ₊₁ + βⱼ|
+    Trend,
+    /// ‖Eβ‖₁
+    Generalized {
+        /// E, with a column for each column of the whole matrix X.
+        matrix: CsMat<f64>,
     },
 }
 

@@ -26,10 +26,17 @@ pub(crate) struct Block<'a> {
 }
 
 impl Regularizer {
-    /// Checks the model against a matrix of this many columns.
+    /// Checks the model against a matrix of this many columns. A term ‖Eβ‖₁ is left to the coupling.
     pub fn new(model: &Model, columns: usize) -> Result<Self> {
         let (l1_share, ridge_share, groups) = match &model.penalty {
-            Penalty::L1 => (1.0, 0.0, None),
+            Penalty::L1 | Penalty::Fused { .. } => (1.0, 0.0, None),
+            Penalty::TotalVariation | Penalty::Trend | Penalty::Generalized { .. } => {
+                require!(
+                    model.penalty_factors.is_none(),
+                    "a penalty on differences or other combinations takes no penalty factors"
+                );
+                (0.0, 0.0, None)
+            }
             Penalty::ElasticNet { l1_ratio } => (*l1_ratio, 1.0 - l1_ratio, None),
             Penalty::Group { groups } => {
                 require!(
@@ -61,6 +68,10 @@ impl Regularizer {
     /// `scratch` must hold the largest block.
     pub fn prox(&self, step: impl Fn(usize) -> f64, z: &mut [f64], scratch: &mut [f64]) {
         for block in self.blocks() {
+            if let &[j] = block.columns {
+                self.block_prox(block, step(j), &mut z[j..=j]);
+                continue;
+            }
             let values = &mut scratch[..block.columns.len()];
             values.iter_mut().zip(block.columns).for_each(|(value, &j)| *value = z[j]);
             self.block_prox(block, step(block.columns[0]), values);
@@ -70,9 +81,23 @@ impl Regularizer {
 
     /// No penalty on any of this many columns.
     pub fn zero(columns: usize, nonnegative: bool) -> Self {
-        let mut penalty =
-            Self { l1: vec![0.0; columns], ridge: vec![0.0; columns], nonnegative, ..Self::default() };
-        (0..columns).for_each(|j| penalty.push([j], 0.0));
+        Self::from_parts(vec![0.0; columns], vec![0.0; columns], Vec::new(), nonnegative)
+    }
+
+    /// From each column's weights, and some groups with theirs.
+    pub fn from_parts(
+        l1: Vec<f64>,
+        ridge: Vec<f64>,
+        groups: Vec<(Vec<usize>, f64)>,
+        nonnegative: bool,
+    ) -> Self {
+        let mut single = vec![true; l1.len()];
+        let mut penalty = Self { l1, ridge, nonnegative, ..Self::default() };
+        for (columns, weight) in groups {
+            columns.iter().for_each(|&j| single[j] = false);
+            penalty.push(columns, weight);
+        }
+        (0..single.len()).filter(|&j| single[j]).for_each(|j| penalty.push([j], 0.0));
         penalty
     }
 

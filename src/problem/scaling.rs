@@ -21,11 +21,11 @@ impl ColumnSums {
     }
 
     /// The centre, the factor and the norm of the column as a method sees it.
-    fn scale(&self, weight: f64, intercept: bool, standardize: bool) -> (f64, f64, f64) {
+    fn scale(&self, weight: f64, intercept: bool, standardize: bool, keep_constant: bool) -> (f64, f64, f64) {
         let (mean, centred) = (self.origin + self.sum / weight, self.centred_squares(weight));
         let (center, squares) =
             if intercept { (mean, centred) } else { (0.0, centred + weight * mean * mean) };
-        let factor = match standardize {
+        let factor = match standardize && (centred > 0.0 || !keep_constant) {
             true if centred > 0.0 => (weight / centred).sqrt(),
             false if squares > 0.0 => 1.0,
             _ => 0.0,
@@ -38,8 +38,11 @@ impl ColumnSums {
 #[derive(Clone, Debug)]
 pub(crate) struct Scaling {
     pub centers: Vec<f64>,
-    /// Zero for a constant column that can only have a zero coefficient.
+    /// Zero for a constant column that cannot help the fit.
     pub factors: Vec<f64>,
+    /// What a coefficient is multiplied by to be in the data's units: the factor, or 1 where that is zero. A
+    /// constraint or a difference can move the coefficient of a constant column.
+    pub units: Vec<f64>,
     /// The weighted norms of the scaled columns.
     pub norms: Vec<f64>,
     pub response_center: f64,
@@ -60,10 +63,12 @@ impl Scaling {
         columns: impl Iterator<Item = ColumnSums>,
         response: ColumnSums,
     ) -> Self {
-        let (centers, factors, norms) =
-            columns.map(|sums| sums.scale(weight, model.intercept, model.standardize)).collect();
-        let (response_center, _, response_norm) = response.scale(weight, model.intercept, false);
-        Self { centers, factors, norms, response_center, response_norm, weight }
+        let (centers, factors, norms): (_, Vec<f64>, _) = columns
+            .map(|sums| sums.scale(weight, model.intercept, model.standardize, model.is_coupled()))
+            .collect();
+        let (response_center, _, response_norm) = response.scale(weight, model.intercept, false, true);
+        let units = factors.iter().map(|&factor| if factor > 0.0 { factor } else { 1.0 }).collect();
+        Self { centers, factors, units, norms, response_center, response_norm, weight }
     }
 
     pub fn centred_response(&self, y: f64) -> f64 {
@@ -72,7 +77,7 @@ impl Scaling {
 
     /// The intercept and the coefficients in the data's own units.
     pub fn in_data_units(&self, beta: &Coefficients) -> (f64, Coefficients) {
-        let unscaled: Coefficients = beta.iter().map(|(j, value)| (j, value * self.factors[j])).collect();
+        let unscaled: Coefficients = beta.iter().map(|(j, value)| (j, value * self.units[j])).collect();
         let intercept =
             unscaled.iter().fold(self.response_center, |sum, (j, value)| sum - self.centers[j] * value);
         (intercept, unscaled)

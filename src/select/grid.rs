@@ -6,11 +6,17 @@ use crate::error::{Result, require};
 /// The most values on one path.
 const LONGEST_PATH: usize = 1_000_000;
 
+pub(super) fn check_level(name: &str, value: f64) -> Result<()> {
+    require!(value >= 0.0 || value.is_nan(), "{name} cannot be negative, but it is {value}");
+    require!(value <= 1e150, "{name} must be a finite number up to 1e150, not {value:e}");
+    Ok(())
+}
+
 impl Lambdas {
     pub(super) fn validate(&self) -> Result<()> {
         let (name, listed) = match self {
-            Self::Values(values) => ("λ", values),
-            Self::Ratios(ratios) => ("a ratio of λ to λmax", ratios),
+            Self::Values(values) => ("λ (lambda)", values),
+            Self::Ratios(ratios) => ("a ratio of λ to λmax (lambda)", ratios),
             &Self::Grid { count, min_ratio } => {
                 require!(
                     (1..=LONGEST_PATH).contains(&count),
@@ -25,11 +31,7 @@ impl Lambdas {
             }
         };
         require!(!listed.is_empty(), "the list of λ is empty");
-        for &value in listed {
-            require!(value >= 0.0 || value.is_nan(), "{name} (lambda) cannot be negative, but it is {value}");
-            require!(value <= 1e200, "{name} (lambda) must be a finite number up to 1e200, not {value:e}");
-        }
-        Ok(())
+        listed.iter().try_for_each(|&value| check_level(name, value))
     }
 
     /// The values in descending order.

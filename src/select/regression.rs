@@ -1,16 +1,17 @@
 //! The library's entry point.
 
 use super::folds::Division;
+use super::grid::check_level;
 use super::{Folds, Lambdas, Outcome, Rule, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
-use crate::methods::{Check, Fit, Monitor, Observer, Solution, Solver, Task};
-use crate::network::Network;
+use crate::methods::{Check, Fit, Goal, Method, Monitor, Observer, Solution, Solver, Task};
+use crate::network::{Averaging, Network};
 use crate::problem::{Dataset, Model, Scaling};
 
 /// A penalised regression on this agent's block of the data.
 ///
-/// Its three solves are collective: every agent of the network calls the same one with the same settings, and
+/// Its solves are collective: every agent of the network calls the same one with the same settings, and
 /// all get the same answer or the same error. While one runs, OpenBLAS is kept on one thread.
 #[must_use]
 pub struct Regression<'a> {
@@ -49,12 +50,21 @@ impl<'a> Regression<'a> {
         self.path(network, &Lambdas::Values(vec![lambda]))
     }
 
+    /// Minimises the penalty among the coefficients whose residual has a norm of at most `sigma`: basis pursuit
+    /// denoising, or at zero basis pursuit. The model's intercept applies here too.
+    ///
+    /// # Errors
+    /// If the data or a setting is invalid on any agent. A `sigma` out of reach is no error, but a status.
+    pub fn fit_within(self, network: &mut Network, sigma: f64) -> Result<Outcome> {
+        self.run(network, Goal::Sigma(sigma), &Lambdas::Values(vec![sigma]), None)
+    }
+
     /// Fits a model for each λ, each from the one before.
     ///
     /// # Errors
     /// If the data or a setting is invalid on any agent.
     pub fn path(self, network: &mut Network, lambdas: &Lambdas) -> Result<Outcome> {
-        self.run(network, lambdas, None)
+        self.run(network, Goal::Lambda, lambdas, None)
     }
 
     /// Fits the path on all rows, and chooses among its models by cross-validation. Each fold centres and
@@ -69,16 +79,29 @@ impl<'a> Regression<'a> {
         folds: &Folds,
         rule: Rule,
     ) -> Result<Outcome> {
-        self.run(network, lambdas, Some((folds, rule)))
+        self.run(network, Goal::Lambda, lambdas, Some((folds, rule)))
     }
 
     fn run(
         self,
         network: &mut Network,
+        goal: Goal,
         request: &Lambdas,
         validation: Option<(&Folds, Rule)>,
     ) -> Result<Outcome> {
         let _serial = SerialBlas::enter();
+        let outcome = self.solve(network, goal, request, validation);
+        network.set_averaging(Averaging::Allreduce);
+        outcome
+    }
+
+    fn solve(
+        self,
+        network: &mut Network,
+        goal: Goal,
+        request: &Lambdas,
+        validation: Option<(&Folds, Rule)>,
+    ) -> Result<Outcome> {
         let communicated_before = network.communication_seconds();
         let mut monitor = Monitor::new(network, &self.solver, self.observer);
         let task = Task::new(
@@ -86,9 +109,13 @@ impl<'a> Regression<'a> {
             self.data,
             &self.model,
             &self.solver,
+            goal,
             &(request, validation.map(|(_, rule)| rule)),
         )?;
-        request.validate()?;
+        match goal {
+            Goal::Lambda => request.validate()?,
+            Goal::Sigma(sigma) => check_level("σ (sigma)", sigma)?,
+        }
         if self.data.weights.is_some() || network.agents() > 1 {
             let mut weighted = [f64::from(task.weights().iter().any(|&weight| weight > 0.0))];
             network.max(&mut weighted);
@@ -96,15 +123,22 @@ impl<'a> Regression<'a> {
         }
         let division = validation.map(|(folds, _)| Division::new(network, &task, folds)).transpose()?;
 
+        // The set-up ends here.
+        network.set_averaging(self.solver.averaging);
+
         let shared_folds = division.as_ref().filter(|division| division.is_grouped(&task));
         let mut method = task.prepare(
             network,
             task.weights(),
             shared_folds.map_or(&RowFolds::SINGLE, |division| &division.folds),
         )?;
-        let unit = self.model.lambda_scale.unit(method.scaling().weight);
-        let lambda_max = method.lambda_max(network) / unit;
-        let lambdas = request.resolve(lambda_max, task.layout.is_wide());
+        let unit =
+            if goal == Goal::Lambda { self.model.lambda_scale.unit(method.scaling().weight) } else { 1.0 };
+        // For most methods λmax is a by-product, but for a general problem it takes a solve of its own.
+        let wants_lambda_max = !matches!(request, Lambdas::Values(_))
+            || (goal == Goal::Lambda && task.method != Method::Newton && !task.model.is_coupled());
+        let lambda_max = wants_lambda_max.then(|| method.lambda_max(network) / unit);
+        let lambdas = request.resolve(lambda_max.unwrap_or(0.0), task.layout.is_wide());
         let summed: Vec<f64> = lambdas.iter().map(|lambda| lambda * unit).collect();
         monitor.fits_total =
             lambdas.len() * (1 + division.as_ref().map_or(0, |division| division.folds.count));
@@ -114,7 +148,7 @@ impl<'a> Regression<'a> {
             .solutions
             .iter()
             .zip(&lambdas)
-            .map(|(solution, &lambda)| reported(solution, method.scaling(), lambda, unit))
+            .map(|(solution, &lambda)| reported(&task, solution, method.scaling(), (goal, lambda), unit))
             .collect();
         drop(method);
 
@@ -138,7 +172,7 @@ impl<'a> Regression<'a> {
             partition: task.layout.partition,
             rows: task.layout.rows,
             columns: task.layout.columns,
-            lambda_max: Some(lambda_max),
+            lambda_max,
             fits,
             cv,
             traffic: network.total_traffic(traffic),
@@ -149,17 +183,27 @@ impl<'a> Regression<'a> {
 }
 
 /// A solution in the user's units.
-fn reported(solution: &Solution, scaling: &Scaling, lambda: f64, unit: f64) -> Fit {
-    let (intercept, beta) = scaling.in_data_units(&solution.beta);
+fn reported(
+    task: &Task<'_>,
+    solution: &Solution,
+    scaling: &Scaling,
+    (goal, level): (Goal, f64),
+    unit: f64,
+) -> Fit {
+    let (intercept, mut beta) = scaling.in_data_units(&solution.beta);
+    // Undoing the scaling can round a coefficient just past its bound.
+    for (&j, value) in beta.index.iter().zip(&mut beta.value) {
+        *value = value.clamp(task.coupling.lower[j], task.coupling.upper[j]);
+    }
     Fit {
-        lambda: Some(lambda),
-        sigma: None,
+        lambda: (goal == Goal::Lambda).then_some(level),
+        sigma: (goal != Goal::Lambda).then_some(level),
         status: solution.status,
         intercept,
         index: beta.index,
         value: beta.value,
         objective: solution.certificate.objective / unit,
-        gap: Some(solution.certificate.gap / unit),
+        gap: Some(solution.certificate.gap / unit).filter(|gap| gap.is_finite()),
         residual_norm: solution.certificate.residual_squares.sqrt(),
         disagreement: solution.disagreement,
         iterations: solution.iterations,

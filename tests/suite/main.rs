@@ -4,6 +4,7 @@ mod bad_input;
 mod commands;
 mod cross_validation;
 mod files;
+mod general;
 mod hard_numbers;
 mod optimality;
 mod ranks;

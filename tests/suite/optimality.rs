@@ -28,6 +28,15 @@ fn tuned_methods_solve_wide_problems() {
 }
 
 #[test]
+fn sparse_matrices_take_every_penalty_and_option() {
+    let runs =
+        [Run::defaults(3).to_vec(), vec![Run::rows(Method::WorkingSet, 1), Run::columns(Method::Newton, 2)]]
+            .concat();
+    assert_every_penalty_and_option(&Case::sparse(120, 40, 11), &[0.3, 0.01], &runs);
+    assert_every_penalty_and_option(&Case::sparse(50, 80, 12), &[0.2, 0.01], &runs[1..]);
+}
+
+#[test]
 fn dlasso_solves_every_penalty_and_option() {
     let runs = [1, 4].map(|agents| Run::rows(Method::Dlasso, agents));
     assert_every_penalty_and_option(&Case::random(50, 12, 3), &[1.0, 0.3, 0.02, 0.0], &runs);

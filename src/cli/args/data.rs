@@ -55,6 +55,7 @@ impl DataArgs {
             options: ReadOptions { format: self.format, text },
             vectors: given.filter_map(|(role, value)| Some((role, value?.to_owned()))).collect(),
             ignore: self.ignore.clone(),
+            identity: false,
         }
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! To add a flag, give its group a field, and use it where the group builds the library's type.
 
+mod constraints;
 mod data;
 mod lambdas;
 mod model;

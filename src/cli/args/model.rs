@@ -1,12 +1,13 @@
 //! The problem: its penalty, intercept, scaling and constraints.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
+use super::constraints::ConstraintArgs;
 use super::{number, one_of, positive};
 use crate::error::{Result, input_error, require};
-use crate::io::{Kind, ReadOptions, read_list};
+use crate::io::{Kind, ReadOptions, read_list, read_matrix};
 use crate::problem::{Groups, LambdaScale, Model, Penalty};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -20,6 +21,15 @@ enum PenaltyName {
     Group,
     /// a Σ vⱼ|βⱼ| + (1−a) Σ u_g ‖β_g‖₂
     SparseGroup,
+    /// Σ vⱼ|βⱼ| + γ Σ |βⱼ₊₁ − βⱼ|
+    Fused,
+    /// Σ |βⱼ₊₁ − βⱼ|, total variation
+    Tv,
+    /// Σ |βⱼ₊₂ − 2βⱼ₊₁ + βⱼ|, trend filtering
+    Trend,
+    /// ‖Eβ‖₁
+    #[value(alias = "generalised")]
+    Generalized,
 }
 
 impl std::fmt::Display for PenaltyName {
@@ -50,7 +60,13 @@ pub struct ModelArgs {
     /// appear [default: one]
     #[arg(long, value_name = "one|sqrt|LIST|FILE", allow_hyphen_values = true)]
     group_weights: Option<String>,
-    /// Fit an unpenalised intercept β₀, which is the default
+    /// The weight γ of the differences in the fused penalty [default: 1]
+    #[arg(long, value_name = "GAMMA", value_parser = number, allow_hyphen_values = true)]
+    fuse: Option<f64>,
+    /// The matrix E of the generalized penalty, with a column for each predictor
+    #[arg(long, value_name = "FILE")]
+    penalty_matrix: Option<PathBuf>,
+    /// Fit an unpenalised intercept β₀, which is the default except with --sigma
     #[arg(long, overrides_with = "no_intercept")]
     intercept: bool,
     /// Fix β₀ at zero
@@ -59,22 +75,24 @@ pub struct ModelArgs {
     /// Penalise the coefficients of columns scaled to unit deviation; results stay in the data's units
     #[arg(long, alias = "standardise")]
     standardize: bool,
-    /// Require β ≥ 0
-    #[arg(long)]
-    nonnegative: bool,
+
     /// With mean, the loss is divided by Σwᵢ, so λ is scikit-learn's alpha and, for the Lasso, glmnet's lambda
     #[arg(long, value_name = "SCALE", value_parser = one_of::<LambdaScale>(&["sum", "mean"]), default_value = "sum")]
     lambda_scale: LambdaScale,
+    #[command(flatten)]
+    constraints: ConstraintArgs,
 }
 
 impl ModelArgs {
     /// Refuses a flag that the penalty would ignore, and asks for one that it needs.
     pub fn check(&self) -> Result<()> {
-        use PenaltyName::{ElasticNet, Group, L1, SparseGroup};
+        use PenaltyName::{ElasticNet, Fused, Generalized, Group, L1, SparseGroup};
         let penalty = self.penalty;
-        let flags: [(&str, bool, &[PenaltyName]); 5] = [
+        let flags: [(&str, bool, &[PenaltyName]); _] = [
+            ("--fuse", self.fuse.is_some(), &[Fused]),
+            ("--penalty-matrix", self.penalty_matrix.is_some(), &[Generalized]),
             ("--l1-ratio", self.l1_ratio.is_some(), &[ElasticNet, SparseGroup]),
-            ("--penalty-factors", self.penalty_factors.is_some(), &[L1, ElasticNet, SparseGroup]),
+            ("--penalty-factors", self.penalty_factors.is_some(), &[L1, ElasticNet, SparseGroup, Fused]),
             ("--groups", self.groups.is_some(), &[Group, SparseGroup]),
             ("--group-size", self.group_size.is_some(), &[Group, SparseGroup]),
             ("--group-weights", self.group_weights.is_some(), &[Group, SparseGroup]),
@@ -86,6 +104,10 @@ impl ModelArgs {
                 "{flag} does not apply to the {penalty} penalty; it needs --penalty {names}"
             );
         }
+        require!(
+            self.penalty_matrix.is_some() || penalty != Generalized,
+            "--penalty {penalty} needs --penalty-matrix"
+        );
         let has_groups = self.groups.is_some() || self.group_size.is_some();
         require!(
             has_groups || !matches!(penalty, Group | SparseGroup),
@@ -95,17 +117,33 @@ impl ModelArgs {
     }
 
     /// The arguments that may name a file to read.
-    pub fn inputs(&self) -> impl Iterator<Item = &String> {
-        [&self.penalty_factors, &self.groups, &self.group_weights].into_iter().flatten()
+    pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
+        let lists = [&self.penalty_factors, &self.groups, &self.group_weights].into_iter().flatten();
+        lists.map(PathBuf::from).chain(self.penalty_matrix.clone()).chain(self.constraints.inputs())
     }
 
-    /// The model for a matrix with so many predictors, with any files that it names read.
-    pub fn model(&self, columns: usize, data: &ReadOptions) -> Result<Model> {
+    /// The model for a matrix with so many predictors, with any files that it names read. `intercept` is
+    /// the default.
+    pub fn model(&self, columns: usize, intercept: bool, data: &ReadOptions) -> Result<Model> {
         let l1_ratio = self.l1_ratio.unwrap_or(0.5);
         let penalty = match self.penalty {
             PenaltyName::L1 => Penalty::L1,
             PenaltyName::ElasticNet => Penalty::ElasticNet { l1_ratio },
             PenaltyName::Group => Penalty::Group { groups: self.groups(columns, data)? },
+            PenaltyName::Fused => Penalty::Fused { fuse: self.fuse.unwrap_or(1.0) },
+            PenaltyName::Tv => Penalty::TotalVariation,
+            PenaltyName::Trend => Penalty::Trend,
+            PenaltyName::Generalized => {
+                let path = self.penalty_matrix.clone().unwrap_or_default();
+                Penalty::Generalized {
+                    matrix: read_matrix(
+                        &path,
+                        "--penalty-matrix",
+                        (columns, "one for each predictor"),
+                        data,
+                    )?,
+                }
+            }
             PenaltyName::SparseGroup => {
                 Penalty::SparseGroup { l1_ratio, groups: self.groups(columns, data)? }
             }
@@ -116,10 +154,10 @@ impl ModelArgs {
         Ok(Model {
             penalty,
             penalty_factors: self.penalty_factors.as_deref().map(factors).transpose()?,
-            intercept: !self.no_intercept,
+            intercept: self.intercept || (intercept && !self.no_intercept),
             standardize: self.standardize,
-            nonnegative: self.nonnegative,
             lambda_scale: self.lambda_scale,
+            ..self.constraints.model(columns, data)?
         })
     }
 

@@ -4,6 +4,7 @@ use clap::Args;
 
 use super::{number, whole};
 use crate::methods::{Method, Solver};
+use crate::network::Averaging;
 
 #[derive(Args)]
 #[command(next_help_heading = "Solver")]
@@ -23,6 +24,9 @@ pub struct SolverArgs {
     /// The method's own settings, by the papers' symbols
     #[arg(long, value_name = "NAME=VALUE,…", value_delimiter = ',', value_parser = setting)]
     set: Vec<(String, String)>,
+    /// How the agents centre, test for stopping and sum errors
+    #[arg(long, default_value = "allreduce")]
+    averaging: Averaging,
     /// Fixes the folds, a random graph and any other randomness
     #[arg(long, value_name = "N", value_parser = whole, default_value = "0")]
     seed: usize,
@@ -36,6 +40,7 @@ impl SolverArgs {
             max_iter: self.max_iter.map(|count| count as u64),
             max_seconds: self.max_seconds,
             set: self.set.iter().cloned().collect(),
+            averaging: self.averaging,
             seed: self.seed as u64,
         }
     }

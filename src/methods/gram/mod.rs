@@ -32,6 +32,9 @@ pub(super) struct Gram<'a> {
     loss: Option<GramLoss>,
 }
 
+/// The tolerance and the budget for each λ.
+type Effort = (f64, Budget);
+
 /// A solution, and whether the Gram matrix's round-off is too small to have changed its certificate.
 #[derive(Serialize, Deserialize)]
 struct Answer {
@@ -70,7 +73,7 @@ impl<'a> Gram<'a> {
         let folds = if Self::fits(&task.layout, folds.count) { folds } else { &RowFolds::SINGLE };
         let moments = FoldMoments::gather(network, task, &weights, folds);
         let all = moments.of(|_| true);
-        let scaling = all.scaling(task.model);
+        let scaling = all.scaling(&task.model);
         let loss = (network.rank() == 0).then(|| all.loss(&scaling));
         Ok(Self { task, weights, moments, scaling, loss })
     }
@@ -79,16 +82,16 @@ impl<'a> Gram<'a> {
         &'s self,
         loss: &'s GramLoss,
         lambdas: &'s [f64],
-        budget: Budget,
+        (tol, budget): Effort,
     ) -> impl Iterator<Item = Answer> + 's {
-        let (mut local, tol) = (LocalSolver::new(loss), self.task.solver.tol);
+        let mut local = LocalSolver::new(loss);
         lambdas.iter().map(move |&lambda| {
             let mut budget = budget;
             let certificate =
                 local.solve(Subproblem { loss, penalty: &self.task.penalty, lambda }, tol, &mut budget);
             let round_off = local.point().round_off.in_products();
             let precise =
-                round_off <= (0.1 * tol * certificate.objective).min(1e-6 * certificate.residual_squares);
+                round_off <= 0.1 * tol.min(1e-6) * certificate.objective.min(certificate.residual_squares);
             let certified = certificate.holds(tol);
             let solution = Solution {
                 beta: Coefficients::from_dense(&local.point().beta),
@@ -102,17 +105,17 @@ impl<'a> Gram<'a> {
     }
 
     /// One fold from the moments alone, if they are precise enough.
-    fn fold(&self, fold: usize, all: &Moments<'_>, lambdas: &[f64], budget: Budget) -> Option<FoldReport> {
+    fn fold(&self, fold: usize, all: &Moments<'_>, lambdas: &[f64], effort: Effort) -> Option<FoldReport> {
         let training = self.moments.of(|other| other != fold);
-        if !training.are_precise(self.task.model, all) {
+        if !training.are_precise(&self.task.model, all) {
             return None;
         }
-        let scaling = training.scaling(self.task.model);
+        let scaling = training.scaling(&self.task.model);
         let lambdas: Vec<f64> =
             lambdas.iter().map(|lambda| lambda * (scaling.weight / self.scaling.weight)).collect();
         let loss = training.loss(&scaling);
         let solutions: Vec<Solution> = self
-            .path(&loss, &lambdas, budget)
+            .path(&loss, &lambdas, effort)
             .map(|answer| answer.trusted.then_some(answer.solution))
             .collect::<Option<_>>()?;
         let betas: Vec<&Coefficients> = solutions.iter().map(|solution| &solution.beta).collect();
@@ -132,7 +135,7 @@ impl<'a> Gram<'a> {
     }
 
     /// This agent's share of the folds. The leader, which has the path on all rows, comes last.
-    fn own_folds(&self, network: &Network, lambdas: &[f64], budget: Budget) -> Vec<FoldReport> {
+    fn own_folds(&self, network: &Network, lambdas: &[f64], effort: Effort) -> Vec<FoldReport> {
         if self.moments.folds == 1 {
             return Vec::new();
         }
@@ -140,7 +143,7 @@ impl<'a> Gram<'a> {
             (0..self.moments.folds).filter(|fold| (fold + 1) % network.agents() == network.rank()).collect();
         let all = self.moments.of(|_| true);
         let solve = |part: std::ops::Range<usize>| {
-            own[part].iter().filter_map(|&fold| self.fold(fold, &all, lambdas, budget)).collect::<Vec<_>>()
+            own[part].iter().filter_map(|&fold| self.fold(fold, &all, lambdas, effort)).collect::<Vec<_>>()
         };
         in_parts(network.cores(), own.len(), solve).into_iter().flatten().collect()
     }
@@ -181,7 +184,7 @@ impl PathSolver for Gram<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let budget = monitor.local_budget();
+        let effort = (monitor.tol, monitor.local_budget());
         let answers = self.loss.as_ref().map(|loss| {
             let observed = |(answer, &lambda): (Answer, &f64)| {
                 if answer.trusted {
@@ -189,9 +192,9 @@ impl PathSolver for Gram<'_> {
                 }
                 answer
             };
-            self.path(loss, lambdas, budget).zip(lambdas).map(observed).collect::<Vec<_>>()
+            self.path(loss, lambdas, effort).zip(lambdas).map(observed).collect::<Vec<_>>()
         });
-        let reports = self.own_folds(network, lambdas, budget);
+        let reports = self.own_folds(network, lambdas, effort);
         let answers = network.broadcast(answers);
         let solutions = self.verified(network, lambdas, answers, monitor);
 

@@ -3,8 +3,16 @@
 use crate::local::{Curvature, Ridge};
 use crate::methods::design::Design;
 use crate::methods::driver::Iteration;
+use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
 use crate::problem::Regularizer;
+
+pub(in crate::methods) const SETTINGS: &[Setting] = &[Setting {
+    name: "c",
+    values: Values::Positive,
+    meaning: "the penalty on disagreement",
+    default: "from the columns' norms and the graph",
+}];
 
 pub(in crate::methods) struct Dlasso<'a> {
     penalty: &'a Regularizer,
@@ -32,7 +40,7 @@ impl<'a> Dlasso<'a> {
             let squares: f64 = block.columns.iter().map(|&j| design.scaling.norms[j].powi(2)).sum();
             let rule =
                 if squares > 0.0 { share * squares / (agents * block.columns.len() as f64) } else { 1.0 };
-            block.columns.iter().for_each(|&j| c[j] = design.task.tuning.c.unwrap_or(rule));
+            block.columns.iter().for_each(|&j| c[j] = design.task.tuning.number("c").unwrap_or(rule));
         }
         let (curvature, correlations) = design.local_problem(network.cores());
         let zeros = || vec![0.0; c.len()];

@@ -1,7 +1,5 @@
 //! Methods for a row partition in which agents share only their estimates.
 
 mod dlasso;
-mod tuning;
 
-pub(super) use dlasso::Dlasso;
-pub(crate) use tuning::Tuning;
+pub(super) use dlasso::{Dlasso, SETTINGS as DLASSO_SETTINGS};

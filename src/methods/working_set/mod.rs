@@ -48,7 +48,11 @@ pub(super) struct WorkingSet<'a> {
 impl<'a> WorkingSet<'a> {
     /// Starts from the fit of the free columns. Collective.
     pub fn new(network: &mut Network, design: Design<'a>) -> Self {
-        let form = if design.task.layout.is_wide() { Form::Columns } else { Form::Products };
+        let form = match &design.task.layout {
+            layout if layout.is_sparse => Form::Sparse,
+            layout if layout.is_wide() => Form::Columns,
+            _ => Form::Products,
+        };
         let mut method = Self::at(network, design, form, Coefficients::default());
         let free = method.design.task.penalty.free_blocks();
         if !free.is_empty() {
@@ -178,14 +182,14 @@ impl<'a> WorkingSet<'a> {
             };
             let orders: Vec<Order<'_>> = due.iter().enumerate().map(order).collect();
             // A little to spare, because the pass rounds differently.
-            let attempts = self.subset.solve(network, &orders, 0.9 * self.design.task.solver.tol);
+            let attempts = self.subset.solve(network, &orders, 0.9 * monitor.tol);
             let lambdas: Vec<f64> = due.iter().map(|&slot| slots[slot].lambda).collect();
             self.evaluate(network, &lambdas, attempts.iter().map(|attempt| attempt.beta.clone()).collect());
             let oldest = repeat.first().copied();
             (repeat, failed) = (Vec::new(), Vec::new());
             for (point, (index, attempt)) in due.into_iter().zip(attempts).enumerate() {
                 let (slot, certificate) = (&mut slots[index], self.evaluation.certificates[point]);
-                let certified = certificate.holds(self.design.task.solver.tol);
+                let certified = certificate.holds(monitor.tol);
                 let status = if certified { Status::Optimal } else { Status::Limit };
                 let solution = Solution {
                     beta: attempt.beta,

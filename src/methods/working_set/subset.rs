@@ -4,7 +4,7 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::local::{Anchor, Budget, ColumnLoss, GramLoss, LeastSquares, LocalSolver, Subproblem};
+use crate::local::{Anchor, Budget, ColumnLoss, GramLoss, LeastSquares, LocalSolver, SparseLoss, Subproblem};
 use crate::methods::design::Design;
 use crate::network::Network;
 use crate::problem::{Coefficients, Regularizer};
@@ -20,12 +20,16 @@ const SMALL: usize = 1 << 20;
 pub(super) enum Form {
     /// The columns themselves, which are short when the data are wide.
     Columns,
+    /// The columns of a sparse matrix.
+    Sparse,
     /// Only their products.
     Products,
 }
 
 enum Loss {
     Columns(ColumnLoss),
+    /// With the roots of all rows' weights.
+    Sparse(SparseLoss, Vec<f64>),
     Products(GramLoss),
 }
 
@@ -33,6 +37,7 @@ impl Loss {
     fn get(&self) -> &dyn LeastSquares {
         match self {
             Self::Columns(loss) => loss,
+            Self::Sparse(loss, _) => loss,
             Self::Products(loss) => loss,
         }
     }
@@ -72,6 +77,10 @@ impl Subset {
         let norm = design.scaling.response_norm;
         let loss = match form {
             Form::Columns => Loss::Columns(ColumnLoss::new(design.gather_response(network))),
+            Form::Sparse => Loss::Sparse(
+                SparseLoss::new(design.gather_response(network), design.scaling.weight),
+                design.gather_roots(network),
+            ),
             Form::Products => Loss::Products(GramLoss::new(
                 Array2::zeros((0, 0)),
                 Anchor::at_zero(Vec::new(), norm * norm),
@@ -80,7 +89,7 @@ impl Subset {
         };
         let (layout, agents) = (&design.task.layout, network.agents());
         let workers = if agents == 1 { network.cores() } else { agents };
-        let lane_count = if form == Form::Columns && layout.rows * layout.columns > SMALL {
+        let lane_count = if form != Form::Products && layout.largest_block * agents > SMALL {
             workers.min(MOST_LANES)
         } else {
             1
@@ -121,9 +130,16 @@ impl Subset {
         self.blocks.extend(wanted.iter().filter(|block| present.binary_search(block).is_err()));
         self.columns = penalty.columns_of(&self.blocks);
         let (new, solving) = (&self.columns[kept.len()..], !self.lanes.is_empty());
+        let receivers = self.lane_count.min(network.agents());
         match &mut self.loss {
             Loss::Columns(loss) => {
-                let new = design.gather_columns(network, new, self.lane_count.min(network.agents()));
+                let new = design.gather_columns(network, new, receivers);
+                if solving {
+                    loss.replace(&kept, new);
+                }
+            }
+            Loss::Sparse(loss, roots) => {
+                let new = design.gather_sparse_columns(network, new, roots, receivers);
                 if solving {
                     loss.replace(&kept, new);
                 }

@@ -4,7 +4,7 @@ use super::command::Scratch;
 use ndarray::{Array1, Array2, s};
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
-use riata::{Dataset, Groups, LambdaScale, Model, Network, Partition, Penalty};
+use riata::{Constraints, Dataset, Groups, LambdaScale, Model, Network, Partition, Penalty};
 
 #[derive(Clone, Debug)]
 pub enum Kind {
@@ -12,6 +12,16 @@ pub enum Kind {
     ElasticNet(f64),
     Group,
     SparseGroup(f64),
+    Fused(f64),
+    TotalVariation,
+    Trend,
+    Generalized(Array2<f64>),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Goal {
+    Lambda(f64),
+    Sigma(f64),
 }
 
 #[derive(Clone, Debug)]
@@ -28,11 +38,21 @@ pub struct Case {
     pub standardize: bool,
     pub nonnegative: bool,
     pub mean_loss: bool,
+    pub bounds: Option<(Vec<f64>, Vec<f64>)>,
+    pub constraints: Option<(Array2<f64>, Vec<f64>)>,
+    /// Whether `x` is the identity, and the library is told so.
+    pub is_series: bool,
+    /// Whether the library gets `x` as a sparse matrix.
+    pub is_sparse: bool,
 }
 
 pub fn gaussian(rows: usize, columns: usize, seed: u64) -> Array2<f64> {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
     Array2::from_shape_simple_fn((rows, columns), || StandardNormal.sample(&mut random))
+}
+
+fn compressed(matrix: ndarray::ArrayView2<f64>) -> riata::sprs::CsMat<f64> {
+    riata::sprs::CsMat::csr_from_dense(matrix, 0.0)
 }
 
 impl Case {
@@ -51,6 +71,10 @@ impl Case {
             standardize: false,
             nonnegative: false,
             mean_loss: false,
+            bounds: None,
+            constraints: None,
+            is_series: false,
+            is_sparse: false,
         }
     }
 
@@ -68,6 +92,91 @@ impl Case {
             x[[i, j]] * [1.0, 2.5, 0.5][j % 3] + (j % 4) as f64 / 2.0
         });
         Self::new(x, y)
+    }
+
+    /// Coefficients that lie within every one of `under_every_constraint`.
+    fn feasible_point(columns: usize) -> Array1<f64> {
+        Array1::from_shape_fn(columns, |j| [0.8, 0.8, 0.8, 0.0, 0.0, 0.3, 0.0, 0.0][j % 8])
+    }
+
+    /// No intercept, and a response that feasible coefficients fit exactly.
+    pub fn consistent(rows: usize, columns: usize, seed: u64) -> Self {
+        Self::random(rows, columns, seed)
+            .with(|case| (case.y, case.intercept) = (case.x.dot(&Self::feasible_point(columns)), false))
+    }
+
+    /// As `consistent`, with repeated columns, a column of zeros and dependent rows.
+    pub fn degenerate(seed: u64) -> Self {
+        let columns: Vec<usize> = (0..18).map(|j| j % 13).collect();
+        let mut x =
+            gaussian(10, 7, seed).dot(&gaussian(7, 13, seed + 1)).select(ndarray::Axis(1), &columns) / 2.0;
+        x.column_mut(7).fill(0.0);
+        Self::new(x.clone(), x.dot(&Self::feasible_point(18))).with(|case| case.intercept = false)
+    }
+
+    /// A sparse matrix with a full column far from zero, an empty one, and about one entry in ten elsewhere.
+    pub fn sparse(rows: usize, columns: usize, seed: u64) -> Self {
+        let mut x = gaussian(rows, columns, seed).mapv(|x| if x > 1.25 { 2.0 * x - 2.0 } else { 0.0 });
+        x.column_mut(0).assign(&(gaussian(rows, 1, seed + 1).column(0).mapv(|x| x + 30.0)));
+        x.column_mut(columns - 1).fill(0.0);
+        let y = x.slice(s![.., 1..8]).sum_axis(ndarray::Axis(1)) * 2.0
+            + gaussian(rows, 1, seed + 2).column(0)
+            + 1.0;
+        Self::new(x, y).with(|case| case.is_sparse = true)
+    }
+
+    pub fn series(y: Array1<f64>) -> Self {
+        Self::new(Array2::eye(y.len()), y).with(|case| case.is_series = true)
+    }
+
+    /// The Lasso, basis pursuit denoising and basis pursuit.
+    pub fn goals(&self) -> [Goal; 3] {
+        [Goal::Lambda(1.0), Goal::Sigma(0.1 * self.y.dot(&self.y).sqrt()), Goal::Sigma(0.0)]
+    }
+
+    /// The case under each penalty of the column paper. E has dependent rows and a null space.
+    pub fn under_general_penalties(&self) -> Vec<Self> {
+        let p = self.x.ncols();
+        let pairs = Array2::from_shape_fn((p + 2, p), |(i, j)| {
+            f64::from(j == i % (p - 1)) - 0.7 * f64::from(j == (3 * i + 2) % (p - 1))
+        });
+        let kinds = [
+            Kind::L1,
+            Kind::Group,
+            Kind::Fused(0.7),
+            Kind::TotalVariation,
+            Kind::Trend,
+            Kind::Generalized(pairs),
+        ];
+        kinds.map(|kind| self.clone().with(|case| case.kind = kind)).into()
+    }
+
+    /// The case as it is, and under each kind of constraint. The box and the polyhedron rule out zero, and
+    /// the polyhedron has a row on all columns, rows on neighbours, and an equality.
+    pub fn under_every_constraint(&self) -> Vec<(&'static str, Self)> {
+        let p = self.x.ncols();
+        let lower =
+            (0..p).map(|j| if j == 0 { 0.5 } else { [-0.1, f64::NEG_INFINITY, 0.0][j % 3] }).collect();
+        let bounds = Some((lower, (0..p).map(|j| if j % 4 == 3 { f64::INFINITY } else { 0.85 }).collect()));
+        let entry = |(i, j): (usize, usize)| match (i, j) {
+            (0, _) => -1.0,
+            (1, 1) | (2, 2) | (3, 3) | (4, 0) => 1.0,
+            (1, 2) | (2, 1) | (3, 4) => -1.0,
+            _ => f64::from(i == 4 && j == p - 1),
+        };
+        let matrix = Array2::from_shape_fn((5, p), entry);
+        let limits = matrix.dot(&Self::feasible_point(p)) + ndarray::array![0.1, 0.0, 0.0, 0.02, 0.05];
+        let constraints = Some((matrix, limits.to_vec()));
+        vec![
+            ("unconstrained", self.clone()),
+            ("non-negative", self.clone().with(|case| case.nonnegative = true)),
+            ("box", self.clone().with(|case| case.bounds.clone_from(&bounds))),
+            ("polyhedron", self.clone().with(|case| case.constraints.clone_from(&constraints))),
+            (
+                "box and polyhedron",
+                self.clone().with(|case| (case.bounds, case.constraints) = (bounds, constraints)),
+            ),
+        ]
     }
 
     /// A file of data/, whose last column is the response.
@@ -125,7 +234,17 @@ impl Case {
     pub fn model(&self) -> Model {
         let groups = Groups::from_labels(&self.labels).with_weights(self.group_weights.clone());
         let mut model = Model::default();
+
+        (model.lower, model.upper) = self.bounds.clone().unzip();
+        model.constraints = self
+            .constraints
+            .as_ref()
+            .map(|(matrix, limits)| Constraints::new(compressed(matrix.view()), limits.clone()));
         model.penalty = match self.kind {
+            Kind::Fused(fuse) => Penalty::Fused { fuse },
+            Kind::TotalVariation => Penalty::TotalVariation,
+            Kind::Trend => Penalty::Trend,
+            Kind::Generalized(ref matrix) => Penalty::Generalized { matrix: compressed(matrix.view()) },
             Kind::L1 => Penalty::L1,
             Kind::ElasticNet(l1_ratio) => Penalty::ElasticNet { l1_ratio },
             Kind::Group => Penalty::Group { groups },
@@ -164,6 +283,12 @@ impl Case {
         };
         let penalty = match &self.kind {
             Kind::L1 => "l1".into(),
+            Kind::Fused(fuse) => format!("fused --fuse {fuse}"),
+            Kind::TotalVariation => "tv".into(),
+            Kind::Trend => "trend".into(),
+            Kind::Generalized(matrix) => {
+                format!("generalized --penalty-matrix {}", table("penalty.csv", matrix, &[]))
+            }
             Kind::ElasticNet(ratio) => format!("elastic-net --l1-ratio {ratio}"),
             Kind::Group => format!("group {}", groups()),
             Kind::SparseGroup(ratio) => format!("sparse-group --l1-ratio {ratio} {}", groups()),
@@ -178,6 +303,12 @@ impl Case {
             self.factors
                 .as_ref()
                 .map(|factors| format!("--penalty-factors {}", vector("factors.txt", factors))),
+            self.bounds.as_ref().map(|(lower, upper)| {
+                format!("--lower {} --upper {}", vector("lower.txt", lower), vector("upper.txt", upper))
+            }),
+            self.constraints.as_ref().map(|(matrix, limits)| {
+                format!("--constraints {}", table("constraints.csv", matrix, limits))
+            }),
             self.standardize.then(|| "--standardize".into()),
             self.nonnegative.then(|| "--nonnegative".into()),
             self.mean_loss.then(|| "--lambda-scale mean".into()),
@@ -198,6 +329,21 @@ impl Case {
     pub fn block(&self, network: &Network, partition: Partition) -> Dataset {
         let share = self.share(network, partition);
         let (data, rows) = match partition {
+            Partition::Rows if self.is_series => (
+                Dataset::series(self.y.slice(s![share.clone()]).to_owned(), share.start, self.y.len()),
+                share,
+            ),
+            Partition::Rows if self.is_sparse => (
+                Dataset::sparse_rows(
+                    compressed(self.x.slice(s![share.clone(), ..])),
+                    self.y.slice(s![share.clone()]).to_owned(),
+                ),
+                share,
+            ),
+            Partition::Columns if self.is_sparse => (
+                Dataset::sparse_columns(compressed(self.x.slice(s![.., share])), self.y.clone()),
+                0..self.y.len(),
+            ),
             Partition::Rows => (
                 Dataset::rows(
                     self.x.slice(s![share.clone(), ..]).to_owned(),

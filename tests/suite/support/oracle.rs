@@ -5,7 +5,7 @@ use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, S
 use ndarray::Array1;
 use riata::{Fit, Status};
 
-use super::case::{Case, Kind};
+use super::case::{Case, Goal, Kind};
 
 /// Σ terms + constant, where a term is a variable's number and its coefficient.
 type Affine = (Vec<(usize, f64)>, f64);
@@ -119,7 +119,8 @@ impl Case {
         let scaled = |j: usize| (vec![(j, scales[j])], 0.0);
         let factor = |j: usize| self.factors.as_ref().map_or(1.0, |factors| factors[j]);
         let (l1, ridge, group) = match self.kind {
-            Kind::L1 => (1.0, 0.0, 0.0),
+            Kind::L1 | Kind::Fused(_) => (1.0, 0.0, 0.0),
+            Kind::TotalVariation | Kind::Trend | Kind::Generalized(_) => (0.0, 0.0, 0.0),
             Kind::ElasticNet(a) => (a, 1.0 - a, 0.0),
             Kind::Group => (0.0, 0.0, 1.0),
             Kind::SparseGroup(a) => (a, 0.0, 1.0 - a),
@@ -128,6 +129,21 @@ impl Case {
         for (g, weight) in self.group_weights.iter().enumerate() {
             norms.push((group * weight, (0..p).filter(|&j| self.labels[j] == g).map(scaled).collect()));
         }
+        let along = |stencil: &[f64]| {
+            (0..=p - stencil.len()).map(|first| (first..).zip(stencil.to_vec()).collect()).collect()
+        };
+        let combinations: Vec<Vec<(usize, f64)>> = match &self.kind {
+            &Kind::Fused(fuse) => along(&[fuse, -fuse]),
+            Kind::TotalVariation => along(&[1.0, -1.0]),
+            Kind::Trend => along(&[1.0, -2.0, 1.0]),
+            Kind::Generalized(matrix) => {
+                matrix.rows().into_iter().map(|row| row.iter().copied().enumerate().collect()).collect()
+            }
+            _ => Vec::new(),
+        };
+        norms.extend(combinations.into_iter().map(|row| {
+            (1.0, vec![(row.into_iter().map(|(j, entry)| (j, entry * scales[j])).collect(), 0.0)])
+        }));
         Omega { norms, ridge: (0..p).map(|j| ridge * factor(j) * scales[j].powi(2)).collect() }
     }
 
@@ -135,7 +151,7 @@ impl Case {
         self.row_weights().dot(&(&self.y - &self.x.dot(beta) - intercept).pow2())
     }
 
-    pub fn objective(&self, lambda: f64, intercept: f64, beta: &Array1<f64>) -> f64 {
+    pub fn penalty(&self, beta: &Array1<f64>) -> f64 {
         let Omega { norms, ridge } = self.omega();
         let value = |entry: &Affine| entry.0.iter().map(|&(j, factor)| factor * beta[j]).sum::<f64>();
         let norms: f64 = norms
@@ -145,72 +161,143 @@ impl Case {
             })
             .sum();
         let ridge: f64 = ridge.iter().zip(beta).map(|(ridge, beta)| ridge * beta * beta / 2.0).sum();
-        self.residual_squares(intercept, beta) / (2.0 * self.loss_divisor()) + lambda * (norms + ridge)
+        norms + ridge
+    }
+
+    pub fn objective(&self, lambda: f64, intercept: f64, beta: &Array1<f64>) -> f64 {
+        self.residual_squares(intercept, beta) / (2.0 * self.loss_divisor()) + lambda * self.penalty(beta)
+    }
+
+    fn bounds_of(&self, j: usize) -> (f64, f64) {
+        let (lower, upper) = self
+            .bounds
+            .as_ref()
+            .map_or((f64::NEG_INFINITY, f64::INFINITY), |(lower, upper)| (lower[j], upper[j]));
+        (if self.nonnegative { lower.max(0.0) } else { lower }, upper)
     }
 
     /// Clarabel's intercept and coefficients.
     pub fn minimizer(&self, lambda: f64) -> (f64, Array1<f64>) {
+        self.answer(Goal::Lambda(lambda))
+    }
+
+    fn answer(&self, goal: Goal) -> (f64, Array1<f64>) {
         let (Omega { norms, ridge }, p, mut program) = (self.omega(), self.x.ncols(), Program::default());
+        let (lambda, loss) =
+            if let Goal::Lambda(lambda) = goal { (lambda, 1.0 / self.loss_divisor()) } else { (1.0, 0.0) };
         for ridge in ridge {
             let beta = program.variable(0.0, lambda * ridge);
-            if self.nonnegative {
-                program.require_nonnegative((vec![(beta, 1.0)], 0.0));
+            let (lower, upper) = self.bounds_of(beta);
+            for (sign, bound) in
+                [(1.0, lower), (-1.0, upper)].into_iter().filter(|(_, bound)| bound.is_finite())
+            {
+                program.require_nonnegative((vec![(beta, sign)], -sign * bound));
             }
+        }
+        for (row, &limit) in
+            self.constraints.iter().flat_map(|(matrix, limits)| matrix.rows().into_iter().zip(limits))
+        {
+            program.require_nonnegative((row.iter().map(|entry| -entry).enumerate().collect(), limit));
         }
         let intercept = program.variable(0.0, 0.0);
         if !self.intercept {
             program.require_zero((vec![(intercept, 1.0)], 0.0));
         }
+        let mut residuals = Vec::new();
         for ((row, y), weight) in self.x.rows().into_iter().zip(&self.y).zip(self.row_weights()) {
-            let residual = program.variable(0.0, weight / self.loss_divisor());
-            program.require_zero((
-                row.iter().copied().enumerate().chain([(intercept, 1.0), (residual, 1.0)]).collect(),
-                -y,
-            ));
+            let residual = program.variable(0.0, weight * loss);
+            let entries = row.iter().copied().enumerate().filter(|&(_, x)| x != 0.0);
+            program.require_zero((entries.chain([(intercept, 1.0), (residual, 1.0)]).collect(), -y));
+            residuals.push((vec![(residual, weight.sqrt())], 0.0));
+        }
+        match goal {
+            Goal::Lambda(_) => {}
+            Goal::Sigma(0.0) => residuals.into_iter().for_each(|residual| program.require_zero(residual)),
+            Goal::Sigma(sigma) => program.require_norm_within(residuals, (Vec::new(), sigma)),
         }
         norms.into_iter().for_each(|(weight, entries)| program.add_norm(lambda * weight, entries));
         let z = program.solve();
-        let feasible = z[..p].iter().map(|&beta| if self.nonnegative { beta.max(0.0) } else { beta });
+        let feasible = (0..p).map(|j| z[j].clamp(self.bounds_of(j).0, self.bounds_of(j).1));
         (if self.intercept { z[intercept] } else { 0.0 }, feasible.collect())
     }
 
+    fn value(&self, goal: Goal, intercept: f64, beta: &Array1<f64>) -> f64 {
+        match goal {
+            Goal::Lambda(lambda) => self.objective(lambda, intercept, beta),
+            Goal::Sigma(_) => self.penalty(beta),
+        }
+    }
+
     /// The objective at Clarabel's answer, which no true lower bound can exceed.
+    pub fn optimum(&self, goal: Goal) -> f64 {
+        let (intercept, beta) = self.answer(goal);
+        self.value(goal, intercept, &beta)
+    }
+
     pub fn minimum(&self, lambda: f64) -> f64 {
-        let (intercept, beta) = self.minimizer(lambda);
-        self.objective(lambda, intercept, &beta)
+        self.optimum(Goal::Lambda(lambda))
     }
 
     /// Asserts that a fit's figures are those of its coefficients, and that its gap covers its true error.
     pub fn assert_truthful(&self, fit: &Fit, minimum: f64, context: &str) {
         let (beta, gap) = (dense(fit, self.x.ncols()), fit.gap.unwrap());
-        let objective = self.objective(fit.lambda.unwrap(), fit.intercept, &beta);
+        let objective = self.value(fit.lambda.map_or(Goal::Sigma(0.0), Goal::Lambda), fit.intercept, &beta);
         let residual_norm = self.residual_squares(fit.intercept, &beta).sqrt();
-        let round_off = 1e-24 * self.y.dot(&self.y);
+        let round_off = self.round_off(fit);
+        // Clarabel's own answer meets a ball or a polyhedron only to its tolerance, so it can lie that far below.
+        let slack = if fit.sigma.is_some() || self.constraints.is_some() { 1e-8 } else { 1e-11 };
         assert!(
             (fit.objective - objective).abs() <= 1e-9 * objective + round_off,
             "{context}: objective {} is really {objective}",
             fit.objective
         );
         assert!(
-            (fit.residual_norm - residual_norm).abs() <= 1e-6 * residual_norm + round_off.sqrt(),
+            (fit.residual_norm - residual_norm).abs()
+                <= 1e-6 * residual_norm + 1e-12 * self.y.dot(&self.y).sqrt(),
             "{context}: residual {} is really {residual_norm}",
             fit.residual_norm
         );
         assert!(
-            objective - minimum <= gap + 1e-11 * minimum + round_off,
+            objective - minimum <= gap + slack * minimum + round_off,
             "{context}: {objective} is above {minimum} by more than the gap {gap}"
         );
         assert!(
-            !self.nonnegative || fit.value.iter().all(|&value| value > 0.0),
-            "{context}: a coefficient is negative"
+            beta.iter()
+                .enumerate()
+                .all(|(j, beta)| (self.bounds_of(j).0..=self.bounds_of(j).1).contains(beta)),
+            "{context}: a coefficient is out of bounds"
         );
         assert!(self.intercept || fit.intercept == 0.0, "{context}: there is an intercept");
     }
 
-    /// Asserts as well that the fit is certified to `tol`.
+    /// The size of an objective that is zero but for round-off.
+    fn round_off(&self, fit: &Fit) -> f64 {
+        if fit.sigma.is_some() {
+            1e-13 * fit.value.iter().map(|value| value.abs()).sum::<f64>()
+        } else {
+            1e-24 * self.y.dot(&self.y)
+        }
+    }
+
+    /// Asserts as well that the fit is certified and feasible to `tol`.
     pub fn assert_optimal(&self, fit: &Fit, minimum: f64, tol: f64, context: &str) {
         assert_eq!(fit.status, Status::Optimal, "{context}: {fit:?}");
-        assert!(fit.gap.unwrap() <= tol * fit.objective + 1e-24 * self.y.dot(&self.y), "{context}: {fit:?}");
+        assert!(fit.gap.unwrap() <= tol * fit.objective + self.round_off(fit), "{context}: {fit:?}");
         self.assert_truthful(fit, minimum, context);
+        if let Some(sigma) = fit.sigma {
+            let allowed = if sigma > 0.0 {
+                sigma * (1.0 + tol)
+            } else {
+                tol * self.row_weights().dot(&self.y.pow2()).sqrt()
+            };
+            assert!(fit.residual_norm <= allowed, "{context}: {fit:?}");
+        }
+        if let Some((matrix, limits)) = &self.constraints {
+            let values = matrix.dot(&dense(fit, self.x.ncols()));
+            assert!(
+                values.iter().zip(limits).all(|(value, limit)| *value <= limit + tol),
+                "{context}: {values} exceed {limits:?}"
+            );
+        }
     }
 }

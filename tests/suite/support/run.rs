@@ -2,7 +2,7 @@
 
 use riata::{Lambdas, Method, Network, Outcome, Partition, Regression, Solver, Topology};
 
-use super::case::Case;
+use super::case::{Case, Goal};
 use super::command::Scratch;
 
 /// Who solves, and how.
@@ -66,6 +66,14 @@ impl Run {
         self.job(case, |regression, network| regression.path(network, lambdas)).unwrap()
     }
 
+    pub fn solve(&self, case: &Case, goal: Goal) -> Outcome {
+        let job = self.job(case, |regression, network| match goal {
+            Goal::Lambda(lambda) => regression.fit(network, lambda),
+            Goal::Sigma(sigma) => regression.fit_within(network, sigma),
+        });
+        job.unwrap()
+    }
+
     pub fn fit(&self, case: &Case, lambda: f64) -> riata::Fit {
         self.path(case, &Lambdas::Values(vec![lambda])).fits.swap_remove(0)
     }
@@ -92,6 +100,15 @@ pub fn assert_all_reach_the_minimum(case: &Case, ratios: &[f64], runs: &[Run], c
                 &format!("{:?}, {context}, ratio {ratio}, {}", case.kind, run.name()),
             );
         }
+    }
+}
+
+/// Asserts that every run certifies Clarabel's optimum.
+pub fn assert_all_reach_the_goal(case: &Case, goal: Goal, runs: &[Run], context: &str) {
+    let optimum = case.optimum(goal);
+    for run in runs {
+        let context = format!("{:.20}, {context}, {goal:?}, {}", format!("{:?}", case.kind), run.name());
+        case.assert_optimal(&run.solve(case, goal).fits[0], optimum, run.solver.tol, &context);
     }
 }
 

@@ -1,26 +1,24 @@
 //! The weighted, centred and scaled problem that the methods solve, as a view of the agents' blocks.
 
-use ndarray::linalg::general_mat_mul;
+mod sharing;
+
 use ndarray::{Array2, Axis};
 
 use super::{Task, statistics};
 use crate::local::Curvature;
 use crate::matrix::{Affine, RowFolds};
 use crate::network::Network;
-use crate::problem::{Coefficients, Partition, Scaling};
+use crate::problem::{Coefficients, Scaling};
 
 /// Up to this ratio of mean to deviation, a column is centred after its product rather than before.
 const HARMLESS_MEAN: f64 = 8.0;
-
-/// The entries of a panel from which products of columns are formed.
-const PANEL: usize = 1 << 20;
 
 /// The matrix W^½ (X − 1cᵀ) F and the response W^½ (y − c), which are never formed whole.
 pub(crate) struct Design<'a> {
     pub task: &'a Task<'a>,
     pub scaling: Scaling,
     /// This agent's rows of positive weight. All vectors here have an entry for each.
-    rows: Vec<usize>,
+    pub rows: Vec<usize>,
     /// The square roots of the weights of all this agent's rows.
     roots: Vec<f64>,
     large_means: bool,
@@ -62,7 +60,7 @@ impl<'a> Design<'a> {
     }
 
     /// Some rows of those among `columns` that this agent holds.
-    fn block(&self, rows: &[usize], columns: &[usize]) -> Array2<f64> {
+    pub fn block(&self, rows: &[usize], columns: &[usize]) -> Array2<f64> {
         let (positions, held) = self.task.layout.held(columns);
         let mut block = self.task.data.x.block(rows, &held, self.affine());
         if positions.iter().any(|&k| self.scaling.factors[columns[k]] != 1.0) {
@@ -72,13 +70,6 @@ impl<'a> Design<'a> {
                 .collect::<ndarray::Array1<f64>>();
         }
         block
-    }
-
-    /// This agent's rows of those among `columns` that it holds, column after column.
-    fn flat_columns(&self, rows: &[usize], columns: &[usize]) -> Vec<f64> {
-        let block = self.block(rows, columns).reversed_axes();
-        let block = if block.is_standard_layout() { block } else { block.as_standard_layout().into_owned() };
-        block.into_raw_vec_and_offset().0
     }
 
     /// This agent's rows of the residual, one row of the result for each β. Collective.
@@ -111,61 +102,6 @@ impl<'a> Design<'a> {
         products
     }
 
-    /// The whole response. Collective.
-    pub fn gather_response(&self, network: &mut Network) -> Vec<f64> {
-        match self.task.layout.partition {
-            Partition::Rows => network.gather_all_values(&self.response()),
-            Partition::Columns => self.response(),
-        }
-    }
-
-    /// These whole columns, on each of the first `receivers` agents. Collective.
-    pub fn gather_columns(
-        &self,
-        network: &mut Network,
-        columns: &[usize],
-        receivers: usize,
-    ) -> Vec<Vec<f64>> {
-        let order = ascending(columns);
-        let sorted: Vec<usize> = order.iter().map(|&k| columns[k]).collect();
-        let parts = network.gather_blocks(self.flat_columns(&self.rows, &sorted), receivers);
-        let mut gathered = vec![Vec::new(); columns.len()];
-        let mut next = 0;
-        for part in parts.iter().filter(|part| !part.is_empty()) {
-            let (length, first) = match self.task.layout.partition {
-                Partition::Rows => (part.len() / columns.len(), 0),
-                Partition::Columns => (self.rows.len(), next),
-            };
-            part.chunks(length).zip(&order[first..]).for_each(|(piece, &k)| gathered[k].extend(piece));
-            next += part.len() / length;
-        }
-        gathered
-    }
-
-    /// xᵢᵀxⱼ, with a row for each of `left`, on every agent. Collective.
-    pub fn products(&self, network: &mut Network, left: &[usize], right: &[usize]) -> Array2<f64> {
-        let order = ascending(right);
-        let sorted: Vec<usize> = order.iter().map(|&k| right[k]).collect();
-        let positions = self.task.layout.held(left).0;
-        let mut own = Array2::zeros((positions.len(), right.len()));
-        for rows in self.rows.chunks((PANEL / (left.len() + right.len() + 1)).max(128)) {
-            let right = match self.task.layout.partition {
-                Partition::Rows => self.block(rows, &sorted),
-                Partition::Columns => {
-                    let all = network.gather_all_values(&self.flat_columns(rows, &sorted));
-                    Array2::from_shape_vec((sorted.len(), rows.len()), all)
-                        .expect("each column has an owner")
-                        .reversed_axes()
-                }
-            };
-            general_mat_mul(1.0, &self.block(rows, left).t(), &right, 1.0, &mut own);
-        }
-        let mut products = Array2::zeros((left.len(), right.len()));
-        own.indexed_iter().for_each(|((i, j), &product)| products[[positions[i], order[j]]] = product);
-        network.sum(products.as_slice_mut().expect("a new array is contiguous"));
-        products
-    }
-
     /// XᵀX and Xᵀy of this agent's own rows.
     pub fn local_problem(&self, cores: usize) -> (Curvature, Vec<f64>) {
         let columns = self.task.layout.columns;
@@ -187,11 +123,4 @@ impl<'a> Design<'a> {
         });
         (Curvature::Gram(gram), correlations)
     }
-}
-
-/// The positions of `columns` in ascending order of column, which is the order of their owners.
-fn ascending(columns: &[usize]) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..columns.len()).collect();
-    order.sort_unstable_by_key(|&k| columns[k]);
-    order
 }

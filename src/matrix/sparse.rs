@@ -1,0 +1,181 @@
+//! A sparse block, stored by columns. Centring is implicit, so it stays sparse.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, ShapeBuilder};
+use sprs::CsMat;
+
+use super::{Affine, RowFolds, Storage};
+
+#[derive(Clone, Debug)]
+pub(super) struct Sparse(CsMat<f64>);
+
+/// One column as its stored entries less `shift`, and then `rest` taken from every row. A full column is
+/// centred entry by entry, as its mean may dwarf its deviation; that of one with zeros in it cannot.
+struct Centred<'a> {
+    rows: &'a [usize],
+    values: &'a [f64],
+    shift: f64,
+    rest: f64,
+}
+
+impl Centred<'_> {
+    fn entries(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
+        self.rows.iter().zip(self.values).map(|(&row, value)| (row, value - self.shift))
+    }
+}
+
+impl Sparse {
+    pub fn new(values: CsMat<f64>) -> Self {
+        Self(values.into_csc())
+    }
+
+    fn column(&self, j: usize, center: Option<&[f64]>) -> Centred<'_> {
+        let stored = self.0.indptr().outer_inds_sz(j);
+        let center = center.map_or(0.0, |center| center[j]);
+        let shift = if stored.len() == self.0.rows() { center } else { 0.0 };
+        Centred {
+            rows: &self.0.indices()[stored.clone()],
+            values: &self.0.data()[stored],
+            shift,
+            rest: center - shift,
+        }
+    }
+}
+
+impl Storage for Sparse {
+    fn shape(&self) -> (usize, usize) {
+        self.0.shape()
+    }
+
+    fn stored(&self) -> usize {
+        self.0.nnz()
+    }
+
+    fn is_sparse(&self) -> bool {
+        true
+    }
+
+    fn sparse_column(&self, column: usize) -> (&[usize], &[f64]) {
+        let column = self.column(column, None);
+        (column.rows, column.values)
+    }
+
+    fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)> {
+        self.0.iter().find(|(x, _)| x.is_nan() || x.abs() > limit).map(|(&x, (row, column))| (row, column, x))
+    }
+
+    fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
+        let mut block = Array2::zeros((rows.len(), columns.len()).f());
+        for (&j, mut out) in columns.iter().zip(block.columns_mut()) {
+            for (row, x) in self.column(j, None).entries() {
+                if let Ok(k) = rows.binary_search(&row) {
+                    out[k] = x;
+                }
+            }
+            out.iter_mut().zip(rows).for_each(|(x, &i)| *x = (*x - affine.center(j)) * affine.row_factor(i));
+        }
+        block
+    }
+
+    fn products(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        center: Option<&[f64]>,
+        coefficients: ArrayView2<'_, f64>,
+    ) -> Array2<f64> {
+        let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
+        let mut sums = vec![0.0; self.0.rows()];
+        for (coefficients, mut out) in coefficients.rows().into_iter().zip(products.rows_mut()) {
+            let mut rest = 0.0;
+            sums.fill(0.0);
+            for (&j, &beta) in columns.iter().zip(coefficients).filter(|&(_, &beta)| beta != 0.0) {
+                let column = self.column(j, center);
+                column.entries().for_each(|(row, x)| sums[row] += beta * x);
+                rest += beta * column.rest;
+            }
+            out.iter_mut().zip(rows).for_each(|(out, &i)| *out = sums[i] - rest);
+        }
+        products
+    }
+
+    fn transposed_products(
+        &self,
+        columns: Range<usize>,
+        center: Option<&[f64]>,
+        vectors: &[&[f64]],
+    ) -> Array2<f64> {
+        let count = vectors.len();
+        // Side by side, all vectors' entries for a row come in with one or two cache lines.
+        let by_rows: Vec<f64> =
+            (0..self.0.rows()).flat_map(|i| vectors.iter().map(move |vector| vector[i])).collect();
+        let totals: Vec<f64> = vectors.iter().map(|vector| vector.iter().sum()).collect();
+        let mut products = vec![0.0; columns.len() * count];
+        for (j, out) in columns.clone().zip(products.chunks_exact_mut(count.max(1))) {
+            let column = self.column(j, center);
+            out.iter_mut().zip(&totals).for_each(|(out, total)| *out = -column.rest * total);
+            for (row, x) in column.entries() {
+                out.iter_mut()
+                    .zip(&by_rows[row * count..][..count])
+                    .for_each(|(out, entry)| *out += x * entry);
+            }
+        }
+        Array2::from_shape_vec((columns.len(), count), products).expect("a row for each column")
+    }
+
+    fn column_sums(&self, columns: Range<usize>, center: &[f64], weights: &[f64]) -> Vec<[f64; 2]> {
+        let total: f64 = weights.iter().sum();
+        let weighted_rows = weights.iter().filter(|&&weight| weight > 0.0).count();
+        let sums = |j: usize| {
+            let (mut sum, mut squares, mut weight, mut rows) = (0.0, 0.0, 0.0, 0);
+            for (row, x) in self.column(j, None).entries().filter(|&(row, _)| weights[row] > 0.0) {
+                let deviation = x - center[j];
+                sum += weights[row] * deviation;
+                squares += weights[row] * deviation * deviation;
+                weight += weights[row];
+                rows += 1;
+            }
+            let zeros = if rows == weighted_rows { 0.0 } else { (total - weight).max(0.0) };
+            [sum - zeros * center[j], squares + zeros * center[j] * center[j]]
+        };
+        columns.map(sums).collect()
+    }
+
+    fn moments(
+        &self,
+        rows: Range<usize>,
+        affine: Affine<'_>,
+        y: &[f64],
+        folds: &RowFolds,
+    ) -> Vec<Array2<f64>> {
+        let p = self.0.cols();
+        let mut by_rows: Vec<Vec<(usize, f64)>> = vec![Vec::new(); rows.len()];
+        let mut rest = vec![0.0; p + 2];
+        for (j, rest) in rest[..p].iter_mut().enumerate() {
+            let column = self.column(j, affine.center);
+            column
+                .entries()
+                .filter(|(row, _)| rows.contains(row))
+                .for_each(|(row, x)| by_rows[row - rows.start].push((j, x)));
+            *rest = column.rest;
+        }
+        let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
+        for (i, mut entries) in rows.zip(by_rows) {
+            entries.extend([(p, y[i]), (p + 1, 1.0)]);
+            let (moments, weight) = (&mut moments[folds.of(i)], affine.row_factor(i).powi(2));
+            for (k, &(a, x)) in entries.iter().enumerate() {
+                entries[k..].iter().for_each(|&(b, other)| moments[[a, b]] += weight * x * other);
+            }
+        }
+        for moments in &mut moments {
+            let (sums, weight) = (moments.column(p + 1).to_vec(), moments[[p + 1, p + 1]]);
+            for a in 0..p {
+                (a..p + 2).for_each(|b| {
+                    moments[[a, b]] += weight * rest[a] * rest[b] - rest[a] * sums[b] - rest[b] * sums[a]
+                });
+            }
+        }
+        moments
+    }
+}

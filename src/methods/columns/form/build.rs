@@ -1,0 +1,296 @@
+//! Rewriting a problem in the standard form.
+
+use ndarray::{Array2, s};
+use sprs::TriMat;
+
+use super::{DataRows, Form, System, Terms};
+use crate::error::{Result, require};
+use crate::methods::Task;
+use crate::problem::{Regularizer, Scaling};
+
+/// A row with more entries than this is kept private only by an agent with few columns, since it fills in
+/// the agent's own Newton matrix.
+const SPARSE_ROW: usize = 16;
+const FEW_COLUMNS: usize = 500;
+
+/// The most shared rows: their Newton matrix is dense, and takes 3 GB here.
+const MOST_SHARED_ROWS: usize = 20_000;
+
+/// What a slack variable stands for.
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    /// This row of Eβ.
+    Jump(usize),
+    /// The room d − Cβ that a constraint leaves.
+    Room,
+    /// This column's coefficient, as its group's owner sees it.
+    Copy(usize),
+}
+
+/// The equality Σ entry × β ± slack = right side.
+struct Link {
+    entries: Vec<(usize, f64)>,
+    right_side: f64,
+    role: Role,
+    /// The agent that holds the slack.
+    owner: usize,
+    private: bool,
+}
+
+#[derive(Clone, Copy)]
+enum Variable {
+    Coefficient(usize),
+    Slack(usize),
+    Intercept,
+}
+
+pub(super) struct Builder<'a, 'b> {
+    pub task: &'a Task<'a>,
+    pub scaling: &'b Scaling,
+    /// The first column of each agent, and the number of columns.
+    pub starts: &'b [usize],
+    pub rank: usize,
+}
+
+impl<'a> Builder<'a, '_> {
+    fn holder(&self, column: usize) -> usize {
+        self.starts.partition_point(|&start| start <= column) - 1
+    }
+
+    fn link(&self, entries: Vec<(usize, f64)>, right_side: f64, role: Role, owner: Option<usize>) -> Link {
+        let owner = owner.unwrap_or_else(|| self.holder(entries.first().map_or(0, |entry| entry.0)));
+        let own = self.starts[owner]..self.starts[owner + 1];
+        let private = entries.iter().all(|(j, _)| own.contains(j))
+            && (entries.len() <= SPARSE_ROW || own.len() <= FEW_COLUMNS);
+        Link { entries, right_side, role, owner, private }
+    }
+
+    /// The links that this agent has a part in. `bounded` groups act on copies, since the prox of a norm on a
+    /// box has no closed form.
+    fn links(&self, bounded: bool) -> Vec<Link> {
+        let (coupling, units) = (&self.task.coupling, &self.scaling.units);
+        let jumps = coupling.operator.outer_iterator().enumerate().filter(|(_, row)| row.nnz() > 0);
+        let jumps = jumps.map(|(index, row)| {
+            self.link(row.iter().map(|(j, &entry)| (j, entry)).collect(), 0.0, Role::Jump(index), None)
+        });
+        let rooms = coupling.constraints.outer_iterator().zip(&coupling.limits);
+        let rooms = rooms.map(|(row, &limit)| {
+            self.link(row.iter().map(|(j, entry)| (j, entry * units[j])).collect(), limit, Role::Room, None)
+        });
+        let copies = self.task.penalty.blocks().filter(|block| block.weight > 0.0).flat_map(|block| {
+            let owner = self.holder(block.columns[0]);
+            let copied = block.columns.iter().filter(move |&&j| bounded || self.holder(j) != owner);
+            copied.map(move |&j| self.link(vec![(j, 1.0)], 0.0, Role::Copy(j), Some(owner)))
+        });
+        jumps.chain(rooms).chain(copies).filter(|link| !link.private || link.owner == self.rank).collect()
+    }
+
+    /// Each column's squared norm, averaged within groups, and the mean for a column of zeros.
+    fn column_metric(&self) -> Vec<f64> {
+        let squares = |j: usize| self.scaling.norms[j].powi(2);
+        let columns = self.scaling.norms.len();
+        let mean = Some((0..columns).map(squares).sum::<f64>() / columns as f64)
+            .filter(|&mean| mean > 0.0)
+            .unwrap_or(1.0);
+        let mut metric = vec![mean; columns];
+        for block in self.task.penalty.blocks() {
+            let within = block.columns.iter().map(|&j| squares(j)).sum::<f64>() / block.columns.len() as f64;
+            block.columns.iter().filter(|_| within > 0.0).for_each(|&j| metric[j] = within);
+        }
+        metric
+    }
+
+    /// This agent's variables. Each slack follows the last column of its row, which keeps a banded E banded.
+    fn variables(&self, links: &[Link], intercept: bool) -> Vec<Variable> {
+        let own = self.starts[self.rank]..self.starts[self.rank + 1];
+        let slacks = links.iter().enumerate().filter(|(_, link)| link.owner == self.rank);
+        let slacks = slacks
+            .map(|(index, link)| (link.entries.last().map_or(0, |entry| entry.0), Variable::Slack(index)));
+        let mut placed: Vec<(usize, Variable)> =
+            own.map(|j| (j, Variable::Coefficient(j))).chain(slacks).collect();
+        placed.sort_by_key(|&(column, _)| column);
+        placed
+            .into_iter()
+            .map(|(_, variable)| variable)
+            .chain(intercept.then_some(Variable::Intercept))
+            .collect()
+    }
+
+    pub fn build(&self, data: DataRows) -> Result<Form<'a>> {
+        let (model, penalty, coupling) = (&self.task.model, &self.task.penalty, &self.task.coupling);
+        let intercept = match &data {
+            DataRows::Diagonal { intercept, .. } => intercept.clone(),
+            DataRows::Dense { .. } => None,
+        };
+        let signs_in_prox = model.nonnegative && coupling.operator.rows() == 0 && intercept.is_none();
+        let links =
+            self.links(model.lower.is_some() || model.upper.is_some() || model.nonnegative != signs_in_prox);
+        let variables = self.variables(&links, intercept.is_some());
+        let column_metric = self.column_metric();
+        let link_scales: Vec<f64> = (links.iter().map(|link| {
+            link.entries.iter().map(|&(j, entry)| entry * entry / column_metric[j]).sum::<f64>()
+        }))
+        .map(|scale| if scale > 0.0 { scale } else { 1.0 })
+        .collect();
+
+        // The variable that carries each column's data, and the one that bears its penalty.
+        let (mut carrier, mut bearer) = (vec![None; penalty.columns()], vec![None; penalty.columns()]);
+        let mut slack_of = vec![None; links.len()];
+        for (index, &variable) in variables.iter().enumerate() {
+            match variable {
+                Variable::Coefficient(j) => (carrier[j], bearer[j]) = (Some(index), Some(index)),
+                Variable::Slack(link) => slack_of[link] = Some(index),
+                Variable::Intercept => {}
+            }
+        }
+        let mut jumps = Vec::new();
+        for (link, &slack) in links.iter().zip(&slack_of) {
+            match link.role {
+                Role::Copy(j) => bearer[j] = slack,
+                Role::Jump(row) => jumps.extend(slack.map(|slack| (slack, row))),
+                Role::Room => {}
+            }
+        }
+        let pairs = |holders: &[Option<usize>]| {
+            holders.iter().enumerate().filter_map(|(j, holder)| Some(((*holder)?, j))).collect::<Vec<_>>()
+        };
+        let (carriers, bearers) = (pairs(&carrier), pairs(&bearer));
+
+        let (mut l1, mut ridge) = (vec![0.0; variables.len()], vec![0.0; variables.len()]);
+        bearers.iter().for_each(|&(index, j)| (l1[index], ridge[index]) = (penalty.l1[j], penalty.ridge[j]));
+        jumps.iter().for_each(|&(index, _)| l1[index] = 1.0);
+        let groups = penalty.blocks().filter(|block| block.weight > 0.0);
+        let groups = groups.filter_map(|block| {
+            Some((block.columns.iter().map(|&j| bearer[j]).collect::<Option<Vec<_>>>()?, block.weight))
+        });
+        let own_penalty = Regularizer::from_parts(l1, ridge, groups.collect(), signs_in_prox);
+
+        let open = (f64::NEG_INFINITY, f64::INFINITY);
+        let describe = |variable: &Variable| match *variable {
+            Variable::Coefficient(j) => (
+                column_metric[j],
+                (coupling.lower[j] / self.scaling.units[j], coupling.upper[j] / self.scaling.units[j]),
+            ),
+            Variable::Slack(link) => (
+                1.0 / link_scales[link],
+                if links[link].role == Role::Room { (0.0, f64::INFINITY) } else { open },
+            ),
+            Variable::Intercept => (self.scaling.weight, open),
+        };
+        let (metric, (lower, upper)): (Vec<f64>, (Vec<f64>, Vec<f64>)) =
+            variables.iter().map(describe).collect();
+
+        let rows = links.iter().zip(link_scales).zip(slack_of).map(|((link, scale), slack)| {
+            let sign = if link.role == Role::Room { 1.0 } else { -1.0 };
+            let held = link.entries.iter().filter_map(|&(j, entry)| Some((carrier[j]?, entry)));
+            Row {
+                entries: held.chain(slack.map(|slack| (slack, sign))).collect(),
+                right_side: link.right_side,
+                scale,
+                private: link.private,
+            }
+        });
+        let Assembled { system, right_side, data_rows, offset } =
+            assemble(data, rows.collect(), &carriers, metric, self.rank == 0)?;
+        let curvature = (0..system.rows()).map(|i| f64::from(data_rows.contains(&i))).collect();
+        Ok(Form {
+            task: self.task,
+            terms: Terms {
+                lambda: 0.0,
+                penalty: own_penalty,
+                lower,
+                upper,
+                right_side,
+                curvature,
+                ball: None,
+            },
+            norms: system.column_norms(),
+            system,
+            scaling: self.scaling.clone(),
+            sigma: None,
+            data_rows,
+            offset,
+            intercept,
+            carriers,
+            bearers,
+            jumps,
+        })
+    }
+}
+
+/// A link, over this agent's variables.
+struct Row {
+    entries: Vec<(usize, f64)>,
+    right_side: f64,
+    scale: f64,
+    private: bool,
+}
+
+struct Assembled {
+    system: System,
+    right_side: Vec<f64>,
+    data_rows: std::ops::Range<usize>,
+    offset: f64,
+}
+
+/// Stacks the rows: dense data, shared links, diagonal data, private links.
+fn assemble(
+    data: DataRows,
+    links: Vec<Row>,
+    carriers: &[(usize, usize)],
+    metric: Vec<f64>,
+    leading: bool,
+) -> Result<Assembled> {
+    let (mut private, shared): (Vec<Row>, Vec<Row>) = links.into_iter().partition(|row| row.private);
+    let (dense, mut right_side, offset, data_rows) = match data {
+        DataRows::Dense { block, response, offset } => {
+            let rows = 0..response.len();
+            (block, response, offset, rows)
+        }
+        DataRows::Diagonal { diagonal, response, intercept } => {
+            let row = |(i, &(index, _)): (usize, &(usize, usize))| {
+                let constant = intercept.as_ref().map(|roots| (metric.len() - 1, roots[i]));
+                Row {
+                    entries: [(index, diagonal[i])].into_iter().chain(constant).collect(),
+                    right_side: response[i],
+                    scale: 1.0,
+                    private: true,
+                }
+            };
+            private.splice(0..0, carriers.iter().enumerate().map(row));
+            (Array2::zeros((0, 0)), Vec::new(), 0.0, shared.len()..shared.len() + response.len())
+        }
+    };
+    let (dense_rows, shared_rows) = (right_side.len(), right_side.len() + shared.len());
+    require!(
+        shared_rows <= MOST_SHARED_ROWS,
+        "this problem ties the agents together by {shared_rows} rows of data, penalty and constraints, and the limit is {MOST_SHARED_ROWS}"
+    );
+    let with_data = &carriers[..dense.ncols()];
+    let mut loaded: Vec<usize> = with_data
+        .iter()
+        .map(|carrier| carrier.0)
+        .chain(shared.iter().flat_map(|row| &row.entries).map(|entry| entry.0))
+        .collect();
+    loaded.sort_unstable();
+    loaded.dedup();
+    let position = |index: usize| loaded.partition_point(|&other| other < index);
+    let mut columns = Array2::zeros((loaded.len(), shared_rows));
+    for (&(index, _), column) in with_data.iter().zip(dense.columns()) {
+        columns.slice_mut(s![position(index), ..dense_rows]).assign(&column);
+    }
+    for (i, row) in (dense_rows..).zip(&shared) {
+        row.entries.iter().for_each(|&(index, entry)| columns[[position(index), i]] = entry);
+    }
+    let mut entries = TriMat::new((private.len(), metric.len()));
+    for (i, row) in private.iter().enumerate() {
+        row.entries.iter().for_each(|&(index, entry)| entries.add_triplet(i, index, entry));
+    }
+    let mut row_scales = vec![1.0; dense_rows];
+    for row in shared.iter().chain(&private) {
+        right_side.push(row.right_side);
+        row_scales.push(row.scale);
+    }
+    let system = System { loaded, shared: columns, private: entries.to_csr(), metric, row_scales, leading };
+    Ok(Assembled { system, right_side, data_rows, offset })
+}

@@ -1,0 +1,112 @@
+//! `newton` along a path: who holds the standard form, and when each solve stops.
+
+use super::Newton;
+use crate::error::Result;
+use crate::methods::columns::form::Form;
+use crate::methods::columns::{auxiliary, reshape};
+use crate::methods::design::Design;
+use crate::methods::{Monitor, Path, PathSolver, Solution, Status};
+use crate::network::Network;
+use crate::problem::Scaling;
+
+const MOST_OUTER_STEPS: usize = 60;
+
+/// An iterate that is still infeasible after this many outer steps raises the question whether any point is.
+const SUSPICIOUS_OUTER_STEPS: usize = 14;
+
+pub(in crate::methods) struct NewtonPath<'a> {
+    scaling: Scaling,
+    /// Whether the leader holds the whole form, and the others only wait for its answers.
+    leader_alone: bool,
+    state: Option<(Form<'a>, Newton)>,
+}
+
+impl<'a> NewtonPath<'a> {
+    /// Collective.
+    pub fn new(network: &mut Network, design: Design<'a>) -> Result<Self> {
+        let layout = &design.task.layout;
+        let leader_alone = design.task.data.is_identity || layout.rows > layout.columns + 1;
+        let form = if leader_alone {
+            let data = reshape::on_leader(network, &design);
+            data.map(|data| Form::new(network, &design, &[0, layout.columns], data)).transpose()
+        } else {
+            let (starts, data) = reshape::by_columns(network, &design);
+            Form::new(network, &design, &starts, data).map(Some)
+        };
+        let state = network.agree(form)?.map(|form| {
+            let newton = Newton::new(&form.system, &form.terms);
+            (form, newton)
+        });
+        Ok(Self { scaling: design.scaling, leader_alone, state })
+    }
+
+    /// Runs a job among the agents that hold the form, and gives its result to all. Collective.
+    fn among_holders<T: serde::Serialize + serde::de::DeserializeOwned>(
+        &mut self,
+        network: &mut Network,
+        job: impl FnOnce(&mut Network, &mut Form<'a>, &mut Newton) -> T,
+    ) -> T {
+        match (&mut self.state, self.leader_alone) {
+            (Some((form, newton)), false) => job(network, form, newton),
+            (state, _) => {
+                let result = state.as_mut().map(|(form, newton)| job(&mut network.detached(), form, newton));
+                network.broadcast(result)
+            }
+        }
+    }
+}
+
+/// Collective.
+fn solve(
+    network: &mut Network,
+    form: &mut Form<'_>,
+    newton: &mut Newton,
+    level: f64,
+    monitor: &mut Monitor<'_>,
+) -> Solution {
+    form.aim_at(network, level);
+    newton.restart();
+    let (tol, mut budget) = (monitor.tol, monitor.local_budget());
+    let (mut bound, mut last) = (f64::NEG_INFINITY, false);
+    for outer in 0.. {
+        let primal = form.primal(network, &newton.x, tol);
+        bound = bound.max(form.terms.dual_bound(network, &form.system, &form.norms, &newton.w).value);
+        last |= outer == MOST_OUTER_STEPS;
+        let solution = form.solution(&primal, bound, tol, last, budget.spent);
+        if solution.status == Status::Optimal || last {
+            return solution;
+        }
+        monitor.checked(network, level, &solution);
+        if outer == SUSPICIOUS_OUTER_STEPS
+            && !primal.is_feasible()
+            && let Some(nearest) = auxiliary::infeasibility(network, form, &mut budget, monitor)
+        {
+            *newton = Newton::new(&form.system, &form.terms);
+            return nearest;
+        }
+        last = !newton.advance(network, &form.system, &form.terms, &mut budget);
+    }
+    unreachable!("the last outer step returns")
+}
+
+impl PathSolver for NewtonPath<'_> {
+    fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    fn lambda_max(&mut self, network: &mut Network) -> f64 {
+        self.among_holders(network, |network, form, _| auxiliary::lambda_max(network, form))
+    }
+
+    fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Path {
+        let one = |&level: &f64| {
+            let (solution, warnings) = self.among_holders(network, |network, form, newton| {
+                (solve(network, form, newton, level, monitor), monitor.warnings.clone())
+            });
+            monitor.warnings = warnings;
+            monitor.ended(network, level, &solution);
+            solution
+        };
+        Path { solutions: levels.iter().map(one).collect(), folds: Vec::new() }
+    }
+}

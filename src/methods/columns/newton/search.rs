@@ -1,0 +1,71 @@
+//! A nearly exact line search on a convex function whose slope is a sum over the agents.
+
+use crate::network::Network;
+
+/// The lengths in one scan.
+const POINTS: usize = 15;
+
+/// A step is taken whole if it leaves less than this share of the slope, with the sign turned.
+const OVERSHOOT: f64 = 0.05;
+
+/// A length and the slope there.
+type Sample = (f64, f64);
+
+/// The length, at most 1, at which the slope reaches zero. `rise(length)` is this agent's part of the slope's
+/// rise. `sums` are its parts of the slope at zero and of any other sum, and come back summed. Collective.
+pub(super) fn step_length(
+    network: &mut Network,
+    sums: &mut [f64; 2],
+    mut rise: impl FnMut(f64) -> f64,
+) -> f64 {
+    let mut first = [sums[0], sums[1], rise(1.0)];
+    network.sum(&mut first);
+    let [start, _, whole] = first;
+    sums.copy_from_slice(&first[..2]);
+    if start.is_nan() || start >= 0.0 {
+        return 0.0;
+    }
+    if start + whole <= -OVERSHOOT * start {
+        return 1.0;
+    }
+    let mut bracket = [(0.0, start), (1.0, start + whole)];
+    // With few active variables the direction can be many orders too long, so the first scan is geometric.
+    bracket = narrowed(network, bracket, start, |k| 0.25_f64.powi((POINTS - k) as i32), &mut rise);
+    let [(low, _), (high, _)] = bracket;
+    let [(low, below), (high, above)] = narrowed(
+        network,
+        bracket,
+        start,
+        |k| low + (high - low) * (k + 1) as f64 / (POINTS + 1) as f64,
+        &mut rise,
+    );
+    let length = low + (high - low) * below / (below - above);
+    if length.is_finite() { length } else { low }
+}
+
+/// The neighbours among the ascending `length(k)` between which the slope turns. One agent bisects; several
+/// try all the lengths, because an allreduce costs more than they do. Collective.
+fn narrowed(
+    network: &mut Network,
+    mut bracket: [Sample; 2],
+    start: f64,
+    length: impl Fn(usize) -> f64,
+    rise: &mut impl FnMut(f64) -> f64,
+) -> [Sample; 2] {
+    let mut rises = Vec::new();
+    if network.agents() > 1 {
+        rises.extend((0..POINTS).map(|k| rise(length(k))));
+        network.sum(&mut rises);
+    }
+    let mut open = 0..POINTS;
+    while !open.is_empty() {
+        let k = open.start.midpoint(open.end);
+        let slope = start + rises.get(k).copied().unwrap_or_else(|| rise(length(k)));
+        if slope < 0.0 {
+            (bracket[0], open.start) = ((length(k), slope), k + 1);
+        } else {
+            (bracket[1], open.end) = ((length(k), slope), k);
+        }
+    }
+    bracket
+}

@@ -1,0 +1,70 @@
+//! `series`: total variation and trend filtering of a series, in linear time and memory.
+
+use super::columns::NewtonPath;
+use super::design::Design;
+use super::{Monitor, Path, PathSolver, Solution, Status, Task};
+use crate::error::Result;
+use crate::local::{Differences, Knots};
+use crate::network::Network;
+use crate::problem::{Coefficients, Penalty, Scaling};
+
+/// The leader solves. A pass over the series costs less than sending it would.
+pub(super) struct Series {
+    scaling: Scaling,
+    knots: Option<Knots>,
+}
+
+impl Series {
+    /// The order of the differences, if this method can solve the task once no weight is zero.
+    pub fn differences(task: &Task<'_>) -> Option<Differences> {
+        let differences = match task.model.penalty {
+            Penalty::TotalVariation => Differences::First,
+            Penalty::Trend => Differences::Second,
+            _ => return None,
+        };
+        let plain = task.data.is_identity && !task.model.standardize && !task.model.is_constrained();
+        (plain && task.layout.rows > differences as usize).then_some(differences)
+    }
+
+    /// This method, or `newton` if a row has no weight, as in a fold. Collective.
+    pub fn or_newton<'a>(network: &mut Network, design: Design<'a>) -> Result<Box<dyn PathSolver + 'a>> {
+        let mut gaps = [f64::from(design.rows.len() < design.task.data.y.len())];
+        network.max(&mut gaps);
+        let Some(differences) = Self::differences(design.task).filter(|_| gaps[0] == 0.0) else {
+            return Ok(Box::new(NewtonPath::new(network, design)?));
+        };
+        let knots = design.gather_series(network).map(|(y, weights)| Knots::new(differences, &y, weights));
+        Ok(Box::new(Self { scaling: design.scaling, knots }))
+    }
+}
+
+impl PathSolver for Series {
+    fn scaling(&self) -> &Scaling {
+        &self.scaling
+    }
+
+    fn lambda_max(&mut self, network: &mut Network) -> f64 {
+        network.broadcast(self.knots.as_mut().map(Knots::lambda_max))
+    }
+
+    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
+        let solutions = self.knots.as_mut().map(|knots| {
+            let one = |&lambda: &f64| {
+                let mut budget = monitor.local_budget();
+                let (beta, certificate) = knots.solve(lambda, monitor.tol, &mut budget);
+                let status = if certificate.holds(monitor.tol) { Status::Optimal } else { Status::Limit };
+                let solution = Solution {
+                    beta: Coefficients::from_dense(&beta),
+                    certificate,
+                    status,
+                    iterations: budget.spent,
+                    disagreement: 0.0,
+                };
+                monitor.ended(network, lambda, &solution);
+                solution
+            };
+            lambdas.iter().map(one).collect::<Vec<_>>()
+        });
+        Path { solutions: network.broadcast(solutions), folds: Vec::new() }
+    }
+}

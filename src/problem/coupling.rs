@@ -1,0 +1,132 @@
+//! The parts of a problem that are no sum over blocks: ‖Eβ‖₁, bounds and linear constraints.
+
+use sprs::CsMat;
+
+use super::{Model, Penalty};
+use crate::error::{Result, require};
+
+/// Matrices here are stored by rows. E acts on the coefficients that the penalty sees, and the rest on those
+/// in the data's own units.
+#[derive(Clone, Debug)]
+pub(crate) struct Coupling {
+    /// E, with its weight folded in. It has no rows where the penalty is a sum over blocks.
+    pub operator: CsMat<f64>,
+    /// Whether the rows of E are the first differences.
+    pub is_chain: bool,
+    /// The bounds, with the sign constraint among them.
+    pub lower: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// C and d of Cβ ≤ d.
+    pub constraints: CsMat<f64>,
+    pub limits: Vec<f64>,
+}
+
+/// The matrix that applies a stencil at every place along a vector.
+fn differences(stencil: &[f64], columns: usize) -> CsMat<f64> {
+    let (width, rows) = (stencil.len(), (columns + 1).saturating_sub(stencil.len()));
+    let indices = (0..rows).flat_map(|row| row..row + width).collect();
+    CsMat::new((rows, columns), (0..=rows).map(|row| row * width).collect(), indices, stencil.repeat(rows))
+}
+
+/// A user's matrix by rows, without stored zeros.
+fn checked(name: &str, matrix: &CsMat<f64>, columns: usize) -> Result<CsMat<f64>> {
+    require!(
+        matrix.cols() == columns,
+        "the {name} has {} columns, but there are {columns} predictors",
+        matrix.cols()
+    );
+    let mut entries = sprs::TriMat::new(matrix.shape());
+    for (&value, (row, column)) in matrix.iter().filter(|&(&value, _)| value != 0.0) {
+        require!(
+            value.abs() <= super::LARGEST,
+            "the {name} has the entry {value:e} in row {}, column {}",
+            row + 1,
+            column + 1
+        );
+        entries.add_triplet(row, column, value);
+    }
+    Ok(entries.to_csr())
+}
+
+fn bounds(name: &str, given: Option<&Vec<f64>>, none: f64, columns: usize) -> Result<Vec<f64>> {
+    let bounds = given.cloned().unwrap_or_else(|| vec![none; columns]);
+    require!(bounds.len() == columns, "there are {} {name} bounds for {columns} predictors", bounds.len());
+    for (j, &bound) in bounds.iter().enumerate() {
+        require!(
+            bound == none || bound.abs() <= super::LARGEST,
+            "the {name} bound of predictor {} is {bound:e}",
+            j + 1
+        );
+    }
+    Ok(bounds)
+}
+
+impl Coupling {
+    /// Checks the model against a matrix of this many columns.
+    pub fn new(model: &Model, columns: usize) -> Result<Self> {
+        let none = CsMat::zero((0, columns));
+        let (operator, is_chain) = match &model.penalty {
+            &Penalty::Fused { fuse } => {
+                require!(
+                    (0.0..=super::LARGEST).contains(&fuse),
+                    "the weight of the fused term must be finite and at least 0, not {fuse}"
+                );
+                if fuse > 0.0 { (differences(&[-fuse, fuse], columns), true) } else { (none.clone(), false) }
+            }
+            Penalty::TotalVariation => (differences(&[-1.0, 1.0], columns), true),
+            Penalty::Trend => (differences(&[1.0, -2.0, 1.0], columns), false),
+            Penalty::Generalized { matrix } => (checked("penalty matrix", matrix, columns)?, false),
+            _ => (none.clone(), false),
+        };
+        let mut lower = bounds("lower", model.lower.as_ref(), f64::NEG_INFINITY, columns)?;
+        let upper = bounds("upper", model.upper.as_ref(), f64::INFINITY, columns)?;
+        for (j, (lower, upper)) in (1..).zip(lower.iter_mut().zip(&upper)) {
+            require!(
+                *lower <= *upper,
+                "the lower bound {lower} of predictor {j} is above its upper bound {upper}"
+            );
+            if model.nonnegative {
+                require!(*upper >= 0.0, "predictor {j} must be non-negative, but its upper bound is {upper}");
+                *lower = lower.max(0.0);
+            }
+        }
+        let (constraints, limits) = match &model.constraints {
+            Some(given) => (checked("constraint matrix", &given.matrix, columns)?, given.limits.clone()),
+            None => (none, Vec::new()),
+        };
+        require!(
+            limits.len() == constraints.rows(),
+            "there are {} limits for {} constraints",
+            limits.len(),
+            constraints.rows()
+        );
+        for (row, limit) in limits.iter().enumerate() {
+            require!(limit.abs() <= super::LARGEST, "the limit of constraint {} is {limit:e}", row + 1);
+        }
+        Ok(Self { operator, is_chain, lower, upper, constraints, limits })
+    }
+
+    /// ‖Eβ‖₁, and the size of its round-off.
+    pub fn operator_norm(&self, beta: &[f64]) -> (f64, f64) {
+        let (mut norm, mut magnitude) = (0.0, 0.0);
+        for row in self.operator.outer_iterator() {
+            norm += row.iter().map(|(j, entry)| entry * beta[j]).sum::<f64>().abs();
+            magnitude += row.iter().map(|(j, entry)| (entry * beta[j]).abs()).sum::<f64>();
+        }
+        (norm, 16.0 * f64::EPSILON * magnitude)
+    }
+
+    /// The largest violation of Cβ ≤ d, and whether each is within `tol`: as it stands, and relative to the
+    /// size of the constraint's terms where those are small.
+    pub fn violation(&self, beta: &[f64], tol: f64) -> (f64, bool) {
+        let largest = beta.iter().fold(0.0_f64, |largest, beta| largest.max(beta.abs()));
+        let (mut worst, mut within) = (0.0_f64, true);
+        for (row, limit) in self.constraints.outer_iterator().zip(&self.limits) {
+            let excess = row.iter().map(|(j, entry)| entry * beta[j]).sum::<f64>() - limit;
+            let size = limit.abs() + largest * row.data().iter().map(|entry| entry.abs()).sum::<f64>();
+            within &= excess <= (tol * size.min(1.0)).max(16.0 * f64::EPSILON * size);
+            worst = worst.max(excess);
+        }
+        (worst, within)
+    }
+}
