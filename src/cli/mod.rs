@@ -8,6 +8,7 @@ mod cv;
 mod fit;
 mod generate;
 mod graph;
+mod methods;
 mod path;
 mod predict;
 mod progress;
@@ -57,6 +58,7 @@ enum Command {
     Generate(generate::GenerateCommand),
     Split(split::SplitCommand),
     Graph(graph::GraphCommand),
+    Methods(methods::MethodsCommand),
 }
 
 trait Run: Sync {
@@ -79,6 +81,7 @@ impl Command {
             Self::Generate(command) => command,
             Self::Split(command) => command,
             Self::Graph(command) => command,
+            Self::Methods(command) => command,
         }
     }
 }

@@ -14,8 +14,8 @@ use crate::io::{
     DataSpec, Division, Loaded, Output, Readers, Record, ResultFolder, Role, Settings, Trace,
     check_not_input, check_writable, load,
 };
-use crate::methods::{Check, Method, scale_spread};
-use crate::network::{Network, Topology};
+use crate::methods::{Check, Method, Solver, scale_spread};
+use crate::network::{Averaging, Network, Topology};
 use crate::problem::Partition;
 use crate::select::{Folds, Lambdas, Regression, Rule};
 
@@ -79,12 +79,12 @@ impl SolveArgs {
     /// Returns the exit code. Collective.
     pub fn solve(&self, network: &mut Network, job: &Job) -> Result<u8> {
         let started = Instant::now();
-        let (solver, leads) = (self.solver.solver(), network.rank() == 0);
+        let (mut solver, leads) = (self.solver.solver(), network.rank() == 0);
         let fold_ids = job.validation.as_ref().and_then(|validation| validation.fold_ids);
         let mut spec = self.data.spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, fold_ids)]);
         spec.identity = self.identity;
         self.model.check()?;
-        let division = self.division(solver.method, job)?;
+        let division = self.division(&solver, job)?;
         on_leader(network, || self.check_outputs(&spec))?;
         network.connect(&self.graph, solver.seed)?;
 
@@ -92,6 +92,11 @@ impl SolveArgs {
         let Loaded { dataset, fold_ids, columns, features, layout, notes } = load(network, &spec, division)?;
         let model = Readers::all(network)
             .ask_leader(|| self.model.model(columns, job.sigma.is_none(), &spec.options))?;
+        if self.solver.mixing_weights.is_some() {
+            let agents = network.agents();
+            solver.mixing_weights = Readers::all(network)
+                .ask_leader(|| self.solver.read_mixing_weights(agents, &spec.options))?;
+        }
         let read_seconds = reading.elapsed().as_secs_f64();
         if leads && !self.quiet {
             tell_notes(&notes);
@@ -144,14 +149,18 @@ impl SolveArgs {
     }
 
     /// The user's division, with what the method and the folds demand of it.
-    fn division(&self, method: Method, job: &Job) -> Result<Division<'_>> {
-        let mut division = self.division.division();
+    fn division(&self, solver: &Solver, job: &Job) -> Result<Division<'_>> {
+        let (mut division, method) = (self.division.division(), solver.method);
         let mut because = "--partition".to_owned();
         let by_agents =
             job.validation.as_ref().is_some_and(|cv| cv.fold_ids.is_none() && *cv.folds == Folds::Agents);
         let demands = [
             (format!("--method {method}"), method.partition()),
             ("--folds agents".to_owned(), by_agents.then_some(Partition::Rows)),
+            (
+                "--penalty l0".to_owned(),
+                (self.model.is_l0() && method == Method::Auto).then_some(Partition::Rows),
+            ),
         ];
         for (flag, needed) in demands {
             let Some(needed) = needed else { continue };
@@ -162,6 +171,9 @@ impl SolveArgs {
                 "{flag} needs the data divided by {wanted}, but {because} asks for {given_name}"
             );
             because = flag;
+        }
+        if method == Method::Auto && solver.averaging == Averaging::Gossip {
+            division.partition.get_or_insert(Partition::Rows);
         }
         Ok(division)
     }
@@ -177,7 +189,11 @@ impl SolveArgs {
                 trace.display()
             );
         }
-        let named = self.model.inputs().chain([self.graph.to_string().into()]);
+        let named = self
+            .model
+            .inputs()
+            .chain([self.graph.to_string().into()])
+            .chain(self.solver.mixing_weights.clone());
         let inputs: Vec<PathBuf> = spec.inputs().chain(named).collect();
         results.iter().chain(&self.trace).try_for_each(|output| {
             check_not_input(output, &inputs)?;

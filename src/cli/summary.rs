@@ -83,6 +83,8 @@ fn problem(model: &Model) -> String {
         Penalty::L1 => "Lasso".into(),
         Penalty::Fused { fuse } => format!("fused Lasso with fuse {fuse}"),
         Penalty::TotalVariation => "total variation".into(),
+        Penalty::Garrote => "non-negative garrote".into(),
+        Penalty::L0 => "least squares with an l0 penalty".into(),
         Penalty::Trend => "trend filtering".into(),
         Penalty::Generalized { matrix } => {
             format!("generalized Lasso with {}", counted(matrix.rows(), "term"))
@@ -98,6 +100,7 @@ fn problem(model: &Model) -> String {
     };
     let options = [
         (model.penalty_factors.is_some(), ", penalty factors"),
+        (model.adaptive.is_some(), ", adaptive weights"),
         (!model.intercept, ", no intercept"),
         (model.standardize, ", standardised"),
         (model.nonnegative, ", non-negative"),

@@ -6,6 +6,7 @@ use crate::matrix::kernels::{add_multiples, dot};
 const REGULARIZATION: f64 = 1e-10;
 
 /// The last few differences of images T(x) and of residuals T(x) − x. It allocates nothing after `new`.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Anderson {
     image_steps: Vec<Vec<f64>>,
     residual_steps: Vec<Vec<f64>>,
@@ -13,6 +14,8 @@ pub(crate) struct Anderson {
     last_residual: Vec<f64>,
     /// The products of the residual steps, `memory` to a row.
     gram: Vec<f64>,
+    /// The products of the residual steps with the newest, and then with the residual.
+    products: Vec<f64>,
     scratch: Vec<f64>,
     /// The calls since the last reset.
     calls: usize,
@@ -27,7 +30,8 @@ impl Anderson {
             last_image: vec![0.0; image_length],
             last_residual: vec![0.0; residual_length],
             gram: vec![0.0; memory * memory],
-            scratch: vec![0.0; memory * (memory + 2)],
+            products: Vec::with_capacity(2 * memory),
+            scratch: vec![0.0; memory * (memory + 1)],
             calls: 0,
         }
     }
@@ -44,37 +48,54 @@ impl Anderson {
     /// Replaces the image by the combination of recent images with the least residual, and says whether it
     /// did. `sum` adds inner products over the agents that share the vectors.
     pub fn extrapolate(&mut self, image: &mut [f64], residual: &[f64], sum: impl FnOnce(&mut [f64])) -> bool {
+        self.record(image, residual);
+        let mut products = std::mem::take(&mut self.products);
+        if !products.is_empty() {
+            sum(&mut products);
+        }
+        let extrapolated =
+            self.combination(&products, 0.0).map(|terms| add_multiples(terms, image)).is_some();
+        self.products = products;
+        extrapolated
+    }
+
+    /// The first half of `extrapolate`. Returns this agent's share of the inner products.
+    pub fn record(&mut self, image: &[f64], residual: &[f64]) -> &[f64] {
         let memory = self.image_steps.len();
         let (used, newest) = (self.calls.min(memory), (self.calls + memory - 1) % memory);
         self.calls += 1;
         record(&mut self.image_steps[newest], &mut self.last_image, image);
         record(&mut self.residual_steps[newest], &mut self.last_residual, residual);
-        if used == 0 {
-            return false;
+        self.products.clear();
+        for other in [&self.residual_steps[newest], residual] {
+            self.products.extend(self.residual_steps[..used].iter().map(|step| dot(step, other)));
         }
-        let (products, system) = self.scratch.split_at_mut(2 * used);
-        for (k, step) in self.residual_steps[..used].iter().enumerate() {
-            products[k] = dot(step, &self.residual_steps[newest]);
-            products[used + k] = dot(step, residual);
-        }
-        sum(products);
-        let (with_newest, weights) = products.split_at_mut(used);
-        for (k, &product) in with_newest.iter().enumerate() {
+        &self.products
+    }
+
+    /// The second half: from the summed products, the multiples of vectors to add to the image. `damping` is added
+    /// to the diagonal of the least-squares system.
+    pub fn combination(
+        &mut self,
+        products: &[f64],
+        damping: f64,
+    ) -> Option<impl Iterator<Item = (f64, &[f64])> + use<'_>> {
+        let (memory, used) = (self.image_steps.len(), products.len() / 2);
+        let newest = self.calls.checked_sub(2)? % memory;
+        for (k, &product) in products[..used].iter().enumerate() {
             (self.gram[newest * memory + k], self.gram[k * memory + newest]) = (product, product);
         }
+        let (weights, system) = self.scratch.split_at_mut(used);
+        weights.copy_from_slice(&products[used..]);
         for k in 0..used {
             system[k * used..][..used].copy_from_slice(&self.gram[k * memory..][..used]);
-            system[k * used + k] *= 1.0 + REGULARIZATION;
+            system[k * used + k] = system[k * used + k] * (1.0 + REGULARIZATION) + damping;
         }
         if !solve_in_place(system, weights) {
             self.calls = 1;
-            return false;
+            return None;
         }
-        add_multiples(
-            weights.iter().zip(&self.image_steps).map(|(weight, step)| (-weight, &step[..])),
-            image,
-        );
-        true
+        Some(weights.iter().zip(&self.image_steps).map(|(weight, step)| (-weight, &step[..])))
     }
 }
 

@@ -84,7 +84,7 @@ impl GroupCurvature {
 }
 
 /// The norm r of the minimiser of Σ (eₖ bₖ²/2 − zₖ bₖ) + t‖b‖: zero, or the root of Σ zₖ² / (eₖ r + t)² = 1.
-fn radius(values: &[f64], z: &[f64], threshold: f64, guess: f64) -> f64 {
+pub(crate) fn radius(values: &[f64], z: &[f64], threshold: f64, guess: f64) -> f64 {
     if norm(z) <= threshold {
         return 0.0;
     }

@@ -12,6 +12,21 @@ pub(crate) enum Curvature {
     Rows(Array2<f64>),
 }
 
+impl Curvature {
+    /// Sets `image` to XᵀXβ. `fitted` has an entry for each row of X.
+    pub fn apply(&self, beta: &[f64], image: &mut [f64], fitted: &mut [f64]) {
+        let (matrix, factors) = match self {
+            Self::Gram(gram) => (gram, beta),
+            Self::Rows(x) => {
+                dots(|i| row(x, i), &[beta], fitted);
+                (x, &*fitted)
+            }
+        };
+        image.fill(0.0);
+        add_multiples(factors.iter().enumerate().map(|(i, &factor)| (factor, row(matrix, i))), image);
+    }
+}
+
 pub(crate) fn row(matrix: &Array2<f64>, index: usize) -> &[f64] {
     matrix.row(index).to_slice().expect("the matrix is in C order")
 }

@@ -4,36 +4,57 @@ use super::gram::Gram;
 use super::series::Series;
 use super::{Goal, Method, Task};
 use crate::error::{Result, input_error, require};
-use crate::problem::Partition;
+use crate::network::Averaging;
+use crate::problem::{Partition, Penalty};
 
 impl Task<'_> {
     /// Whether a method can solve the problem on some partition.
     fn suits(&self, method: Method, goal: Goal) -> bool {
         let (separable, searchable) = (!self.model.is_coupled(), goal != Goal::Sigma(0.0));
+        let penalty = &self.model.penalty;
+        let bounded =
+            self.model.lower.is_some() || self.model.upper.is_some() || self.model.constraints.is_some();
+        let plain = !bounded && goal == Goal::Lambda;
+        let unfused = !self.model.has_operator() || *penalty == Penalty::Fused { fuse: 0.0 };
         match method {
-            Method::Auto | Method::Newton => true,
+            Method::Auto => Method::all().any(|other| other != method && self.suits(other, goal)),
+            Method::Dihta => plain && *penalty == Penalty::L0,
+            _ if *penalty == Penalty::L0 => false,
             Method::Gram | Method::WorkingSet => separable && searchable,
+            Method::Dcd | Method::Subgradient => plain && unfused,
+            Method::Dqp | Method::Dlasso | Method::Dista | Method::Nids | Method::Admm => {
+                plain && (unfused || self.fused().is_some())
+            }
+            _ if *penalty == Penalty::Garrote => false,
+            Method::Newton => true,
             Method::Series => Series::differences(self).is_some() && searchable,
-            Method::Dlasso => separable && goal == Goal::Lambda,
         }
     }
 
     /// The method to run: the user's, if it suits, or else the fastest.
     pub(super) fn choose(&self, goal: Goal) -> Result<Method> {
         let (asked, layout) = (self.solver.method, &self.layout);
-        if asked == Method::Auto {
+        require!(
+            self.suits(Method::Auto, goal),
+            "no method takes l0 or the garrote with bounds or linear constraints, l0 with a σ, or the garrote with σ = 0"
+        );
+        let asked = if asked == Method::Auto {
             let gram_pays = layout.partition == Partition::Rows && !layout.is_wide() && Gram::fits(layout, 1);
-            let by_speed = [Method::Series, if gram_pays { Method::Gram } else { Method::WorkingSet }];
-            return Ok(by_speed
-                .into_iter()
-                .find(|&method| self.suits(method, goal))
-                .unwrap_or(Method::Newton));
-        }
+            let gossips = self.solver.averaging == Averaging::Gossip && layout.partition == Partition::Rows;
+            let by_speed = [
+                Method::Series,
+                if gram_pays { Method::Gram } else { Method::WorkingSet },
+                Method::Newton,
+                Method::Dihta,
+            ];
+            let mut preferred = gossips.then_some(Method::Dlasso).into_iter().chain(by_speed);
+            preferred.find(|&method| self.suits(method, goal)).unwrap_or(Method::Newton)
+        } else {
+            asked
+        };
         if !self.suits(asked, goal) {
-            let others = <Method as clap::ValueEnum>::value_variants()
-                .iter()
-                .filter(|&&method| self.suits(method, goal));
-            let names: Vec<String> = others.map(Method::to_string).collect();
+            let others = Method::all().filter(|&method| self.suits(method, goal));
+            let names: Vec<String> = others.map(|method| method.to_string()).collect();
             return Err(input_error!(
                 "{asked} cannot solve this problem with its penalty and constraints; these can: {}",
                 names.join(", ")
@@ -44,10 +65,7 @@ impl Task<'_> {
             Some(Partition::Rows) => (Partition::Rows, "rows"),
             None => return Ok(asked),
         };
-        require!(
-            needed == layout.partition,
-            "{asked} needs the data divided by {name}; auto takes either division"
-        );
+        require!(needed == layout.partition, "{asked} needs the data divided by {name}");
         Ok(asked)
     }
 }

@@ -1,18 +1,21 @@
 //! Runs a method in which every agent keeps its own estimate, and decides for all when it stops.
 
-use super::certifier::{Certifier, Evaluation};
 use super::design::Design;
+use super::judge::Judge;
+use super::schedule::Schedule;
 use super::{Monitor, Path, PathSolver, Solution, Status};
-use crate::local::{ActiveSet, Anchor, Budget, GramLoss, Point, Subproblem};
 use crate::matrix::kernels::norm;
 use crate::network::Network;
-use crate::problem::{Certificate, Coefficients, Regularizer, Scaling};
+use crate::problem::{Coefficients, Scaling};
 
 /// The default limit on the rounds for one λ.
 const ROUNDS: u64 = 200_000;
 
 /// An objective this many times that of β = 0 means that the iterates have blown up.
 const BLOWN_UP: f64 = 1e12;
+
+/// The tests that may pass with the mean certified, while it is not yet so without its dust.
+const PATIENCE: u32 = 3;
 
 /// One agent's state in an iteration over a row partition.
 pub(super) trait Iteration {
@@ -21,165 +24,214 @@ pub(super) trait Iteration {
 
     /// This agent's coefficients.
     fn estimate(&self) -> &[f64];
-}
 
-/// The unpenalised columns. No scaling of a residual is dual feasible until they are exact, so a bound comes
-/// from the point at which they are.
-struct FreeColumns {
-    columns: Vec<usize>,
-    penalty: Regularizer,
-    loss: GramLoss,
-    solver: ActiveSet,
-}
+    /// Accelerates, by a sum over the agents, before the round with this number. The count starts at 0 for each
+    /// λ. Returns the rounds until the next call. Collective.
+    fn review(&mut self, _network: &mut Network, _lambda: f64, _round: u64) -> u64 {
+        u64::MAX
+    }
 
-impl FreeColumns {
-    /// Collective.
-    fn new(network: &mut Network, design: &Design<'_>, columns: Vec<usize>) -> Self {
-        let anchor = Anchor::at_zero(vec![0.0; columns.len()], 0.0);
-        let loss =
-            GramLoss::new(design.products(network, &columns, &columns), anchor, design.scaling.response_norm);
-        let penalty = Regularizer::zero(columns.len(), design.task.penalty.nonnegative);
-        Self { columns, penalty, loss, solver: ActiveSet::default() }
+    /// For a method that promises only a fixed point: this agent's share of the squared force that is left,
+    /// relative to that at the start. It is `None` on all agents or on none.
+    fn unrest(&self) -> Option<f64> {
+        None
+    }
+
+    /// Whatever follows the last round for one λ. Says whether the estimate has changed. Collective.
+    fn finish(&mut self, _network: &mut Network, _tol: f64) -> bool {
+        false
     }
 }
 
+/// A method as it is set up, and what the driver must know about it.
+pub(super) struct Setup<'a> {
+    pub method: Box<dyn Iteration + 'a>,
+    /// Whether its estimates reach exact zeros, so that the mean's entries that are zero on some agent are dust.
+    pub finds_zeros: bool,
+    /// What to change if it diverges.
+    pub remedy: &'static str,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Setup<'a> {
+    pub fn new(method: impl Iteration + 'a, remedy: &'static str) -> Self {
+        Self { method: Box::new(method), finds_zeros: true, remedy, warnings: Vec::new() }
+    }
+}
+
+/// What one test of the stopping rule finds.
+struct Test {
+    solution: Solution,
+    /// The factor by which the gap, or the force, is too large.
+    miss: f64,
+    late: bool,
+}
+
 pub(super) struct Driver<'a> {
-    design: Design<'a>,
-    certifier: Certifier,
-    method: Box<dyn Iteration + 'a>,
-    free: Option<FreeColumns>,
+    judge: Judge<'a>,
+    setup: Setup<'a>,
 }
 
 impl<'a> Driver<'a> {
     /// Collective.
-    pub fn new(network: &mut Network, design: Design<'a>, method: Box<dyn Iteration + 'a>) -> Self {
-        Self { certifier: Certifier::new(network, &design), design, method, free: None }
+    pub fn new(network: &mut Network, design: Design<'a>, setup: Setup<'a>) -> Self {
+        Self { judge: Judge::new(network, design), setup }
     }
 
-    /// The evaluation at β with its unpenalised coefficients refitted, if it has any. Collective.
-    fn settled(
-        &mut self,
-        network: &mut Network,
-        beta: &Coefficients,
-        at_beta: &Evaluation,
-    ) -> Option<Evaluation> {
-        let (penalty, lambda) = (&self.design.task.penalty, at_beta.lambdas[0]);
-        let columns = if lambda == 0.0 {
-            (0..penalty.columns()).collect()
-        } else {
-            penalty.columns_of(&penalty.free_blocks())
-        };
-        if columns.is_empty() {
-            return None;
-        }
-        self.free.take_if(|free| free.columns != columns);
-        let free = self.free.get_or_insert_with(|| FreeColumns::new(network, &self.design, columns));
-        free.loss.anchor = Anchor {
-            beta: beta.at(&free.columns),
-            correlations: self.certifier.gather_correlations(
-                network,
-                &self.design,
-                at_beta,
-                0,
-                &free.columns,
-            ),
-            residual_squares: at_beta.certificates[0].residual_squares,
-        };
-        let mut point = Point::new(&free.loss, free.loss.anchor.beta.clone());
-        let problem = Subproblem { loss: &free.loss, penalty: &free.penalty, lambda };
-        let all: Vec<usize> = (0..free.columns.len()).collect();
-        free.solver.solve(problem, &all, &mut point, &mut Budget::UNLIMITED.clone(), |_| false);
-        // Agents on different processors may round differently, and all must test the same point.
-        network.max(&mut point.beta);
-        let mut dense = beta.at(&(0..penalty.columns()).collect::<Vec<_>>());
-        free.columns.iter().zip(point.beta).for_each(|(&j, value)| dense[j] = value);
-        Some(self.certifier.evaluate(network, &self.design, &[lambda], &[&Coefficients::from_dense(&dense)]))
-    }
-
-    /// Collective.
-    fn certificate(&mut self, network: &mut Network, lambda: f64, beta: &Coefficients) -> Certificate {
-        let evaluation = self.certifier.evaluate(network, &self.design, &[lambda], &[beta]);
-        let (plain, settled) = (evaluation.certificates[0], self.settled(network, beta, &evaluation));
-        settled.map_or(plain, |settled| plain.tightened_by(&settled.certificates[0]))
-    }
-
-    /// Certifies the agents' mean, and says whether any agent's time is up. Collective.
-    fn check(
-        &mut self,
-        network: &mut Network,
-        lambda: f64,
-        iterations: u64,
-        monitor: &Monitor<'_>,
-    ) -> (Solution, bool) {
-        let mut mean = self.method.estimate().to_vec();
+    /// Judges the agents' mean. Collective.
+    fn test(&mut self, network: &mut Network, lambda: f64, iterations: u64, monitor: &Monitor<'_>) -> Test {
+        let (estimate, unrest) = (self.setup.method.estimate(), self.setup.method.unrest());
+        let mut mean = [estimate, &[unrest.unwrap_or(0.0)]].concat();
         network.sum(&mut mean);
+        let force = mean.pop().unwrap_or(0.0).sqrt();
         mean.iter_mut().for_each(|sum| *sum /= network.agents() as f64);
-        let beta = Coefficients::from_dense(&mean);
-        let certificate = self.certificate(network, lambda, &beta);
+        let certificate = self.judge.certificate(network, lambda, &mean);
 
-        let factors = &self.design.scaling.factors;
+        let units = &self.judge.design.scaling.units;
         let in_data_units = |entry: &dyn Fn(usize) -> f64| {
-            norm(&(0..mean.len()).map(|j| entry(j) * factors[j]).collect::<Vec<_>>())
+            norm(&(0..mean.len()).map(|j| entry(j) * units[j]).collect::<Vec<_>>())
         };
-        let (distance, size) =
-            (in_data_units(&|j| self.method.estimate()[j] - mean[j]), in_data_units(&|j| mean[j]));
+        let (distance, size) = (in_data_units(&|j| estimate[j] - mean[j]), in_data_units(&|j| mean[j]));
         let late = monitor.deadline.is_some_and(|deadline| std::time::Instant::now() >= deadline);
         let mut worst = [if size > 0.0 { distance / size } else { distance }, f64::from(late)];
         network.max(&mut worst);
-        let status = if certificate.holds(monitor.tol) { Status::Optimal } else { Status::Limit };
-        (Solution { beta, certificate, status, iterations, disagreement: worst[0] }, worst[1] > 0.0)
+        let (status, miss) = match unrest {
+            Some(_) if force <= monitor.tol => (Status::Stationary, 1.0),
+            Some(_) => (Status::Limit, force / monitor.tol),
+            None if certificate.holds(monitor.tol) => (Status::Optimal, 1.0),
+            None => (Status::Limit, certificate.gap / certificate.allowed(monitor.tol)),
+        };
+        let beta = Coefficients::from_dense(&mean);
+        Test {
+            solution: Solution { beta, certificate, status, iterations, disagreement: worst[0] },
+            miss,
+            late: worst[1] > 0.0,
+        }
+    }
+
+    /// A certified mean without the entries that some agent has at zero, if that is certified too: by its own
+    /// residual or, as the `last` resort, by the mean's bound. Collective.
+    fn dusted(
+        &mut self,
+        network: &mut Network,
+        lambda: f64,
+        mean: &Solution,
+        tol: f64,
+        last: bool,
+    ) -> Option<Solution> {
+        let estimate = self.setup.method.estimate();
+        let mut zeros: Vec<f64> = mean.beta.index.iter().map(|&j| f64::from(estimate[j] == 0.0)).collect();
+        network.max(&mut zeros);
+        if !zeros.contains(&1.0) {
+            return Some(mean.clone());
+        }
+        let mut dense = vec![0.0; estimate.len()];
+        mean.beta
+            .iter()
+            .zip(zeros)
+            .filter(|&(_, zero)| zero == 0.0)
+            .for_each(|((j, value), _)| dense[j] = value);
+        let own = self.judge.certificate(network, lambda, &dense);
+        let certificate = if last { own.tightened_by(&mean.certificate) } else { own };
+        certificate.holds(tol).then(|| Solution {
+            beta: Coefficients::from_dense(&dense),
+            certificate,
+            ..mean.clone()
+        })
     }
 
     /// Collective.
     fn run(&mut self, network: &mut Network, lambda: f64, monitor: &mut Monitor<'_>) -> Solution {
-        let limit = monitor.max_iter.unwrap_or(ROUNDS);
-        let ceiling = BLOWN_UP * self.design.scaling.response_norm.powi(2);
-        let (mut rounds, mut best): (u64, Option<Solution>) = (0, None);
+        let task = self.judge.design.task;
+        let (limit, mut schedule) = (monitor.max_iter.unwrap_or(ROUNDS), Schedule::new(network, task));
+        let ceiling = BLOWN_UP * self.judge.design.scaling.response_norm.powi(2);
+        let reports_best = self.setup.finds_zeros && task.tuning.accelerates();
+        let (mut rounds, mut patience, mut best): (u64, _, Option<Solution>) = (0, PATIENCE, None);
+        let mut next_review = self.setup.method.review(network, lambda, 0);
         loop {
-            let (now, late) = self.check(network, lambda, rounds, monitor);
-            if now.status == Status::Optimal {
-                return now;
+            let Test { solution: now, miss, late } = self.test(network, lambda, rounds, monitor);
+            let spent = late || rounds >= limit;
+            if now.status == Status::Optimal && self.setup.finds_zeros {
+                patience -= 1;
+                let last = spent || patience == 0;
+                match self.dusted(network, lambda, &now, monitor.tol, last) {
+                    Some(dusted) => return dusted,
+                    None if last => return now,
+                    None => {}
+                }
+            } else if now.status.is_success() {
+                return self.finished(network, lambda, now, monitor);
             }
-            let blown_up = now.certificate.objective > ceiling || now.certificate.objective.is_nan();
-            let lowest = best
-                .take()
-                .filter(|best| blown_up || best.certificate.objective < now.certificate.objective)
-                .unwrap_or_else(|| now.clone());
-            if blown_up || late || rounds >= limit {
-                return Solution {
-                    status: if blown_up { Status::Diverged } else { Status::Limit },
-                    iterations: rounds,
-                    ..lowest
-                };
+            let objective = now.certificate.objective;
+            let blown_up = rounds > 0 && (objective > ceiling || !objective.is_finite());
+            let lowest = best.take().filter(|best| blown_up || best.certificate.objective < objective);
+            let lowest = lowest.unwrap_or_else(|| now.clone());
+            if blown_up {
+                monitor.warn(format!("{} diverged: {}", task.method, self.setup.remedy));
+                return Solution { status: Status::Diverged, iterations: rounds, ..lowest };
+            }
+            if spent {
+                let reported = if reports_best { Solution { iterations: rounds, ..lowest } } else { now };
+                return self.finished(network, lambda, reported, monitor);
             }
             monitor.checked(network, lambda, &now);
             best = Some(lowest);
-            // A check costs a few global rounds, so checks thin out, yet overshoot by only a few percent.
-            let interval = (rounds / 25).clamp(10, 1000).min(limit - rounds);
-            (0..interval).for_each(|_| self.method.step(network, lambda));
-            rounds += interval;
+            for _ in 0..schedule.interval(rounds, miss).min(limit - rounds) {
+                if rounds == next_review {
+                    next_review = rounds.saturating_add(self.setup.method.review(network, lambda, rounds));
+                }
+                self.setup.method.step(network, lambda);
+                rounds += 1;
+            }
         }
+    }
+
+    /// Collective.
+    fn finished(
+        &mut self,
+        network: &mut Network,
+        lambda: f64,
+        last: Solution,
+        monitor: &Monitor<'_>,
+    ) -> Solution {
+        if !self.setup.method.finish(network, monitor.tol) {
+            return last;
+        }
+        Solution { status: last.status, ..self.test(network, lambda, last.iterations, monitor).solution }
     }
 }
 
 impl PathSolver for Driver<'_> {
     fn scaling(&self) -> &Scaling {
-        &self.design.scaling
+        &self.judge.design.scaling
     }
 
     fn lambda_max(&mut self, network: &mut Network) -> f64 {
-        let zero = Coefficients::default();
-        let at_zero = self.certifier.evaluate(network, &self.design, &[1.0], &[&zero]);
-        let evaluation = self.settled(network, &zero, &at_zero).unwrap_or(at_zero);
-        self.certifier.lambda_max(network, &self.design, &evaluation)
+        self.judge.lambda_max(network)
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let solve = |&lambda: &f64| {
-            let solution = self.run(network, lambda, monitor);
+        // Each fold would repeat them with slightly different figures.
+        if monitor.is_on_all_rows() {
+            self.setup.warnings.drain(..).for_each(|warning| monitor.warn(warning));
+        }
+        let mut solutions: Vec<Solution> = Vec::new();
+        for &lambda in lambdas {
+            let solution = match solutions.last() {
+                // Nothing can start from iterates that have blown up, so the last answer is only judged anew.
+                Some(last) if last.status == Status::Diverged => {
+                    let dense = last.beta.at(&(0..self.scaling().norms.len()).collect::<Vec<_>>());
+                    Solution {
+                        certificate: self.judge.certificate(network, lambda, &dense),
+                        iterations: 0,
+                        ..last.clone()
+                    }
+                }
+                _ => self.run(network, lambda, monitor),
+            };
             monitor.ended(network, lambda, &solution);
-            solution
-        };
-        Path { solutions: lambdas.iter().map(solve).collect(), folds: Vec::new() }
+            solutions.push(solution);
+        }
+        Path { solutions, folds: Vec::new() }
     }
 }

@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 pub enum Status {
     /// The duality gap is within the tolerance.
     Optimal,
+    /// A fixed point of a method that promises no optimum. The gap, where one exists, says how good it is.
+    Stationary,
     /// Iterations, time or floating-point precision ran out first. The fit is the best one found.
     Limit,
     /// The iterates blew up. The fit is the best one found before that.
@@ -20,7 +22,7 @@ pub enum Status {
 impl Status {
     /// Whether the method delivered all that it promises.
     pub fn is_success(self) -> bool {
-        self == Self::Optimal
+        matches!(self, Self::Optimal | Self::Stationary)
     }
 }
 

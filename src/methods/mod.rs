@@ -1,5 +1,6 @@
 //! The algorithms, each written from one agent's point of view, and the driver that stops them.
 
+mod catalogue;
 mod certifier;
 mod choice;
 mod columns;
@@ -7,10 +8,13 @@ mod design;
 mod driver;
 mod fit;
 mod gram;
+mod judge;
 mod layout;
 mod monitor;
 mod pareto;
+mod pilot;
 mod rows;
+mod schedule;
 mod series;
 mod solver;
 mod statistics;
@@ -21,6 +25,7 @@ mod working_set;
 pub use fit::{Check, Fit, Status};
 pub(crate) use layout::Layout;
 pub(crate) use monitor::{Monitor, Observer};
+pub(crate) use pilot::pilot_estimate;
 pub use solver::{Method, Solver};
 pub(crate) use statistics::scale_spread;
 pub(crate) use task::{FoldErrors, Goal, Path, PathSolver, Solution, Task};

@@ -72,6 +72,10 @@ impl<'a> Monitor<'a> {
         (self.fold, self.unit) = (fold, unit);
     }
 
+    pub fn is_on_all_rows(&self) -> bool {
+        self.fold.is_none()
+    }
+
     /// The budget of the local solver for one λ.
     pub fn local_budget(&self) -> Budget {
         Budget {

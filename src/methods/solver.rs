@@ -4,10 +4,8 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::tuning::Setting;
 use crate::error::{Result, require};
 use crate::network::Averaging;
-use crate::problem::Partition;
 
 /// An algorithm.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -27,28 +25,20 @@ pub enum Method {
     /// D-Lasso and DGLasso: agents send only their estimates, to their neighbours
     #[value(alias = "dglasso")]
     Dlasso,
-}
-
-impl Method {
-    /// The partition that the method needs, or `None` if it takes either.
-    pub(crate) fn partition(self) -> Option<Partition> {
-        match self {
-            Self::Auto | Self::WorkingSet | Self::Newton | Self::Series => None,
-            Self::Gram | Self::Dlasso => Some(Partition::Rows),
-        }
-    }
-
-    pub(crate) fn settings(self) -> &'static [Setting] {
-        match self {
-            Self::Dlasso => super::rows::DLASSO_SETTINGS,
-            _ => &[],
-        }
-    }
-
-    /// Whether the method exchanges along the graph.
-    pub(crate) fn uses_neighbors(self) -> bool {
-        self == Self::Dlasso
-    }
+    /// DQP-Lasso: neighbours agree by ADMM, with an exact local solve in each round
+    Dqp,
+    /// DCD-Lasso: as dqp, with one sweep of coordinate descent in each round
+    Dcd,
+    /// Distributed soft thresholding: cheap rounds, but a slightly biased limit
+    Dista,
+    /// Distributed hard thresholding, for the l0 penalty
+    Dihta,
+    /// An exact proximal gradient method with one exchange a round and no factorisation
+    Nids,
+    /// Consensus ADMM, with a sum over all agents in each round
+    Admm,
+    /// The distributed subgradient method, a slow baseline
+    Subgradient,
 }
 
 impl std::fmt::Display for Method {
@@ -75,6 +65,9 @@ pub struct Solver {
     pub set: BTreeMap<String, String>,
     /// How the agents form sums over all of them. Gossip needs a method that can talk to neighbours alone.
     pub averaging: Averaging,
+    /// The weights with which `dista`, `dihta` and `subgradient` average: a row for each agent that adds up to 1,
+    /// and is zero except for the agent and its neighbours. The default is Metropolis's.
+    pub mixing_weights: Option<Vec<Vec<f64>>>,
     /// Fixes the folds and any other randomness in the solve.
     pub seed: u64,
 }
@@ -88,6 +81,7 @@ impl Default for Solver {
             max_seconds: None,
             set: BTreeMap::new(),
             averaging: Averaging::Allreduce,
+            mixing_weights: None,
             seed: 0,
         }
     }

@@ -62,7 +62,7 @@ pub(super) fn scaling(network: &mut Network, task: &Task<'_>, weights: &[f64]) -
             .map(|&[origin, sum, squares]| ColumnSums { origin, sum, squares })
             .collect();
     }
-    Scaling::new(&task.model, weight, columns.into_iter(), response)
+    Scaling::new(&task.model, weight, columns.into_iter(), response).flipping(&task.flipped)
 }
 
 /// The largest deviation of a column over the smallest that is not zero. It is 1 for faulty data, which the

@@ -5,18 +5,18 @@ use serde::{Deserialize, Serialize};
 
 use super::columns::NewtonPath;
 use super::design::Design;
-use super::driver::Driver;
 use super::gram::Gram;
 use super::pareto::Pareto;
-use super::rows::Dlasso;
 use super::series::Series;
 use super::tuning::Tuning;
 use super::working_set::WorkingSet;
-use super::{Layout, Method, Monitor, Solver, Status};
+use super::{Layout, Method, Monitor, Solver, Status, rows};
 use crate::error::{Result, require};
 use crate::matrix::RowFolds;
 use crate::network::{Averaging, Network};
-use crate::problem::{Certificate, Coefficients, Coupling, Dataset, Model, Partition, Regularizer, Scaling};
+use crate::problem::{
+    Certificate, Coefficients, Coupling, Dataset, Fused, Model, Partition, Regularizer, Scaling,
+};
 
 /// The most entries of residuals that an agent holds at a time.
 const RESIDUAL_ENTRIES: usize = 1 << 22;
@@ -31,12 +31,15 @@ pub(crate) enum Goal {
 }
 
 /// All that the agents have agreed on before they solve.
+#[derive(Clone)]
 pub(crate) struct Task<'a> {
     pub data: &'a Dataset,
     pub model: Model,
     pub solver: &'a Solver,
     pub layout: Layout,
     pub penalty: Regularizer,
+    /// The columns whose sign is changed before a method sees them.
+    pub flipped: Vec<usize>,
     pub coupling: Coupling,
     pub method: Method,
     /// The goal as the method sees it.
@@ -105,6 +108,7 @@ impl<'a> Task<'a> {
             solver,
             layout,
             penalty,
+            flipped: Vec::new(),
             coupling,
             method: solver.method,
             goal,
@@ -115,7 +119,7 @@ impl<'a> Task<'a> {
         task.model.intercept &= Series::differences(&task).is_none();
         task.method = task.choose(goal)?;
         require!(
-            solver.averaging == Averaging::Allreduce || task.method.uses_neighbors(),
+            solver.averaging == Averaging::Allreduce || task.method.can_gossip(),
             "{} needs allreduce; gossip is for the methods that talk to neighbours",
             task.method
         );
@@ -127,7 +131,18 @@ impl<'a> Task<'a> {
         if task.method.uses_neighbors() {
             network.ensure_connected()?;
         }
+        rows::check_mixing_weights(network, &task)?;
         Ok(task)
+    }
+
+    /// The same task with other weights in its penalty.
+    pub fn with_penalty(&self, penalty: Regularizer, flipped: Vec<usize>) -> Self {
+        Self { penalty, flipped, ..self.clone() }
+    }
+
+    /// The whole penalty, if it is a fused one.
+    pub fn fused(&self) -> Option<Fused<'_>> {
+        Fused::of(&self.model, &self.penalty)
     }
 
     /// Ω(β), for coefficients in the method's units.
@@ -167,10 +182,7 @@ impl<'a> Task<'a> {
             Method::Auto | Method::Gram | Method::WorkingSet => Box::new(WorkingSet::new(network, design)),
             Method::Series => Series::or_newton(network, design)?,
             Method::Newton => Box::new(NewtonPath::new(network, design)?),
-            Method::Dlasso => {
-                let method = Dlasso::new(network, &design);
-                Box::new(Driver::new(network, design, Box::new(method)))
-            }
+            _ => rows::prepare(network, design)?,
         })
     }
 
@@ -188,6 +200,24 @@ impl<'a> Task<'a> {
         rows: &[usize],
         betas: &[&Coefficients],
     ) -> Array2<f64> {
+        let mut residuals = self.negated_fits(network, scaling, rows, betas);
+        for mut residual in residuals.rows_mut() {
+            residual
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(residual, &i)| *residual += scaling.centred_response(self.data.y[i]));
+        }
+        residuals
+    }
+
+    /// The same without the response. Collective.
+    pub fn negated_fits(
+        &self,
+        network: &mut Network,
+        scaling: &Scaling,
+        rows: &[usize],
+        betas: &[&Coefficients],
+    ) -> Array2<f64> {
         let own = &self.layout.own_columns;
         let (columns, mut table) = Coefficients::table(betas, |j| own.contains(&j));
         for (mut coefficients, &j) in table.columns_mut().into_iter().zip(&columns) {
@@ -197,12 +227,6 @@ impl<'a> Task<'a> {
         let mut residuals =
             self.data.x.products(rows, &self.layout.held(&columns).1, center, table.view(), network.cores());
         self.layout.sum_over_columns(network, residuals.as_slice_mut().expect("products are in C order"));
-        for mut residual in residuals.rows_mut() {
-            residual
-                .iter_mut()
-                .zip(rows)
-                .for_each(|(residual, &i)| *residual += scaling.centred_response(self.data.y[i]));
-        }
         residuals
     }
 }

@@ -69,7 +69,14 @@ impl Tuning {
                 } else {
                     format!("it has {}", names.join(", "))
                 };
-                input_error!("{method} has no setting named '{name}': {known}")
+                let owners =
+                    Method::all().filter(|other| other.settings().iter().any(|setting| setting.name == name));
+                let owners = owners.map(|other| other.to_string()).collect::<Vec<_>>().join(", ");
+                let advice = match owners.is_empty() {
+                    true => "`riata methods` lists all settings".into(),
+                    false => format!("The methods that have it are {owners}; choose one with --method"),
+                };
+                input_error!("{method} has no setting named '{name}': {known}. {advice}")
             })?;
             require!(
                 setting.values.admit(value),
@@ -86,6 +93,11 @@ impl Tuning {
 
     pub fn number(&self, name: &str) -> Option<f64> {
         self.word(name)?.parse().ok()
+    }
+
+    /// Whether the method may go beyond its paper's iteration.
+    pub fn accelerates(&self) -> bool {
+        self.switch("accelerate") != Some(false)
     }
 
     pub fn switch(&self, name: &str) -> Option<bool> {

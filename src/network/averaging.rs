@@ -59,6 +59,15 @@ impl Network {
         }
     }
 
+    /// About how many exchanges with the neighbours cost as much as one sum. It is the same on all agents.
+    pub(crate) fn rounds_per_sum(&self) -> u64 {
+        if self.averaging == Averaging::Allreduce || self.agents == 1 {
+            return 1;
+        }
+        // Chebyshev's iteration gains √(2 gap) in the logarithm each round, and needs about 38.
+        (38.0 / (2.0 * self.graph().spectral_gap()).sqrt()) as u64 + self.graph().diameter as u64
+    }
+
     /// Replaces each entry by its maximum over the agents, with NaN above all numbers. Allocates nothing
     /// once warm. Collective.
     pub(crate) fn max(&mut self, values: &mut [f64]) {

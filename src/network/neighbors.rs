@@ -50,7 +50,8 @@ impl Network {
     }
 
     /// The ranks of this agent's neighbours, ascending.
-    pub(crate) fn neighbors(&self) -> &[usize] {
+    #[doc(hidden)]
+    pub fn neighbors(&self) -> &[usize] {
         &self.neighborhood().neighbors
     }
 
@@ -66,7 +67,8 @@ impl Network {
 
     /// Sends a vector, of the same length on every agent, to all neighbours. `receive` gets theirs, one
     /// after another in the order of [`neighbors`](Self::neighbors). Allocates nothing once warm. Collective.
-    pub(crate) fn exchange(&mut self, send: &[f64], receive: &mut [f64]) {
+    #[doc(hidden)]
+    pub fn exchange(&mut self, send: &[f64], receive: &mut [f64]) {
         self.assert_room(send.len(), receive);
         self.meter.neighbor_round(size_of_val(receive), || self.transport.exchange(send, receive));
     }

@@ -12,6 +12,9 @@ pub struct Model {
     pub penalty: Penalty,
     /// The factor vⱼ ≥ 0 of each column of the whole matrix, used as given. The default is 1 for all.
     pub penalty_factors: Option<Vec<f64>>,
+    /// A power that makes the penalty adaptive: each vⱼ is divided by |β̂ⱼ| to that power, and each u_g by ‖β̂_g‖ to
+    /// that power. β̂ is least squares on the rows being fitted, or a ridge regression where they are too few.
+    pub adaptive: Option<f64>,
     /// Whether to fit β₀, which is never penalised. On by default.
     pub intercept: bool,
     /// Whether to penalise the coefficients of columns scaled by their 1/n deviation. Results stay in the
@@ -36,6 +39,7 @@ impl Default for Model {
         Self {
             penalty: Penalty::L1,
             penalty_factors: None,
+            adaptive: None,
             intercept: true,
             standardize: false,
             nonnegative: false,
@@ -48,6 +52,11 @@ impl Default for Model {
 }
 
 impl Model {
+    /// The power of the first estimate by which the penalty's weights are divided, if they are.
+    pub(crate) fn pilot_power(&self) -> Option<f64> {
+        self.adaptive.or((self.penalty == Penalty::Garrote).then_some(1.0))
+    }
+
     pub(crate) fn is_constrained(&self) -> bool {
         self.nonnegative || self.lower.is_some() || self.upper.is_some() || self.constraints.is_some()
     }
@@ -135,6 +144,10 @@ pub enum Penalty {
         /// E, with a column for each column of the whole matrix X.
         matrix: CsMat<f64>,
     },
+    /// Σ vⱼ cⱼ, where βⱼ = cⱼ β̂ⱼ with cⱼ ≥ 0: the non-negative garrote, on the β̂ of [`Model::adaptive`]
+    Garrote,
+    /// Σ vⱼ over the non-zero βⱼ. It is not convex, so a fit is a local minimum with no gap.
+    L0,
 }
 
 /// A division of the columns into groups, each with a weight. A group may span agents.

@@ -26,10 +26,22 @@ pub(crate) struct Block<'a> {
 }
 
 impl Regularizer {
-    /// Checks the model against a matrix of this many columns. A term ‖Eβ‖₁ is left to the coupling.
+    /// Checks the model against a matrix of this many columns. A term ‖Eβ‖₁ is left to the coupling, and ℓ₀
+    /// keeps its weights in `l1`.
     pub fn new(model: &Model, columns: usize) -> Result<Self> {
+        if let Some(power) = model.adaptive {
+            require!(
+                power > 0.0 && power <= 10.0,
+                "the adaptive power must be above 0 and at most 10, not {power}"
+            );
+            require!(
+                !matches!(model.penalty, Penalty::Garrote | Penalty::L0)
+                    && (!model.has_operator() || matches!(model.penalty, Penalty::Fused { .. })),
+                "only the l1, elastic-net, group, sparse-group and fused penalties can be adaptive"
+            );
+        }
         let (l1_share, ridge_share, groups) = match &model.penalty {
-            Penalty::L1 | Penalty::Fused { .. } => (1.0, 0.0, None),
+            Penalty::L1 | Penalty::Fused { .. } | Penalty::Garrote | Penalty::L0 => (1.0, 0.0, None),
             Penalty::TotalVariation | Penalty::Trend | Penalty::Generalized { .. } => {
                 require!(
                     model.penalty_factors.is_none(),
@@ -54,7 +66,7 @@ impl Regularizer {
         let mut penalty = Self {
             l1: scaled(l1_share),
             ridge: scaled(ridge_share),
-            nonnegative: model.nonnegative,
+            nonnegative: model.nonnegative || model.penalty == Penalty::Garrote,
             ..Self::default()
         };
         match groups {

@@ -71,6 +71,14 @@ impl Scaling {
         Self { centers, factors, units, norms, response_center, response_norm, weight }
     }
 
+    /// With these columns' signs changed.
+    pub fn flipping(mut self, columns: &[usize]) -> Self {
+        for &j in columns {
+            (self.factors[j], self.units[j]) = (-self.factors[j], -self.units[j]);
+        }
+        self
+    }
+
     pub fn centred_response(&self, y: f64) -> f64 {
         y - self.response_center
     }

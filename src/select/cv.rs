@@ -1,5 +1,6 @@
 //! Cross-validation (Mateos, Bazerque and Giannakis 2010, algorithm 4), with glmnet's mean and standard error.
 
+use super::adaptive::adapted;
 use super::folds::Division;
 use super::{Curve, Rule};
 use crate::error::Result;
@@ -29,6 +30,8 @@ impl Division {
             (0..weights.len()).filter(|&i| self.folds.of(i) == fold && weights[i] > 0.0).collect();
         let mut training = weights.clone();
         held_out.iter().for_each(|&i| training[i] = 0.0);
+        let adapted = adapted(network, task, &training)?;
+        let task = adapted.as_ref().unwrap_or(task);
         let mut method = task.prepare(network, training, &RowFolds::SINGLE)?;
         let weight = method.scaling().weight;
         let share = weight / self.weights.iter().sum::<f64>();

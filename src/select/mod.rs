@@ -1,5 +1,6 @@
 //! Paths and cross-validation: which λ to fit, and which to choose.
 
+mod adaptive;
 mod cv;
 mod folds;
 mod grid;

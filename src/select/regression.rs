@@ -1,5 +1,6 @@
 //! The library's entry point.
 
+use super::adaptive::adapted;
 use super::folds::Division;
 use super::grid::check_level;
 use super::{Folds, Lambdas, Outcome, Rule, Seconds};
@@ -126,8 +127,11 @@ impl<'a> Regression<'a> {
         // The set-up ends here.
         network.set_averaging(self.solver.averaging);
 
-        let shared_folds = division.as_ref().filter(|division| division.is_grouped(&task));
-        let mut method = task.prepare(
+        // Each fold has adaptive weights of its own, so the folds can then share no work.
+        let adapted = adapted(network, &task, &task.weights())?;
+        let shared_folds =
+            division.as_ref().filter(|division| division.is_grouped(&task) && adapted.is_none());
+        let mut method = adapted.as_ref().unwrap_or(&task).prepare(
             network,
             task.weights(),
             shared_folds.map_or(&RowFolds::SINGLE, |division| &division.folds),

@@ -8,4 +8,6 @@ mod general;
 mod hard_numbers;
 mod optimality;
 mod ranks;
+mod row_methods;
+mod row_twins;
 mod support;

@@ -30,6 +30,11 @@ enum PenaltyName {
     /// ‖Eβ‖₁
     #[value(alias = "generalised")]
     Generalized,
+    /// Σ vⱼcⱼ, where βⱼ = cⱼβ̂ⱼ, cⱼ ≥ 0 and β̂ is least squares
+    #[value(alias = "garrotte")]
+    Garrote,
+    /// The number of non-zeros; finds a local minimum
+    L0,
 }
 
 impl std::fmt::Display for PenaltyName {
@@ -50,6 +55,9 @@ pub struct ModelArgs {
     /// A factor vⱼ for each predictor, used as given; 0 leaves it unpenalised
     #[arg(long, value_name = "LIST|FILE", allow_hyphen_values = true)]
     penalty_factors: Option<String>,
+    /// Divide each factor by |β̂ⱼ|, and each group's weight by ‖β̂_g‖, to this power; β̂ is least squares
+    #[arg(long, value_name = "POWER", value_parser = number, allow_hyphen_values = true)]
+    adaptive: Option<f64>,
     /// A group label for each predictor, in any order
     #[arg(long, value_name = "LIST|FILE", allow_hyphen_values = true, conflicts_with = "group_size")]
     groups: Option<String>,
@@ -86,13 +94,18 @@ pub struct ModelArgs {
 impl ModelArgs {
     /// Refuses a flag that the penalty would ignore, and asks for one that it needs.
     pub fn check(&self) -> Result<()> {
-        use PenaltyName::{ElasticNet, Fused, Generalized, Group, L1, SparseGroup};
+        use PenaltyName::{ElasticNet, Fused, Garrote, Generalized, Group, L0, L1, SparseGroup};
         let penalty = self.penalty;
         let flags: [(&str, bool, &[PenaltyName]); _] = [
             ("--fuse", self.fuse.is_some(), &[Fused]),
             ("--penalty-matrix", self.penalty_matrix.is_some(), &[Generalized]),
             ("--l1-ratio", self.l1_ratio.is_some(), &[ElasticNet, SparseGroup]),
-            ("--penalty-factors", self.penalty_factors.is_some(), &[L1, ElasticNet, SparseGroup, Fused]),
+            (
+                "--penalty-factors",
+                self.penalty_factors.is_some(),
+                &[L1, ElasticNet, SparseGroup, Fused, Garrote, L0],
+            ),
+            ("--adaptive", self.adaptive.is_some(), &[L1, ElasticNet, Group, SparseGroup, Fused]),
             ("--groups", self.groups.is_some(), &[Group, SparseGroup]),
             ("--group-size", self.group_size.is_some(), &[Group, SparseGroup]),
             ("--group-weights", self.group_weights.is_some(), &[Group, SparseGroup]),
@@ -116,6 +129,10 @@ impl ModelArgs {
         Ok(())
     }
 
+    pub fn is_l0(&self) -> bool {
+        self.penalty == PenaltyName::L0
+    }
+
     /// The arguments that may name a file to read.
     pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
         let lists = [&self.penalty_factors, &self.groups, &self.group_weights].into_iter().flatten();
@@ -132,6 +149,8 @@ impl ModelArgs {
             PenaltyName::Group => Penalty::Group { groups: self.groups(columns, data)? },
             PenaltyName::Fused => Penalty::Fused { fuse: self.fuse.unwrap_or(1.0) },
             PenaltyName::Tv => Penalty::TotalVariation,
+            PenaltyName::Garrote => Penalty::Garrote,
+            PenaltyName::L0 => Penalty::L0,
             PenaltyName::Trend => Penalty::Trend,
             PenaltyName::Generalized => {
                 let path = self.penalty_matrix.clone().unwrap_or_default();
@@ -155,6 +174,7 @@ impl ModelArgs {
             penalty,
             penalty_factors: self.penalty_factors.as_deref().map(factors).transpose()?,
             intercept: self.intercept || (intercept && !self.no_intercept),
+            adaptive: self.adaptive,
             standardize: self.standardize,
             lambda_scale: self.lambda_scale,
             ..self.constraints.model(columns, data)?

@@ -1,8 +1,12 @@
 //! The method, and when it stops.
 
+use std::path::PathBuf;
+
 use clap::Args;
 
 use super::{number, whole};
+use crate::error;
+use crate::io::{ReadOptions, read_matrix};
 use crate::methods::{Method, Solver};
 use crate::network::Averaging;
 
@@ -27,6 +31,9 @@ pub struct SolverArgs {
     /// How the agents centre, test for stopping and sum errors
     #[arg(long, default_value = "allreduce")]
     averaging: Averaging,
+    /// The weights with which dista, dihta and subgradient average: a matrix with a row for each agent
+    #[arg(long, value_name = "FILE")]
+    pub mixing_weights: Option<PathBuf>,
     /// Fixes the folds, a random graph and any other randomness
     #[arg(long, value_name = "N", value_parser = whole, default_value = "0")]
     seed: usize,
@@ -41,8 +48,19 @@ impl SolverArgs {
             max_seconds: self.max_seconds,
             set: self.set.iter().cloned().collect(),
             averaging: self.averaging,
+            mixing_weights: None,
             seed: self.seed as u64,
         }
+    }
+
+    pub fn read_mixing_weights(
+        &self,
+        agents: usize,
+        data: &ReadOptions,
+    ) -> error::Result<Option<Vec<Vec<f64>>>> {
+        let Some(path) = &self.mixing_weights else { return Ok(None) };
+        let matrix = read_matrix(path, "--mixing-weights", (agents, "one for each agent"), data)?.to_dense();
+        Ok(Some(matrix.rows().into_iter().map(|row| row.to_vec()).collect()))
     }
 }
 

@@ -55,7 +55,7 @@ pub(super) fn projected_on_cone(network: &mut Network, form: &Form<'_>, w: &[f64
 }
 
 /// A λ from which on the penalty of the answer is zero, with no constraint but the sign. It is the least such
-/// λ unless E has dependent rows. Collective.
+/// λ unless E has dependent rows and the penalty is not the fused one. Collective.
 pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     let mut own = Terms { lambda: 1.0, ..form.terms.clone() };
     let free = own.unpenalised_variables();
@@ -75,7 +75,13 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
             || last
                 <= 1e-14 * form.scaling.response_norm * form.scaling.norms.iter().copied().fold(0.0, f64::max)
     });
-    last
+    let Some(fused) = form.task.fused() else { return last };
+    let of_data = |(i, &w): (usize, &f64)| if form.data_rows.contains(&i) { w } else { 0.0 };
+    let pulls = form.system.apply_transposed(&newton.w.iter().enumerate().map(of_data).collect::<Vec<_>>());
+    let mut correlations = vec![0.0; form.task.layout.columns];
+    form.carriers.iter().for_each(|&(variable, j)| correlations[j] = -pulls[variable]);
+    network.sum(&mut correlations);
+    fused.dual_norm(|j| correlations[j], |_| 0.0)
 }
 
 fn entry_level(form: &Form<'_>, penalty: &Regularizer, pulls: &[f64]) -> f64 {

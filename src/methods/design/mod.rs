@@ -102,14 +102,24 @@ impl<'a> Design<'a> {
         products
     }
 
-    /// XᵀX and Xᵀy of this agent's own rows.
-    pub fn local_problem(&self, cores: usize) -> (Curvature, Vec<f64>) {
+    /// This agent's rows of Xβ. Collective.
+    pub fn fitted(&self, network: &mut Network, beta: &Coefficients) -> Vec<f64> {
+        let negatives = self.task.negated_fits(network, &self.scaling, &self.rows, &[beta]);
+        negatives.iter().zip(&self.rows).map(|(negative, &i)| -negative * self.roots[i]).collect()
+    }
+
+    /// This agent's share of Xᵀv, for the columns that it holds.
+    pub fn own_correlations(&self, vector: &[f64], cores: usize) -> Vec<f64> {
+        let vector = ndarray::aview1(vector).insert_axis(Axis(0)).to_owned();
+        self.local_correlations(&vector, cores).into_raw_vec_and_offset().0
+    }
+
+    /// XᵀX of this agent's own rows.
+    pub fn curvature(&self, cores: usize) -> Curvature {
         let columns = self.task.layout.columns;
-        let response = ndarray::Array1::from(self.response()).insert_axis(Axis(0));
-        let correlations = self.local_correlations(&response, cores).into_raw_vec_and_offset().0;
         if 2 * self.rows.len() < columns {
             let rows = self.block(&self.rows, &(0..columns).collect::<Vec<_>>());
-            return (Curvature::Rows(rows.as_standard_layout().into_owned()), correlations);
+            return Curvature::Rows(rows.as_standard_layout().into_owned());
         }
         let moments = self
             .task
@@ -121,6 +131,6 @@ impl<'a> Design<'a> {
         let gram = Array2::from_shape_fn((columns, columns), |(i, j)| {
             factors[i] * factors[j] * moments[[i.min(j), i.max(j)]]
         });
-        (Curvature::Gram(gram), correlations)
+        Curvature::Gram(gram)
     }
 }

@@ -73,7 +73,7 @@ impl<'a> Gram<'a> {
         let folds = if Self::fits(&task.layout, folds.count) { folds } else { &RowFolds::SINGLE };
         let moments = FoldMoments::gather(network, task, &weights, folds);
         let all = moments.of(|_| true);
-        let scaling = all.scaling(&task.model);
+        let scaling = all.scaling(&task.model).flipping(&task.flipped);
         let loss = (network.rank() == 0).then(|| all.loss(&scaling));
         Ok(Self { task, weights, moments, scaling, loss })
     }

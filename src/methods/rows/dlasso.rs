@@ -1,85 +1,71 @@
 //! D-Lasso (Mateos, Bazerque and Giannakis 2010, algorithm 3), which with groups is DGLasso.
+//!
+//! The loss acts on a copy γ of the estimate β, so a round is one thresholding and one ridge regression.
 
-use crate::local::{Curvature, Ridge};
-use crate::methods::design::Design;
-use crate::methods::driver::Iteration;
-use crate::methods::tuning::{Setting, Values};
+use super::acceleration::Acceleration;
+use super::agent::Agent;
+use super::links::Links;
+use super::settings::ROW_METHOD;
+use crate::local::Ridge;
+use crate::methods::catalogue::Entry;
+use crate::methods::driver::{Iteration, Setup};
 use crate::network::Network;
-use crate::problem::Regularizer;
 
-pub(in crate::methods) const SETTINGS: &[Setting] = &[Setting {
-    name: "c",
-    values: Values::Positive,
-    meaning: "the penalty on disagreement",
-    default: "from the columns' norms and the graph",
-}];
+pub(in crate::methods) const DLASSO: Entry = Entry {
+    source: "Mateos, Bazerque and Giannakis 2010, algorithm 3; with groups, their DGLasso",
+    alone: Some("the centralised GLasso: --penalty group --set c=C,accelerate=off"),
+    ..ROW_METHOD
+};
 
-pub(in crate::methods) struct Dlasso<'a> {
-    penalty: &'a Regularizer,
-    curvature: Curvature,
-    correlations: Vec<f64>,
+struct Dlasso<'a> {
+    agent: Agent<'a>,
+    /// The agent's own link has the anchor γ and the price v.
+    links: Links,
+    acceleration: Acceleration,
     ridge: Ridge,
-    /// The penalty c on disagreement, for each column.
-    c: Vec<f64>,
     beta: Vec<f64>,
     gamma: Vec<f64>,
-    /// The prices p of disagreement with the neighbours, and v of disagreement with γ.
-    price: Vec<f64>,
-    local_price: Vec<f64>,
-    received: Vec<f64>,
-    scratch: Vec<f64>,
 }
 
-impl<'a> Dlasso<'a> {
-    pub fn new(network: &Network, design: &Design<'a>) -> Self {
-        let (penalty, agents, graph) = (&design.task.penalty, network.agents() as f64, network.graph());
-        let share =
-            if agents > 1.0 { 0.5 / (graph.algebraic_connectivity * graph.mean_degree).sqrt() } else { 1.0 };
-        let mut c = vec![1.0; penalty.columns()];
-        for block in penalty.blocks() {
-            let squares: f64 = block.columns.iter().map(|&j| design.scaling.norms[j].powi(2)).sum();
-            let rule =
-                if squares > 0.0 { share * squares / (agents * block.columns.len() as f64) } else { 1.0 };
-            block.columns.iter().for_each(|&j| c[j] = design.task.tuning.number("c").unwrap_or(rule));
-        }
-        let (curvature, correlations) = design.local_problem(network.cores());
-        let zeros = || vec![0.0; c.len()];
-        Self {
-            penalty,
-            ridge: Ridge::new(&curvature, c.clone()),
-            curvature,
-            correlations,
-            beta: zeros(),
-            gamma: zeros(),
-            price: zeros(),
-            local_price: zeros(),
-            received: vec![0.0; c.len() * network.neighbors().len()],
-            scratch: zeros(),
-            c,
-        }
-    }
+/// Collective.
+pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
+    let beta = agent.start(network);
+    let links = Links::of_consensus(network, &agent, &beta, true);
+    let acceleration = Acceleration::new(&agent, &links, agent.given("c").is_none());
+    let ridge = Ridge::new(&agent.curvature, links.penalty.clone());
+    Setup::new(
+        Dlasso { gamma: agent.zeros(), agent, links, acceleration, ridge, beta },
+        "leave c at its default",
+    )
 }
 
 impl Iteration for Dlasso<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64) {
-        network.exchange(&self.beta, &mut self.received);
-        let (degree, share) = (network.neighbors().len() as f64, lambda / network.agents() as f64);
-        for (j, &c) in self.c.iter().enumerate() {
-            let neighbors: f64 = self.received.iter().skip(j).step_by(self.c.len()).sum();
-            self.price[j] += c * (degree * self.beta[j] - neighbors); // (19)
-            self.local_price[j] += c * (self.beta[j] - self.gamma[j]); // (20)
-            let pull =
-                c * (self.gamma[j] + degree * self.beta[j] + neighbors) - self.price[j] - self.local_price[j];
-            self.beta[j] = pull / (c * (2.0 * degree + 1.0));
+        let Self { agent, links, ridge, beta, gamma, .. } = self;
+        let weight = links.pull(links.weights.len(), beta);
+        let step = |j: usize| 1.0 / (weight * links.penalty[j]);
+        beta.iter_mut().enumerate().for_each(|(j, beta)| *beta *= step(j));
+        agent.shrinker.apply(agent.share * lambda, step, beta); // (21)
+
+        let relaxation = links.relaxation;
+        let (anchor, price, c) = links.own();
+        for j in 0..beta.len() {
+            price[j] += c[j] * (anchor[j] + relaxation * (beta[j] - anchor[j]));
+            gamma[j] = agent.correlations[j] + price[j];
         }
-        self.penalty.prox(|j| share / (self.c[j] * (2.0 * degree + 1.0)), &mut self.beta, &mut self.scratch); // (21)
-        for (j, gamma) in self.gamma.iter_mut().enumerate() {
-            *gamma = self.correlations[j] + self.c[j] * self.beta[j] + self.local_price[j];
-        }
-        self.ridge.solve(&self.curvature, &mut self.gamma); // (22), whose printed u is v
+        ridge.solve(&agent.curvature, gamma); // (22), whose printed u is v
+        price.iter_mut().zip(c).zip(&*gamma).for_each(|((price, c), gamma)| *price -= c * gamma); // (20)
+        anchor.copy_from_slice(gamma);
+        links.exchange(network, beta); // (19)
     }
 
     fn estimate(&self) -> &[f64] {
         &self.beta
+    }
+
+    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
+        self.acceleration.review(network, &mut self.links, round, |links| {
+            self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
+        })
     }
 }

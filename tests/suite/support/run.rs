@@ -39,6 +39,21 @@ impl Run {
         self
     }
 
+    /// With settings written as for `--set`.
+    pub fn set(self, settings: &str) -> Self {
+        let pairs = settings.split(',').map(|setting| setting.split_once('=').unwrap());
+        self.with(|solver| solver.set.extend(pairs.map(|(name, value)| (name.into(), value.into()))))
+    }
+
+    /// A fit under a model that the case cannot describe.
+    pub fn fit_under(&self, case: &Case, lambda: f64, change: impl FnOnce(&mut riata::Model)) -> riata::Fit {
+        let mut model = case.model();
+        change(&mut model);
+        let outcome =
+            self.job(case, |regression, network| regression.model(model.clone()).fit(network, lambda));
+        outcome.unwrap().fits.swap_remove(0)
+    }
+
     pub fn name(&self) -> String {
         format!(
             "{} {:?} on {} agents by {:?}, {}",

@@ -1,0 +1,131 @@
+//! An agent's own loss with a pull towards its neighbours: ½‖y − Xβ‖² + ½ βᵀDβ − tᵀβ, for a diagonal D ≥ 0.
+
+use ndarray::Array2;
+
+use super::{Curvature, LeastSquares, Sweep, row};
+use crate::matrix::kernels::{add_multiples, dot};
+
+/// The state is β, followed by XᵀXβ or by Xβ.
+pub(crate) struct ProximalLoss {
+    /// A row for each column of XᵀX, or of X.
+    columns: Array2<f64>,
+    is_gram: bool,
+    /// Xᵀy and ‖y‖².
+    correlations: Vec<f64>,
+    response_squares: f64,
+    diagonal: Vec<f64>,
+    norms: Vec<f64>,
+    /// Xᵀy + t, and ‖y‖² + tᵀD⁻¹t, which completes the square.
+    target: Vec<f64>,
+    target_squares: f64,
+}
+
+impl ProximalLoss {
+    /// With D and t zero.
+    pub fn new(curvature: Curvature, correlations: Vec<f64>, response_squares: f64) -> Self {
+        let (columns, is_gram) = match curvature {
+            Curvature::Gram(gram) => (gram, true),
+            Curvature::Rows(x) => (x.t().as_standard_layout().into_owned(), false),
+        };
+        let zeros = vec![0.0; correlations.len()];
+        let mut loss = Self {
+            columns,
+            is_gram,
+            target: correlations.clone(),
+            correlations,
+            response_squares,
+            target_squares: response_squares,
+            diagonal: zeros.clone(),
+            norms: zeros,
+        };
+        loss.set_diagonal(|_| 0.0);
+        loss
+    }
+
+    pub fn set_diagonal(&mut self, diagonal: impl Fn(usize) -> f64) {
+        for j in 0..self.norms.len() {
+            self.diagonal[j] = diagonal(j);
+            self.norms[j] = self.product(j, j).max(0.0).sqrt();
+        }
+    }
+
+    /// Sets t, which must be zero where D is.
+    pub fn set_pull(&mut self, pull: &[f64]) {
+        self.target_squares = self.response_squares;
+        for (j, &pull) in pull.iter().enumerate() {
+            self.target[j] = self.correlations[j] + pull;
+            self.target_squares += if pull == 0.0 { 0.0 } else { pull * (pull / self.diagonal[j]) };
+        }
+    }
+
+    /// As `state`, without allocating.
+    pub fn fill_state(&self, beta: &[f64], state: &mut [f64]) {
+        let (copy, product) = state.split_at_mut(beta.len());
+        copy.copy_from_slice(beta);
+        product.fill(0.0);
+        add_multiples(beta.iter().enumerate().map(|(j, &beta)| (beta, row(&self.columns, j))), product);
+    }
+
+    fn product(&self, i: usize, j: usize) -> f64 {
+        let own = if self.is_gram {
+            self.columns[[i, j]]
+        } else {
+            dot(row(&self.columns, i), row(&self.columns, j))
+        };
+        if i == j { own + self.diagonal[j] } else { own }
+    }
+
+    fn correlation(&self, j: usize, state: &[f64]) -> f64 {
+        let product = &state[self.norms.len()..];
+        let explained = if self.is_gram { product[j] } else { dot(row(&self.columns, j), product) };
+        self.target[j] - explained - self.diagonal[j] * state[j]
+    }
+}
+
+impl Sweep for ProximalLoss {
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
+        let (beta, product) = state.split_at_mut(self.norms.len());
+        columns.iter().zip(steps).for_each(|(&j, step)| beta[j] += step);
+        if steps.iter().any(|&step| step != 0.0) {
+            add_multiples(
+                columns.iter().zip(steps).map(|(&j, &step)| (step, row(&self.columns, j))),
+                product,
+            );
+        }
+    }
+
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
+        out.iter_mut().zip(columns).for_each(|(out, &j)| *out = self.correlation(j, state));
+    }
+}
+
+impl LeastSquares for ProximalLoss {
+    fn norms(&self) -> &[f64] {
+        &self.norms
+    }
+
+    fn response_norm(&self) -> f64 {
+        self.target_squares.sqrt()
+    }
+
+    fn state(&self, beta: &[f64]) -> Vec<f64> {
+        let mut state = vec![0.0; beta.len() + self.columns.ncols()];
+        self.fill_state(beta, &mut state);
+        state
+    }
+
+    fn residual_squares(&self, beta: &[f64], state: &[f64]) -> f64 {
+        let used = (0..beta.len()).filter(|&j| beta[j] != 0.0);
+        let explained: f64 = used.map(|j| (self.target[j] + self.correlation(j, state)) * beta[j]).sum();
+        (self.target_squares - explained).max(0.0)
+    }
+
+    fn products(&self, left: &[usize], right: &[usize]) -> Array2<f64> {
+        Array2::from_shape_fn((left.len(), right.len()), |(i, j)| self.product(left[i], right[j]))
+    }
+
+    fn costs(&self) -> (f64, f64) {
+        let length = self.columns.ncols().max(1) as f64;
+        (length, if self.is_gram { 1.0 } else { length })
+    }
+}

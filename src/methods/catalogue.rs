@@ -1,0 +1,105 @@
+//! The one table of what each method is: for checking a request, and for `riata methods`.
+
+use super::tuning::Setting;
+use super::{Method, rows};
+use crate::problem::Partition;
+
+/// The ways in which a method's agents can talk.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Talk {
+    /// By global collectives, for which gossip cannot stand in.
+    Collectives,
+    /// By sums over all agents, which may be gossip.
+    Sums,
+    /// Along the graph, and by a sum now and then.
+    Neighbors,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Entry {
+    /// The partition that the method needs, or `None` if it takes either.
+    pub partition: Option<Partition>,
+    pub talk: Talk,
+    pub problems: &'static str,
+    pub source: &'static str,
+    /// What leaves an agent in an iteration.
+    pub sends: &'static str,
+    /// What the method becomes on one agent, where that has a name.
+    pub alone: Option<&'static str>,
+    pub settings: &'static [Setting],
+}
+
+const SEPARABLE: &str =
+    "l1, elastic-net, group, sparse-group and garrote, with --nonnegative; at λ, or σ > 0";
+
+const AUTO: Entry = Entry {
+    partition: None,
+    talk: Talk::Collectives,
+    problems: "all",
+    source: "takes series, gram, working-set or newton; dihta for l0, and dlasso under gossip",
+    sends: "what the chosen method sends",
+    alone: None,
+    settings: &[],
+};
+
+impl Method {
+    pub(crate) fn entry(self) -> Entry {
+        match self {
+            Self::Auto => AUTO,
+            Self::Gram => Entry {
+                partition: Some(Partition::Rows),
+                problems: SEPARABLE,
+                source: "an active-set method or block coordinate descent, on XᵀX",
+                sends: "sums of products, by allreduce",
+                ..AUTO
+            },
+            Self::WorkingSet => Entry {
+                problems: SEPARABLE,
+                source: "gram's solvers on a few columns, checked against all",
+                sends: "gradients, and the working set's columns or their products",
+                ..AUTO
+            },
+            Self::Newton => Entry {
+                problems: "every penalty but garrote and l0, with any constraints; at λ or σ",
+                source: "proximal-point steps, each by semismooth Newton on the dual",
+                sends: "vectors and matrices in the space of the rows; on rows, the data or their factor",
+                ..AUTO
+            },
+            Self::Series => Entry {
+                problems: "tv and trend with --identity; at λ, or σ > 0",
+                source: "an active-set method on the knots",
+                sends: "the series, to agent 0",
+                ..AUTO
+            },
+            Self::Dqp => rows::DQP,
+            Self::Dcd => rows::DCD,
+            Self::Dlasso => rows::DLASSO,
+            Self::Dista => rows::DISTA,
+            Self::Dihta => rows::DIHTA,
+            Self::Nids => rows::NIDS,
+            Self::Admm => rows::ADMM,
+            Self::Subgradient => rows::SUBGRADIENT,
+        }
+    }
+
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
+        <Self as clap::ValueEnum>::value_variants().iter().copied()
+    }
+
+    pub(crate) fn partition(self) -> Option<Partition> {
+        self.entry().partition
+    }
+
+    pub(crate) fn settings(self) -> &'static [Setting] {
+        self.entry().settings
+    }
+
+    /// Whether the method exchanges along the graph.
+    pub(crate) fn uses_neighbors(self) -> bool {
+        self.entry().talk == Talk::Neighbors
+    }
+
+    pub(crate) fn can_gossip(self) -> bool {
+        self.entry().talk != Talk::Collectives
+    }
+}

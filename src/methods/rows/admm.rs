@@ -1,0 +1,76 @@
+//! Consensus ADMM (Ravazzi, Fosson and Magli 2015, eq. 17), with the prices inside the mean and the threshold
+//! λ/(ρJ). It is the one row method with a sum over all agents in every round.
+
+use super::acceleration::Acceleration;
+use super::agent::Agent;
+use super::links::Links;
+use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
+use crate::local::Ridge;
+use crate::methods::catalogue::{Entry, Talk};
+use crate::methods::driver::{Iteration, Setup};
+use crate::methods::tuning::{Setting, Values};
+use crate::network::Network;
+
+const RHO: Setting = Setting {
+    name: "rho",
+    values: Values::Positive,
+    meaning: "the penalty on disagreement",
+    default: "‖xⱼ‖²/J for column j, then adapted",
+};
+
+pub(in crate::methods) const ADMM: Entry = Entry {
+    talk: Talk::Sums,
+    source: "Ravazzi, Fosson and Magli 2015, eq. 17, with the threshold λ/(ρJ)",
+    sends: "its estimate plus its scaled price, into a sum over all agents",
+    settings: &[RHO, ACCELERATE, INIT, CHECK],
+    ..ROW_METHOD
+};
+
+struct Admm<'a> {
+    agent: Agent<'a>,
+    /// The one link has the anchor z and the price ω.
+    links: Links,
+    acceleration: Acceleration,
+    ridge: Ridge,
+    x: Vec<f64>,
+    z: Vec<f64>,
+}
+
+pub(super) fn setup<'a>(network: &Network, agent: Agent<'a>) -> Setup<'a> {
+    let (z, given) = (agent.start(network), agent.given("rho"));
+    let rho = given.map_or_else(|| agent.metric.clone(), |rho| vec![rho; z.len()]);
+    let ridge = Ridge::new(&agent.curvature, rho.clone());
+    let links = Links::new(vec![1.0], rho, &z, agent.task.tuning.accelerates());
+    let acceleration = Acceleration::new(&agent, &links, given.is_none());
+    Setup::new(Admm { x: agent.zeros(), agent, links, acceleration, ridge, z }, "leave rho at its default")
+}
+
+impl Iteration for Admm<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64) {
+        let Self { agent, links, ridge, x, z, .. } = self;
+        links.pull(1, x);
+        x.iter_mut().zip(&agent.correlations).for_each(|(x, correlation)| *x += correlation);
+        ridge.solve(&agent.curvature, x);
+
+        let relaxation = links.relaxation;
+        let (anchor, price, rho) = links.own();
+        for j in 0..x.len() {
+            price[j] += rho[j] * (anchor[j] + relaxation * (x[j] - anchor[j]));
+            z[j] = agent.share * price[j] / rho[j];
+        }
+        network.sum(z);
+        agent.shrinker.apply(agent.share * lambda, |j| 1.0 / rho[j], z);
+        price.iter_mut().zip(rho).zip(&*z).for_each(|((price, rho), z)| *price -= rho * z);
+        anchor.copy_from_slice(z);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.z
+    }
+
+    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
+        self.acceleration.review(network, &mut self.links, round, |links| {
+            self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
+        })
+    }
+}

@@ -1,0 +1,137 @@
+//! What one agent knows of the problem, and the scales that all defaults come from.
+
+use rand::SeedableRng;
+use rand_chacha::ChaCha8Rng;
+use rand_distr::{Distribution, StandardNormal};
+
+use super::shrinker::Shrinker;
+use crate::error::{Result, require};
+use crate::local::Curvature;
+use crate::matrix::kernels::{dot, norm};
+use crate::methods::Task;
+use crate::methods::design::Design;
+use crate::network::Network;
+
+/// The most entries of the dense matrix that an agent makes of sparse rows.
+const MOST_DENSE_ENTRIES: usize = 1 << 29;
+
+const POWER_ITERATIONS: usize = 200;
+
+pub(super) struct Agent<'a> {
+    pub task: &'a Task<'a>,
+    /// XᵀX, Xᵀy and ‖y‖² of this agent's rows.
+    pub curvature: Curvature,
+    pub correlations: Vec<f64>,
+    pub response_squares: f64,
+    /// ‖y‖ of all rows.
+    pub response_norm: f64,
+    /// ‖xⱼ‖²/J: the curvature along each column on an average agent. It preconditions every default.
+    pub metric: Vec<f64>,
+    pub shrinker: Shrinker<'a>,
+    /// This agent's share 1/J of the penalty.
+    pub share: f64,
+    fitted: Vec<f64>,
+}
+
+impl<'a> Agent<'a> {
+    /// Collective.
+    pub fn new(network: &mut Network, design: &Design<'a>) -> Result<Self> {
+        let (task, share) = (design.task, 1.0 / network.agents() as f64);
+        let (rows, columns) = (task.layout.rows.div_ceil(network.agents()), task.layout.columns);
+        require!(
+            rows.min(columns) * columns <= MOST_DENSE_ENTRIES.max(task.layout.largest_block),
+            "{} would keep {rows} × {columns} sparse entries as dense ones on each agent; use more agents, or auto",
+            task.method
+        );
+        let mut metric: Vec<f64> = design.scaling.norms.iter().map(|norm| share * norm * norm).collect();
+        let mean = metric.iter().sum::<f64>() / columns as f64;
+        metric
+            .iter_mut()
+            .filter(|entry| **entry == 0.0)
+            .for_each(|entry| *entry = if mean > 0.0 { mean } else { 1.0 });
+        let response = design.response();
+        Ok(Self {
+            task,
+            curvature: design.curvature(network.cores()),
+            correlations: design.own_correlations(&response, network.cores()),
+            response_squares: dot(&response, &response),
+            response_norm: design.scaling.response_norm,
+            metric,
+            shrinker: Shrinker::new(task),
+            share,
+            fitted: vec![0.0; response.len()],
+        })
+    }
+
+    pub fn zeros(&self) -> Vec<f64> {
+        vec![0.0; self.metric.len()]
+    }
+
+    /// A step or a penalty of the user's, within the range in which its products stay finite.
+    pub fn given(&self, name: &str) -> Option<f64> {
+        self.task.tuning.number(name).map(|value| value.clamp(1e-100, 1e100))
+    }
+
+    /// The metric for a setting: the papers' plain one where the user gives its value.
+    pub fn metric_for(&self, name: &str) -> Vec<f64> {
+        if self.given(name).is_some() { vec![1.0; self.metric.len()] } else { self.metric.clone() }
+    }
+
+    /// The first estimate. A random one has fitted values about as large as the response.
+    pub fn start(&self, network: &Network) -> Vec<f64> {
+        if self.task.tuning.word("init") != Some("random") {
+            return self.zeros();
+        }
+        let mut random = ChaCha8Rng::seed_from_u64(self.task.solver.seed);
+        random.set_stream(network.rank() as u64);
+        let size = self.response_norm * (self.share / self.metric.len() as f64).sqrt();
+        let draw = |metric: &f64| {
+            let normal: f64 = StandardNormal.sample(&mut random);
+            size / metric.sqrt() * if self.task.penalty.nonnegative { normal.abs() } else { normal }
+        };
+        self.metric.iter().map(draw).collect()
+    }
+
+    /// Sets `force` to Xᵀ(y − Xβ) on this agent's rows.
+    pub fn force(&mut self, beta: &[f64], force: &mut [f64]) {
+        self.curvature.apply(beta, force, &mut self.fitted);
+        force
+            .iter_mut()
+            .zip(&self.correlations)
+            .for_each(|(force, correlation)| *force = correlation - *force);
+    }
+
+    /// The largest eigenvalue of this agent's XᵀX in a metric, by the power method.
+    pub fn own_lipschitz(&mut self, metric: &[f64]) -> f64 {
+        let mut random = ChaCha8Rng::seed_from_u64(0);
+        let mut vector: Vec<f64> = metric.iter().map(|_| StandardNormal.sample(&mut random)).collect();
+        let (mut image, mut largest) = (self.zeros(), 0.0);
+        for _ in 0..POWER_ITERATIONS {
+            let length = norm(&vector);
+            vector.iter_mut().zip(metric).for_each(|(entry, metric)| *entry /= length * metric.sqrt());
+            self.curvature.apply(&vector, &mut image, &mut self.fitted);
+            image.iter_mut().zip(metric).for_each(|(entry, metric)| *entry /= metric.sqrt());
+            std::mem::swap(&mut vector, &mut image);
+            let before = std::mem::replace(&mut largest, norm(&vector));
+            if largest <= before * (1.0 + 1e-6) {
+                break;
+            }
+        }
+        largest
+    }
+
+    /// The largest such eigenvalue of any agent, or 1 if no column varies. Collective.
+    pub fn lipschitz(&mut self, network: &mut Network, metric: &[f64]) -> f64 {
+        let mut largest = [self.own_lipschitz(metric)];
+        network.max(&mut largest);
+        if largest[0] > 0.0 { largest[0] } else { 1.0 }
+    }
+
+    /// A warning if the user's step is not below the bound under which the method is known to converge.
+    pub fn step_warning(&self, name: &str, bound: f64) -> Option<String> {
+        let (step, method) = (self.given(name).filter(|&step| step >= bound)?, self.task.method);
+        Some(format!(
+            "{name} = {step} is above the bound {bound:.4e} under which {method} is sure to converge"
+        ))
+    }
+}

@@ -1,0 +1,108 @@
+//! DCD-Lasso (Mateos, Bazerque and Giannakis 2010, algorithm 2): DQP with one sweep of coordinate descent a round.
+
+use super::acceleration::Acceleration;
+use super::agent::Agent;
+use super::links::Links;
+use super::settings::{ROW_METHOD, WITHOUT_FUSED};
+use super::shrinker::shrink_block;
+use crate::local::{LeastSquares, ProximalLoss, Sweep};
+use crate::methods::catalogue::Entry;
+use crate::methods::driver::{Iteration, Setup};
+use crate::network::Network;
+use crate::problem::Regularizer;
+
+pub(in crate::methods) const DCD: Entry = Entry {
+    problems: WITHOUT_FUSED,
+    source: "Mateos, Bazerque and Giannakis 2010, algorithm 2",
+    alone: Some("cyclic coordinate descent"),
+    ..ROW_METHOD
+};
+
+/// On collinear columns one sweep is stable only if the links' weight is about this share of the agent's largest
+/// curvature. Unless the user gives c, a pull towards the last estimate makes up what is missing.
+const STABLE_SHARE: f64 = 0.5;
+
+struct Dcd<'a> {
+    penalty: &'a Regularizer,
+    share: f64,
+    /// The agent's own link only holds the estimate from which a sweep starts.
+    links: Links,
+    acceleration: Acceleration,
+    loss: ProximalLoss,
+    /// For each column, the least stiffness that is stable, and what the links lack of it.
+    stable: Vec<f64>,
+    damping: Vec<f64>,
+    beta: Vec<f64>,
+    state: Vec<f64>,
+    pull: Vec<f64>,
+    scratch: Vec<f64>,
+}
+
+/// Collective.
+pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a> {
+    let (beta, tunes, metric) = (agent.start(network), agent.given("c").is_none(), agent.metric.clone());
+    let mut links = Links::of_consensus(network, &agent, &beta, true);
+    links.relaxation = 1.0;
+    let least = if tunes && network.agents() > 1 { STABLE_SHARE * agent.own_lipschitz(&metric) } else { 0.0 };
+    let (acceleration, zeros) = (Acceleration::new(&agent, &links, tunes), agent.zeros());
+    let loss = ProximalLoss::new(agent.curvature, agent.correlations, agent.response_squares);
+    let mut method = Dcd {
+        penalty: &agent.task.penalty,
+        share: agent.share,
+        links,
+        acceleration,
+        stable: metric.iter().map(|metric| least * metric).collect(),
+        state: loss.state(&beta),
+        loss,
+        beta,
+        scratch: zeros.repeat(2),
+        damping: zeros.clone(),
+        pull: zeros,
+    };
+    stiffen(&method.links, &method.stable, &mut method.damping, &mut method.loss);
+    Setup::new(method, "raise c, or leave it at its default")
+}
+
+fn stiffen(links: &Links, stable: &[f64], damping: &mut [f64], loss: &mut ProximalLoss) {
+    let weight: f64 = links.weights.iter().rev().skip(1).sum();
+    for (j, damping) in damping.iter_mut().enumerate() {
+        *damping = (stable[j] - weight * links.penalty[j]).max(0.0);
+    }
+    loss.set_diagonal(|j| weight * links.penalty[j] + damping[j]);
+}
+
+impl Iteration for Dcd<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64) {
+        let Self { links, loss, beta, state, pull, scratch, .. } = self;
+        links.pull(network.neighbors().len(), pull);
+        beta.copy_from_slice(links.own().0);
+        pull.iter_mut()
+            .zip(&self.damping)
+            .zip(&*beta)
+            .for_each(|((pull, damping), beta)| *pull += damping * beta);
+        loss.set_pull(pull);
+        loss.fill_state(beta, state);
+        for block in self.penalty.blocks() {
+            let (columns, moves) = (block.columns, &mut pull[..block.columns.len()]);
+            // A group's curvature is at most its size times its diagonal.
+            let step = |j: usize| 1.0 / (columns.len() as f64 * loss.norms()[j].powi(2)).max(1e-200);
+            loss.correlations(columns, state, moves);
+            columns.iter().zip(&*moves).for_each(|(&j, force)| beta[j] += step(j) * force);
+            shrink_block(self.penalty, block, self.share * lambda, step, beta, scratch); // (13)
+            columns.iter().zip(&mut *moves).for_each(|(&j, moved)| *moved = beta[j] - state[j]);
+            loss.shift(columns, moves, state);
+        }
+        links.own().0.copy_from_slice(beta);
+        links.exchange(network, beta); // (7)
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.beta
+    }
+
+    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
+        self.acceleration.review(network, &mut self.links, round, |links| {
+            stiffen(links, &self.stable, &mut self.damping, &mut self.loss);
+        })
+    }
+}

@@ -1,0 +1,101 @@
+//! NIDS (Li, Shi and Yan 2019): proximal gradient steps with prices that remove DISTA's bias.
+//!
+//! This is its primal-dual form, for the mixing matrix (I + P)/2 with Metropolis weights P.
+
+use super::acceleration::Acceleration;
+use super::agent::Agent;
+use super::links::Links;
+use super::mixing::metropolis;
+use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
+use crate::methods::catalogue::Entry;
+use crate::methods::driver::{Iteration, Setup};
+use crate::methods::tuning::{Setting, Values};
+use crate::network::Network;
+
+const ALPHA: Setting = Setting {
+    name: "alpha",
+    values: Values::Positive,
+    meaning: "the step, which converges below 2/max‖Xᵥ‖²",
+    default: "1/max‖Xᵥ‖², on columns of equal norm",
+};
+
+pub(in crate::methods) const NIDS: Entry = Entry {
+    source: "Li, Shi and Yan 2019",
+    sends: "its estimate after a gradient step, to its neighbours",
+    alone: Some("ISTA with the step alpha"),
+    settings: &[ALPHA, ACCELERATE, INIT, CHECK],
+    ..ROW_METHOD
+};
+
+struct Nids<'a> {
+    agent: Agent<'a>,
+    /// The penalty is 1/α. An edge has only a price, and the agent's own link only the anchor z, with x = prox(z).
+    links: Links,
+    acceleration: Acceleration,
+    x: Vec<f64>,
+    descended: Vec<f64>,
+    message: Vec<f64>,
+    received: Vec<f64>,
+}
+
+/// Collective.
+pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a> {
+    let (x, metric) = (agent.start(network), agent.metric_for("alpha"));
+    let lipschitz = agent.lipschitz(network, &metric);
+    let step = agent.given("alpha").unwrap_or(1.0 / lipschitz);
+    let weights = metropolis(network).iter().map(|weight| 0.5 * weight).chain([1.0]).collect();
+    let links = Links::new(weights, metric.iter().map(|metric| metric / step).collect(), &x, false);
+    let warnings = Vec::from_iter(agent.step_warning("alpha", 2.0 / lipschitz));
+    let (acceleration, received) =
+        (Acceleration::new(&agent, &links, false), agent.zeros().repeat(network.neighbors().len()));
+    let method =
+        Nids { descended: agent.zeros(), message: agent.zeros(), agent, links, acceleration, x, received };
+    Setup { warnings, ..Setup::new(method, "lower alpha, or leave it at its default") }
+}
+
+impl Iteration for Nids<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64) {
+        let Self { agent, links, x, descended, message, received, .. } = self;
+        let columns = x.len();
+        let (edges, own) = links.values.split_at_mut(2 * received.len());
+        let (z, inverse_step) = (&mut own[..columns], &links.penalty);
+        agent.force(x, descended);
+        for link in edges.chunks_exact(2 * columns) {
+            descended.iter_mut().zip(&link[columns..]).for_each(|(force, price)| *force -= price);
+        }
+        for j in 0..columns {
+            descended[j] = x[j] + descended[j] / inverse_step[j];
+            message[j] = descended[j] + x[j] - z[j];
+        }
+        network.exchange(message, received);
+        z.copy_from_slice(descended);
+        for ((link, weight), theirs) in
+            edges.chunks_exact_mut(2 * columns).zip(&links.weights).zip(received.chunks_exact(columns))
+        {
+            for (j, price) in link[columns..].iter_mut().enumerate() {
+                let correction = weight * (message[j] - theirs[j]);
+                *price += inverse_step[j] * correction;
+                z[j] -= correction;
+            }
+        }
+        self.threshold(lambda);
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.x
+    }
+
+    fn review(&mut self, network: &mut Network, lambda: f64, round: u64) -> u64 {
+        let epoch = self.acceleration.review(network, &mut self.links, round, |_| {});
+        self.threshold(lambda);
+        epoch
+    }
+}
+
+impl Nids<'_> {
+    fn threshold(&mut self, lambda: f64) {
+        let (z, _, inverse_step) = self.links.own();
+        self.x.copy_from_slice(z);
+        self.agent.shrinker.apply(self.agent.share * lambda, |j| 1.0 / inverse_step[j], &mut self.x);
+    }
+}

@@ -1,0 +1,74 @@
+//! The prox of a row method's penalty, with a step of its own for each column.
+
+use crate::local::group_radius;
+use crate::methods::Task;
+use crate::problem::{Block, Chain, Fused, Penalty, Regularizer};
+
+enum Kind<'a> {
+    /// With room for a group's curvatures and pulls.
+    Blocks(Vec<f64>),
+    Fused(Fused<'a>, Chain),
+    Hard,
+}
+
+/// It allocates nothing after `new`.
+pub(super) struct Shrinker<'a> {
+    penalty: &'a Regularizer,
+    kind: Kind<'a>,
+}
+
+impl<'a> Shrinker<'a> {
+    pub fn new(task: &'a Task<'a>) -> Self {
+        let columns = task.layout.columns;
+        let kind = match task.fused() {
+            Some(fused) => Kind::Fused(fused, Chain::new(columns)),
+            None if task.model.penalty == Penalty::L0 => Kind::Hard,
+            None => Kind::Blocks(vec![0.0; 2 * columns]),
+        };
+        Self { penalty: &task.penalty, kind }
+    }
+
+    /// Replaces z by the minimiser of Σ ½ (βⱼ − zⱼ)²/step(j) + λΩ(β).
+    pub fn apply(&mut self, lambda: f64, step: impl Fn(usize) -> f64, z: &mut [f64]) {
+        let penalty = self.penalty;
+        match &mut self.kind {
+            Kind::Fused(fused, chain) => fused.prox(lambda, step, z, chain),
+            Kind::Hard => {
+                for (j, z) in z.iter_mut().enumerate() {
+                    if penalty.pull(*z).powi(2) <= 2.0 * step(j) * lambda * penalty.l1[j] {
+                        *z = 0.0;
+                    }
+                }
+            }
+            Kind::Blocks(scratch) => {
+                penalty.blocks().for_each(|block| shrink_block(penalty, block, lambda, &step, z, scratch));
+            }
+        }
+    }
+}
+
+/// The same for one block. `scratch` must hold the block twice.
+#[inline]
+pub(super) fn shrink_block(
+    penalty: &Regularizer,
+    block: Block<'_>,
+    lambda: f64,
+    step: impl Fn(usize) -> f64,
+    z: &mut [f64],
+    scratch: &mut [f64],
+) {
+    for &j in block.columns {
+        let size = penalty.pull(z[j]) - step(j) * lambda * penalty.l1[j];
+        z[j] =
+            if size <= 0.0 { 0.0 } else { size.copysign(z[j]) / (1.0 + step(j) * lambda * penalty.ridge[j]) };
+    }
+    let threshold = lambda * block.weight;
+    if threshold > 0.0 {
+        let (curvatures, pulls) = scratch[..2 * block.columns.len()].split_at_mut(block.columns.len());
+        for (k, &j) in block.columns.iter().enumerate() {
+            (curvatures[k], pulls[k]) = (1.0 / step(j), z[j] / step(j));
+        }
+        let radius = group_radius(curvatures, pulls, threshold, 0.0);
+        block.columns.iter().for_each(|&j| z[j] *= radius / (radius + step(j) * threshold));
+    }
+}

@@ -1,0 +1,147 @@
+//! The distributed subgradient method, the papers' baseline: mix, and step along the shortest subgradient.
+
+use serde::{Deserialize, Serialize};
+
+use super::agent::Agent;
+use super::links::flushed;
+use super::mixing::Mixing;
+use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING, ROW_METHOD, WITHOUT_FUSED};
+use crate::methods::catalogue::Entry;
+use crate::methods::driver::{Iteration, Setup};
+use crate::methods::tuning::{Setting, Values};
+use crate::network::Network;
+use crate::problem::{Block, Regularizer};
+
+const ALPHA: Setting = Setting {
+    name: "alpha",
+    values: Values::Positive,
+    meaning: "the first step α",
+    default: "1/(2 max‖Xᵥ‖²), on columns of equal norm",
+};
+
+const SCHEDULE: Setting = Setting {
+    name: "schedule",
+    values: Values::OneOf(&["constant", "diminishing", "sqrt"]),
+    meaning: "the step of round k: α, α/k or α/√k",
+    default: "sqrt; diminishing if alpha is given",
+};
+
+const UPDATE: Setting = Setting {
+    name: "update",
+    values: Values::OneOf(&["own", "mixed"]),
+    meaning: "where the subgradient is taken: at the agent's own estimate (Nedić and Ozdaglar) or the mixed one (Ram et al.)",
+    default: "own",
+};
+
+pub(in crate::methods) const SUBGRADIENT: Entry = Entry {
+    problems: WITHOUT_FUSED,
+    source: "Nedić and Ozdaglar 2009, and Ram, Nedić and Veeravalli, as the Lasso and thresholding papers run them",
+    settings: &[
+        ALPHA,
+        SCHEDULE,
+        UPDATE,
+        MIXING,
+        AVERAGE,
+        Setting { meaning: "no effect: the baseline is always plain", ..ACCELERATE },
+        INIT,
+        CHECK,
+    ],
+    ..ROW_METHOD
+};
+
+#[derive(Serialize, Deserialize)]
+struct State {
+    x: Vec<f64>,
+    /// The rounds at the present λ.
+    round: u64,
+}
+
+struct Subgradient<'a> {
+    agent: Agent<'a>,
+    mixing: Mixing,
+    steps: Vec<f64>,
+    /// What the steps are divided by in a round.
+    divisor: fn(f64) -> f64,
+    mixes_first: bool,
+    state: State,
+    force: Vec<f64>,
+}
+
+/// Collective.
+pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a> {
+    let (task, given, metric) = (agent.task, agent.given("alpha"), agent.metric_for("alpha"));
+    let lipschitz = agent.lipschitz(network, &metric);
+    let schedule = task.tuning.word("schedule").unwrap_or(given.map_or("sqrt", |_| "diminishing"));
+    let warning = agent.step_warning("alpha", 1.0 / lipschitz).filter(|_| schedule == "constant");
+    let method = Subgradient {
+        mixing: Mixing::new(network, task),
+        steps: metric.iter().map(|metric| given.unwrap_or(0.5 / lipschitz) / metric).collect(),
+        divisor: match schedule {
+            "constant" => |_| 1.0,
+            "diminishing" => |round| round,
+            _ => f64::sqrt,
+        },
+        mixes_first: task.tuning.word("update") == Some("mixed"),
+        state: State { x: agent.start(network), round: 0 },
+        force: agent.zeros(),
+        agent,
+    };
+    let setup = Setup::new(method, "lower alpha, or leave it at its default");
+    Setup { warnings: Vec::from_iter(warning), finds_zeros: false, ..setup }
+}
+
+/// Turns the loss's force on a block into minus the shortest subgradient of the loss plus λΩ.
+fn add_penalty(penalty: &Regularizer, block: Block<'_>, lambda: f64, x: &[f64], force: &mut [f64]) {
+    let length = |vector: &[f64]| block.columns.iter().map(|&j| vector[j] * vector[j]).sum::<f64>().sqrt();
+    for &j in block.columns {
+        force[j] = match x[j] {
+            0.0 => (penalty.pull(force[j]) - lambda * penalty.l1[j]).max(0.0).copysign(force[j]),
+            beta => force[j] - lambda * (penalty.l1[j].copysign(beta) + penalty.ridge[j] * beta),
+        };
+    }
+    let (threshold, size, pull) = (lambda * block.weight, length(x), length(force));
+    for &j in block.columns.iter().filter(|_| threshold > 0.0) {
+        force[j] = if size > 0.0 {
+            force[j] - threshold * x[j] / size
+        } else {
+            force[j] * (1.0 - threshold / pull).max(0.0)
+        };
+    }
+}
+
+impl Iteration for Subgradient<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64) {
+        let (State { x, round }, penalty) = (&mut self.state, &self.agent.task.penalty);
+        if self.mixes_first {
+            self.mixing.mix(network, x);
+        }
+        self.agent.force(x, &mut self.force);
+        penalty
+            .blocks()
+            .for_each(|block| add_penalty(penalty, block, self.agent.share * lambda, x, &mut self.force));
+        if !self.mixes_first {
+            self.mixing.mix(network, x);
+        }
+        *round += 1;
+        let divisor = (self.divisor)(*round as f64);
+        for ((x, step), force) in x.iter_mut().zip(&self.steps).zip(&self.force) {
+            *x = flushed(*x + step / divisor * force);
+            if penalty.nonnegative && *x < 0.0 {
+                *x = 0.0;
+            }
+        }
+    }
+
+    fn estimate(&self) -> &[f64] {
+        &self.state.x
+    }
+
+    fn review(&mut self, _: &mut Network, _: f64, _: u64) -> u64 {
+        self.state.round = 0;
+        u64::MAX
+    }
+
+    fn finish(&mut self, network: &mut Network, tol: f64) -> bool {
+        self.mixing.average_at_end(network, &mut self.state.x, tol)
+    }
+}
