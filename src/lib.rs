@@ -42,7 +42,9 @@ pub use cli::run_command_line;
 pub use error::{Error, Result};
 pub use methods::{Check, Fit, Method, Solver, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
-pub use problem::{Constraints, Dataset, Groups, LambdaScale, Model, Partition, Penalty};
-pub use select::{Curve, Folds, Lambdas, Outcome, Regression, Rule, Seconds};
+pub use problem::{Constraints, Dataset, Groups, LambdaScale, Model, Partition, Penalty, QuadraticForm};
+pub use select::{
+    Curve, Folds, Lambdas, Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regression, Rule, Seconds,
+};
 // The versions that the API is built on.
-pub use {mpi, ndarray, sprs};
+pub use {mpi, ndarray, num_complex, sprs};

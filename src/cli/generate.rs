@@ -6,6 +6,7 @@ use clap::Args;
 
 use super::args::{number, positive, whole};
 use super::console::{counted, print};
+use super::generate_sensors::SensorArgs;
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Result, require};
 use crate::io::{
@@ -24,9 +25,10 @@ const TASK_VALUES: usize = 1 << 18;
 #[command(after_help = "\
 Examples:
   riata generate --rows 1000 --columns 50 --nonzeros 5 --out data.csv
-  riata generate --rows 200 --columns 5000 --correlation 0.5 --group-size 10 --out wide.npy")]
+  riata generate --rows 200 --columns 5000 --correlation 0.5 --group-size 10 --out wide.npy
+  riata generate --nodes 64 --group-size 2 --out sensors")]
 pub struct GenerateCommand {
-    /// The CSV, TSV or .npy file to write
+    /// The CSV, TSV or .npy file to write, or with --nodes the folder
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// The CSV file for the true coefficients [default: beside the data, as NAME-truth.csv]
@@ -53,12 +55,18 @@ pub struct GenerateCommand {
     /// Fixes every number
     #[arg(long, value_name = "N", value_parser = whole, default_value = "0")]
     seed: usize,
+    #[command(flatten)]
+    sensors: SensorArgs,
 }
 
 impl Run for GenerateCommand {
     fn run(&self, network: &mut Network) -> Result<u8> {
         let cores = network.cores();
-        on_leader(network, || self.write(cores)).map(|()| SUCCESS)
+        let write = || match self.sensors.nodes {
+            Some(nodes) => self.sensors.write(nodes, self.group_size, self.seed as u64, &self.out),
+            None => self.write(cores),
+        };
+        on_leader(network, write).map(|()| SUCCESS)
     }
 }
 

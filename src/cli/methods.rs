@@ -60,7 +60,10 @@ impl Description {
             name: method.to_string(),
             aliases: value.get_name_and_aliases().skip(1).map(String::from).collect(),
             summary: value.get_help().map(ToString::to_string).unwrap_or_default(),
-            partition: entry.partition.map_or("rows or columns", partition_name),
+            partition: entry.partition.map_or(
+                if method == Method::Pdmm { "blocks of R" } else { "rows or columns" },
+                partition_name,
+            ),
             gossip: method == Method::Auto || method.can_gossip(),
             problems: entry.problems,
             source: entry.source,

@@ -7,11 +7,13 @@ mod console;
 mod cv;
 mod fit;
 mod generate;
+mod generate_sensors;
 mod graph;
 mod methods;
 mod path;
 mod predict;
 mod progress;
+mod quadratic;
 mod solve;
 mod split;
 mod summary;
@@ -55,6 +57,7 @@ enum Command {
     Path(path::PathCommand),
     Cv(cv::CvCommand),
     Predict(predict::PredictCommand),
+    Quadratic(quadratic::QuadraticCommand),
     Generate(generate::GenerateCommand),
     Split(split::SplitCommand),
     Graph(graph::GraphCommand),
@@ -78,6 +81,7 @@ impl Command {
             Self::Path(command) => command,
             Self::Cv(command) => command,
             Self::Predict(command) => command,
+            Self::Quadratic(command) => command,
             Self::Generate(command) => command,
             Self::Split(command) => command,
             Self::Graph(command) => command,

@@ -4,14 +4,17 @@
 
 mod blocks;
 mod csv;
+mod entries;
 mod header;
 mod input;
 mod limits;
 mod load;
+mod market;
 mod matrix_file;
 mod npy;
 mod output;
 mod predictors;
+mod quadratic_record;
 mod readers;
 mod record;
 mod redistribute;
@@ -30,12 +33,15 @@ mod writer;
 
 pub(crate) use self::csv::{Decimal, TextOptions};
 pub(crate) use blocks::overlap;
+pub(crate) use entries::load_quadratic;
 pub(crate) use header::default_name;
 pub(crate) use limits::{MAX_COLUMNS, zeroed};
 pub(crate) use load::{Division, Loaded, load};
+pub(crate) use market::{write_column, write_hermitian};
 pub(crate) use matrix_file::read_matrix;
 pub(crate) use output::{Output, check_not_input, check_writable, is_stream};
 pub(crate) use predictors::{NewRows, read_new_rows};
+pub(crate) use quadratic_record::{QuadraticRecord, QuadraticSettings};
 pub(crate) use readers::{Readers, map_tasks};
 pub(crate) use record::{Record, Settings};
 pub(crate) use result_folder::{ResultFolder, lambda_title, write_coefficients};

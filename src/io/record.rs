@@ -18,7 +18,7 @@ use crate::problem::Model;
 use crate::select::{Lambdas, Outcome, Rule};
 
 /// Raised by any change that an older reader would misread. Adding a field is not one.
-const FORMAT: u64 = 1;
+pub(super) const FORMAT: u64 = 1;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Record {
@@ -129,16 +129,19 @@ impl Record {
         #[derive(Deserialize)]
         struct Versioned {
             format: u64,
+            #[serde(default)]
+            command: String,
         }
 
         let damaged = |cause: &dyn std::fmt::Display| {
             input_error!("{file} is damaged, or not a result of riata: {cause}")
         };
-        let Versioned { format } = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
+        let Versioned { format, command } = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
         require!(
             format <= FORMAT,
             "{file} is in format {format}, and this version reads up to format {FORMAT}; use a newer riata"
         );
+        require!(command != "quadratic", "{file} is the result of `riata quadratic`, not a regression model");
         let record: Self = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
         record.inconsistency().map_or(Ok(record), |cause| Err(damaged(&cause)))
     }

@@ -9,6 +9,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 use unicode_normalization::UnicodeNormalization;
 
+use super::market::Market;
 use super::source::Source;
 use crate::error::{Error, Result, input_error, require};
 
@@ -16,7 +17,7 @@ const GZIP: &[u8] = b"\x1f\x8b";
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
 /// Files that people take for tables, by their first bytes.
-const FOREIGN: [(&[u8], &str); 11] = [
+const FOREIGN: [(&[u8], &str); 10] = [
     (b"PK\x03\x04", "a zip archive, such as .xlsx or .npz; save the table as CSV or .npy"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook; save the sheet as CSV"),
     (b"PAR1\x15", "a Parquet file; save the table as CSV or .npy"),
@@ -27,7 +28,6 @@ const FOREIGN: [(&[u8], &str); 11] = [
     (b"BZh91AY", "compressed with bzip2; unpack it, or use gzip"),
     (b"\xff\xfe\0\0", "UTF-32 text; save it as UTF-8"),
     (b"\0\0\xfe\xff", "UTF-32 text; save it as UTF-8"),
-    (b"%%MatrixMarket", "a MatrixMarket file, which this version does not read"),
 ];
 
 /// A text file as bytes in which ASCII means itself. Offsets count those bytes, after any byte-order mark.
@@ -39,7 +39,18 @@ pub(super) struct Text {
 }
 
 impl Text {
+    /// Any text but MatrixMarket, which would pass for a table.
     pub fn new(source: Source) -> Result<Self> {
+        let text = Self::with_market(source)?;
+        let path = text.path().display();
+        require!(
+            !Market::claims(&text)?,
+            "{path} is a MatrixMarket file, which only `riata quadratic` reads"
+        );
+        Ok(text)
+    }
+
+    pub fn with_market(source: Source) -> Result<Self> {
         let mut text = Self { gzip: source.prefix(2)? == GZIP, source, utf16: None, mark_len: 0 };
         let mut start = Vec::new();
         text.reader(0)?.take(512).read_to_end(&mut start).map_err(|error| text.unreadable(&error))?;

@@ -1,7 +1,7 @@
 //! The one table of what each method is: for checking a request, and for `riata methods`.
 
 use super::tuning::Setting;
-use super::{Method, rows};
+use super::{Method, pdmm, rows};
 use crate::problem::Partition;
 
 /// The ways in which a method's agents can talk.
@@ -79,6 +79,7 @@ impl Method {
             Self::Nids => rows::NIDS,
             Self::Admm => rows::ADMM,
             Self::Subgradient => rows::SUBGRADIENT,
+            Self::Pdmm => pdmm::PDMM,
         }
     }
 

@@ -18,6 +18,7 @@ impl Task<'_> {
         let unfused = !self.model.has_operator() || *penalty == Penalty::Fused { fuse: 0.0 };
         match method {
             Method::Auto => Method::all().any(|other| other != method && self.suits(other, goal)),
+            Method::Pdmm => false,
             Method::Dihta => plain && *penalty == Penalty::L0,
             _ if *penalty == Penalty::L0 => false,
             Method::Gram | Method::WorkingSet => separable && searchable,

@@ -12,6 +12,7 @@ mod judge;
 mod layout;
 mod monitor;
 mod pareto;
+pub(crate) mod pdmm;
 mod pilot;
 mod rows;
 mod schedule;

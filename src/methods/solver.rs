@@ -39,6 +39,8 @@ pub enum Method {
     Admm,
     /// The distributed subgradient method, a slow baseline
     Subgradient,
+    /// For `riata quadratic` only: nodes send edge variables to their neighbours
+    Pdmm,
 }
 
 impl std::fmt::Display for Method {

@@ -99,6 +99,10 @@ impl<'a> Task<'a> {
     ) -> Result<Self> {
         let layout = Layout::agree(network, data, &(model, solver, goal, request, data.is_identity))?;
         solver.validate()?;
+        require!(
+            solver.method != Method::Pdmm,
+            "pdmm solves quadratic problems, not regressions; use `riata quadratic`"
+        );
         let (penalty, coupling) =
             (Regularizer::new(model, layout.columns)?, Coupling::new(model, layout.columns)?);
         let (model, tuning) = (model.clone(), Tuning::default());

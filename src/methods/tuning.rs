@@ -12,6 +12,8 @@ pub(crate) enum Values {
     Positive,
     /// A number strictly between these.
     Between(f64, f64),
+    /// A number from the first of these to the second.
+    Within(f64, f64),
     /// A whole number from 1.
     Count,
     /// `on` or `off`.
@@ -35,6 +37,7 @@ impl Values {
         match self {
             Self::Positive => within(0.0, f64::INFINITY),
             Self::Between(low, high) => within(low, high),
+            Self::Within(low, high) => text.parse().is_ok_and(|number: f64| (low..=high).contains(&number)),
             Self::Count => text.parse().is_ok_and(|count: u32| count > 0),
             Self::Switch => ["on", "off"].contains(&text),
             Self::OneOf(words) => words.contains(&text),
@@ -47,6 +50,7 @@ impl std::fmt::Display for Values {
         match self {
             Self::Positive => write!(formatter, "a number above 0"),
             Self::Between(low, high) => write!(formatter, "a number above {low} and below {high}"),
+            Self::Within(low, high) => write!(formatter, "a number from {low} to {high}"),
             Self::Count => write!(formatter, "a whole number from 1"),
             Self::Switch => write!(formatter, "on or off"),
             Self::OneOf(words) => write!(formatter, "one of {}", words.join(", ")),

@@ -39,9 +39,32 @@ impl Network {
         };
         let neighborhoods = self.agree(neighborhoods)?;
         let own = self.scatter(&neighborhoods);
-        self.transport.connect(&own.neighbors);
-        self.neighborhood = Some(own);
+        self.adopt(Some(own));
         Ok(())
+    }
+
+    /// Runs `work` with the agents joined in another graph, which may be disconnected. The leader builds it
+    /// from the number of agents. Collective.
+    pub(crate) fn while_joined<T>(
+        &mut self,
+        graph: impl FnOnce(usize) -> Graph,
+        work: impl FnOnce(&mut Self) -> T,
+    ) -> T {
+        let all =
+            if self.rank == LEADER { Neighborhood::of_every_node(&graph(self.agents)) } else { Vec::new() };
+        let own = self.scatter(&all);
+        let earlier = self.adopt(Some(own));
+        let result = work(self);
+        self.adopt(earlier);
+        result
+    }
+
+    /// Returns the neighbourhood that this one replaces. Collective.
+    fn adopt(&mut self, neighborhood: Option<Neighborhood>) -> Option<Neighborhood> {
+        if let Some(own) = &neighborhood {
+            self.transport.connect(&own.neighbors);
+        }
+        std::mem::replace(&mut self.neighborhood, neighborhood)
     }
 
     /// Joins the agents in a ring unless they are joined already. Collective.

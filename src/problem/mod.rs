@@ -6,6 +6,7 @@ mod coupling;
 mod dataset;
 mod fused;
 mod model;
+mod quadratic;
 mod regularizer;
 mod scaling;
 
@@ -15,6 +16,8 @@ pub(crate) use coupling::Coupling;
 pub use dataset::{Dataset, Partition};
 pub(crate) use fused::{Chain, Fused};
 pub use model::{Constraints, Groups, LambdaScale, Model, Penalty};
+pub use quadratic::QuadraticForm;
+pub(crate) use quadratic::{GroupPoint, LARGEST_ENTRY, QuadraticTerms, Spectrum};
 pub(crate) use regularizer::{Block, Regularizer};
 pub(crate) use scaling::{ColumnSums, Scaling};
 

@@ -7,6 +7,7 @@ mod files;
 mod general;
 mod hard_numbers;
 mod optimality;
+mod quadratic;
 mod ranks;
 mod row_methods;
 mod row_twins;

@@ -10,7 +10,7 @@ mod solver;
 
 pub use data::{DataArgs, DivisionArgs};
 pub use lambdas::LambdaArgs;
-pub use model::ModelArgs;
+pub use model::{ModelArgs, read_groups};
 pub use solver::SolverArgs;
 
 /// A whole number, with a message that also suits a negative or fractional value.

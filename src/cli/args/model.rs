@@ -182,22 +182,31 @@ impl ModelArgs {
     }
 
     fn groups(&self, columns: usize, data: &ReadOptions) -> Result<Groups> {
-        let groups = match &self.groups {
-            Some(given) => {
-                List { flag: "--groups", given, count: columns, unit: "predictors" }.groups(data)?
-            }
-            None => Groups::from_labels((0..columns).map(|column| column / self.group_size.unwrap_or(1))),
-        };
-        Ok(match self.group_weights.as_deref() {
-            None | Some("one") => groups,
-            Some("sqrt") => groups.with_sqrt_weights(),
-            Some(given) => {
-                let list =
-                    List { flag: "--group-weights", given, count: groups.weights.len(), unit: "groups" };
-                groups.with_weights(list.weights(data)?)
-            }
-        })
+        let (labels, weights) = (self.groups.as_deref(), self.group_weights.as_deref());
+        read_groups(labels, self.group_size, weights, (columns, "predictors"), data)
     }
+}
+
+/// The groups that --groups or --group-size and --group-weights make of so many of these things.
+pub fn read_groups(
+    labels: Option<&str>,
+    size: Option<usize>,
+    weights: Option<&str>,
+    (count, unit): (usize, &str),
+    data: &ReadOptions,
+) -> Result<Groups> {
+    let groups = match labels {
+        Some(given) => List { flag: "--groups", given, count, unit }.groups(data)?,
+        None => Groups::from_labels((0..count).map(|column| column / size.unwrap_or(1))),
+    };
+    Ok(match weights {
+        None | Some("one") => groups,
+        Some("sqrt") => groups.with_sqrt_weights(),
+        Some(given) => {
+            let list = List { flag: "--group-weights", given, count: groups.weights.len(), unit: "groups" };
+            groups.with_weights(list.weights(data)?)
+        }
+    })
 }
 
 /// The value of a flag of the form LIST|FILE, which must have `count` entries.

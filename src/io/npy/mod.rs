@@ -6,6 +6,7 @@ mod preamble;
 use std::ops::Range;
 
 use ndarray::{Array2, ShapeBuilder};
+use num_complex::Complex64;
 
 use self::preamble::Preamble;
 pub(super) use self::preamble::{MAGIC, for_doubles};
@@ -14,7 +15,7 @@ use super::limits::zeroed;
 use super::readers::map_tasks;
 use super::source::Source;
 use super::table::{Block, Kind, Selection};
-use crate::error::{Result, input_error};
+use crate::error::{Result, input_error, require};
 
 /// The values that one task reads and then checks while they are in the cache.
 const TASK_VALUES: usize = 1 << 16;
@@ -30,7 +31,16 @@ pub(crate) struct Npy {
 
 impl Npy {
     pub(super) fn open(source: Source) -> Result<Self> {
-        let preamble = Preamble::read(&source)?;
+        Self::of(source, false)
+    }
+
+    /// A file that may be complex, for [`read_entries`](Self::read_entries).
+    pub(super) fn open_with_complex(source: Source) -> Result<Self> {
+        Self::of(source, true)
+    }
+
+    fn of(source: Source, allow_complex: bool) -> Result<Self> {
+        let preamble = Preamble::read(&source, allow_complex)?;
         Ok(Self { header: Header::unnamed(preamble.columns), source, preamble })
     }
 
@@ -69,6 +79,48 @@ impl Npy {
             )),
             None => Ok(Block { x, vectors }),
         }
+    }
+
+    pub(super) fn is_complex(&self) -> bool {
+        self.preamble.complex
+    }
+
+    /// The rows and columns of elements that make up one value.
+    fn value_shape(&self) -> (usize, usize) {
+        let parts = 1 + usize::from(self.is_complex());
+        if self.preamble.fortran_order { (parts, 1) } else { (1, parts) }
+    }
+
+    pub(super) fn shape(&self) -> (usize, usize) {
+        let (height, width) = self.value_shape();
+        (self.preamble.rows / height, self.preamble.columns / width)
+    }
+
+    /// Passes on each value of these rows, with its row and column.
+    pub(super) fn read_entries(
+        &self,
+        rows: Range<usize>,
+        cores: usize,
+        mut take: impl FnMut(usize, usize, Complex64),
+    ) -> Result<()> {
+        let ((height, width), columns) = (self.value_shape(), Vec::from_iter(0..self.preamble.columns));
+        let (block, _) = self.read_matrix(&(rows.start * height..rows.end * height), &columns, cores)?;
+        for (i, row) in rows.enumerate() {
+            for column in 0..columns.len() / width {
+                let (top, left) = (i * height, column * width);
+                let im = if self.is_complex() { block[[top + height - 1, left + width - 1]] } else { 0.0 };
+                let value = Complex64::new(block[[top, left]], im);
+                require!(
+                    value.is_finite(),
+                    "{}, row {}, column {} (counted from 1): the value is not a finite number",
+                    self.source.path().display(),
+                    row + 1,
+                    column + 1
+                );
+                take(row, column, value);
+            }
+        }
+        Ok(())
     }
 
     /// The values, and whether all are finite.

@@ -12,6 +12,8 @@ const MAX_DICTIONARY_BYTES: usize = 1 << 20;
 /// A vector is one column, and a scalar is one row of it.
 pub(super) struct Preamble {
     pub element: Element,
+    /// Whether each value is two elements. The shape then counts elements, doubling its contiguous axis.
+    pub complex: bool,
     pub fortran_order: bool,
     pub rows: usize,
     pub columns: usize,
@@ -20,7 +22,7 @@ pub(super) struct Preamble {
 
 impl Preamble {
     /// Checks the shape against the file's length, so that nothing is allocated on a header's word alone.
-    pub fn read(source: &Source) -> Result<Self> {
+    pub fn read(source: &Source, allow_complex: bool) -> Result<Self> {
         let path = source.path().display();
         let start = source.prefix(12)?;
         require!(!start.is_empty(), "{path} is empty");
@@ -49,7 +51,12 @@ impl Preamble {
         let descr = value(&dictionary, "descr").ok_or_else(|| damaged("descr"))?;
         require!(!descr.starts_with('['), "{path} holds a structured array; save a plain one of numbers");
         let descr = descr.split(['\'', '"']).nth(1).ok_or_else(|| damaged("descr"))?;
-        let element = Element::parse(descr)
+        let part = [("c16", "f8"), ("c8", "f4")]
+            .iter()
+            .find_map(|(whole, part)| Some(format!("{}{part}", descr.strip_suffix(whole)?)))
+            .filter(|_| allow_complex);
+        let (complex, parts) = (part.is_some(), 1 + usize::from(part.is_some()));
+        let element = Element::parse(part.as_deref().unwrap_or(descr))
             .map_err(|kind| input_error!("{path} holds {kind}; save it with .astype(float)"))?;
         let fortran_order = match value(&dictionary, "fortran_order") {
             Some(text) if text.starts_with("True") => true,
@@ -65,7 +72,7 @@ impl Preamble {
             [rows, columns] => (rows, columns),
             ref more => return Err(input_error!("{path} has {} dimensions; a table has two", more.len())),
         };
-        let needed = (rows as u128 * columns as u128).saturating_mul(element.size() as u128);
+        let needed = (rows as u128 * columns as u128).saturating_mul((parts * element.size()) as u128);
         let held = source.len() - len;
         require!(
             needed == u128::from(held),
@@ -75,7 +82,8 @@ impl Preamble {
             (1..=MAX_COLUMNS).contains(&columns),
             "{path} has {columns} columns; 1 to {MAX_COLUMNS} can be read"
         );
-        Ok(Self { element, fortran_order, rows, columns, len })
+        let (rows, columns) = if fortran_order { (rows * parts, columns) } else { (rows, columns * parts) };
+        Ok(Self { element, complex, fortran_order, rows, columns, len })
     }
 }
 

@@ -72,6 +72,13 @@ impl Graph {
         &self.adjacency[node]
     }
 
+    /// A node and its neighbours, ascending.
+    pub fn closed_neighborhood(&self, node: usize) -> Vec<usize> {
+        let (below, above) =
+            self.neighbors(node).split_at(self.neighbors(node).partition_point(|&b| b < node));
+        [below, &[node], above].concat()
+    }
+
     pub fn degree(&self, node: usize) -> usize {
         self.adjacency[node].len()
     }

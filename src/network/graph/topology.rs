@@ -82,6 +82,11 @@ impl Topology {
         Ok(graph)
     }
 
+    /// As [`build`](Self::build), over the nodes of a quadratic problem, which the errors then speak of.
+    pub(crate) fn over_nodes(&self, nodes: usize, seed: u64) -> Result<Graph> {
+        self.build(nodes, seed).map_err(|error| Error::Input(error.to_string().replace(" agent", " node")))
+    }
+
     /// The graph. A random kind is drawn until it is connected; a file or a list of edges need not be.
     pub(crate) fn build(&self, nodes: usize, seed: u64) -> Result<Graph> {
         require!((1..=MOST_NODES).contains(&nodes), "a graph has 1 to {MOST_NODES} agents, not {nodes}");

@@ -1,0 +1,249 @@
+//! `riata quadratic`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use clap::{ArgGroup, Args};
+
+use super::args::{SolverArgs, number, positive, read_groups};
+use super::console::{counted, print, short, table, tell, tell_notes};
+use super::progress::{Progress, relative_gap};
+use super::{NOT_SOLVED, Run, SUCCESS, on_leader};
+use crate::error::{Result, require};
+use crate::io::{
+    Output, QuadraticRecord, QuadraticSettings, ReadOptions, Readers, ResultFolder, Trace, check_not_input,
+    check_writable, default_name, load_quadratic,
+};
+use crate::methods::{Check, Status};
+use crate::network::{Network, Topology};
+use crate::select::{Lambdas, Quadratic, QuadraticFit, QuadraticOutcome};
+
+const MOST_ROWS: usize = 30;
+
+/// Minimise ½xᵀRx − dᵀx + λ Σ u_g ‖x_g‖₂ over a network whose nodes are the groups, by PDMM
+///
+/// R is symmetric or Hermitian, and positive definite. It may couple only nodes that are at most two hops apart.
+/// `riata methods pdmm` lists the settings for --set.
+#[derive(Args)]
+#[command(group = ArgGroup::new("strength").required(true), after_help = "\
+Examples:
+  riata quadratic R.npy --linear d.npy --group-size 2 --lambda-ratio 0.3
+  mpirun -n 64 riata quadratic R.mtx --linear d.mtx --group-size 2 --graph graph.txt --lambdas 0,3,6,9
+  riata quadratic R.mtx --linear d.mtx --lambda 3 --set schedule=async,loss=0.3 --seed 1")]
+pub struct QuadraticCommand {
+    /// A MatrixMarket, .npy or CSV file; the first two may be complex, and text may be gzipped
+    #[arg(value_name = "R")]
+    matrix: PathBuf,
+    /// The vector d, in any of R's formats
+    #[arg(long, value_name = "FILE")]
+    linear: PathBuf,
+    /// The weight λ of the penalty
+    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
+    lambda: Option<f64>,
+    /// λ as a share of λmax, the smallest λ at which every penalised node is zero
+    #[arg(long, group = "strength", value_name = "SHARE", value_parser = number, allow_hyphen_values = true)]
+    lambda_ratio: Option<f64>,
+    /// Several values of λ, in any order, each solved from the one above
+    #[arg(long, group = "strength", value_name = "A,B,…", value_delimiter = ',', value_parser = number)]
+    #[arg(allow_hyphen_values = true)]
+    lambdas: Option<Vec<f64>>,
+
+    /// A node's label for each variable; nodes count from 0 in the order in which they first appear
+    #[arg(long, value_name = "LIST|FILE", allow_hyphen_values = true, conflicts_with = "group_size")]
+    #[arg(help_heading = "Nodes")]
+    groups: Option<String>,
+    /// Nodes of this many consecutive variables; the last may have fewer [default: 1]
+    #[arg(long, value_name = "M", value_parser = positive, help_heading = "Nodes")]
+    group_size: Option<usize>,
+    /// The weights u_g: 1, the root of each node's size, or a number for each node [default: one]
+    #[arg(long, value_name = "one|sqrt|LIST|FILE", allow_hyphen_values = true, help_heading = "Nodes")]
+    group_weights: Option<String>,
+    /// Which nodes talk: ring, path, star, grid, complete, regular:D, random:P, geometric:R or a file
+    /// [default: those that R couples]
+    #[arg(long, help_heading = "Nodes")]
+    graph: Option<Topology>,
+    /// Divide the nodes among this many agents on threads; under mpirun or srun, each rank is an agent
+    #[arg(long, value_name = "N", value_parser = positive, help_heading = "Nodes")]
+    agents: Option<usize>,
+    #[command(flatten)]
+    solver: SolverArgs,
+
+    /// Write result.json and coefficients.csv to this folder
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    out: Option<PathBuf>,
+    /// Print the result as JSON instead of the summary
+    #[arg(long, help_heading = "Output")]
+    json: bool,
+    /// Write a CSV row for each test of the stopping rule
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    trace: Option<PathBuf>,
+    /// Leave out progress and notes; warnings and errors remain
+    #[arg(long, short, help_heading = "Output")]
+    quiet: bool,
+}
+
+impl Run for QuadraticCommand {
+    fn threads(&self) -> Option<usize> {
+        self.agents
+    }
+
+    fn run(&self, network: &mut Network) -> Result<u8> {
+        let started = Instant::now();
+        require!(self.solver.mixing_weights.is_none(), "--mixing-weights does not apply to pdmm");
+        on_leader(network, || self.check_outputs())?;
+        let (form, notes) = load_quadratic(network, &self.matrix, &self.linear)?;
+        let groups = Readers::all(network).ask_leader(|| {
+            let (labels, weights) = (self.groups.as_deref(), self.group_weights.as_deref());
+            read_groups(labels, self.group_size, weights, (form.size(), "rows in R"), &ReadOptions::default())
+        })?;
+        let read_seconds = started.elapsed().as_secs_f64();
+        if network.rank() == 0 && !self.quiet {
+            tell_notes(&notes);
+        }
+        let lambdas = match self.lambda_ratio {
+            Some(ratio) => Lambdas::Ratios(vec![ratio]),
+            None => Lambdas::Values(self.lambdas.iter().flatten().copied().chain(self.lambda).collect()),
+        };
+
+        let (mut trace, mut progress) =
+            (self.trace.as_deref().map(Trace::new), (!self.quiet).then(Progress::new));
+        let mut observer = |check: &Check| {
+            progress.iter_mut().for_each(|progress| progress.show(check));
+            trace.iter_mut().for_each(|trace| trace.record(check));
+        };
+        let solver = self.solver.solver();
+        let problem =
+            Quadratic::new(&form).groups(groups.clone()).solver(solver.clone()).observer(&mut observer);
+        let mut outcome =
+            self.graph.clone().into_iter().fold(problem, Quadratic::graph).path(network, &lambdas)?;
+        drop(progress);
+        (outcome.seconds.read, outcome.seconds.total) = (read_seconds, started.elapsed().as_secs_f64());
+
+        let code = if outcome.status().is_success() { SUCCESS } else { NOT_SOLVED };
+        on_leader(network, || {
+            let arguments =
+                std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
+            let graph = self.graph.as_ref().map(Topology::to_string);
+            let record = QuadraticRecord::new(
+                outcome,
+                QuadraticSettings { arguments, groups, solver, graph, lambdas },
+            );
+            self.report(&record).and(trace.map_or(Ok(()), Trace::finish))
+        })?;
+        Ok(code)
+    }
+}
+
+impl QuadraticCommand {
+    fn check_outputs(&self) -> Result<()> {
+        let mut outputs: Vec<PathBuf> =
+            self.out.iter().flat_map(|folder| ResultFolder(folder).files()).collect();
+        if let Some(trace) = &self.trace {
+            let is_taken = outputs.iter().chain(&self.out).any(|output| output == trace);
+            require!(!is_taken, "--trace {} is needed for --out", trace.display());
+            outputs.push(trace.clone());
+        }
+        let named =
+            [self.groups.clone(), self.group_weights.clone(), self.graph.as_ref().map(Topology::to_string)];
+        let mut inputs = vec![self.matrix.clone(), self.linear.clone()];
+        inputs.extend(named.into_iter().flatten().map(PathBuf::from));
+        outputs
+            .iter()
+            .try_for_each(|output| check_not_input(output, &inputs).and_then(|()| check_writable(output)))
+    }
+
+    /// Prints the result even if it cannot be saved, and saves it even if it cannot be printed.
+    fn report(&self, record: &QuadraticRecord) -> Result<()> {
+        let saved = self.out.as_deref().map_or(Ok(()), |folder| record.save(folder));
+        let printed = if self.json {
+            Output::stdout().write_with(|writer| record.write(writer))
+        } else {
+            let mut parts = vec![overview(record), trade_off(&record.outcome.fits)];
+            if let [answer] = &record.outcome.fits[..] {
+                parts.push(coefficients(answer));
+            }
+            parts.extend(
+                self.out.iter().filter(|_| saved.is_ok()).map(|out| format!("Saved in {}", out.display())),
+            );
+            print(&parts.join("\n\n"))
+        };
+        for warning in record.outcome.warnings.iter().cloned().chain(shortfall(record)) {
+            tell(&format!("warning: {warning}"));
+        }
+        saved.and(printed)
+    }
+}
+
+fn overview(record: &QuadraticRecord) -> String {
+    let QuadraticOutcome { columns, nodes, edges, agents, seconds, traffic, lambda_max, .. } =
+        &record.outcome;
+    format!(
+        "Problem  {} on {} with {}, lambda max {}\n\
+         Method   pdmm on {}; read in {:.3} s, solved in {:.3} s\n\
+         Traffic  {} rounds and {} bytes between neighbouring agents\n\
+         Status   {} (tolerance {:e})",
+        counted(*columns, "variable"),
+        counted(*nodes, "node"),
+        counted(*edges, "edge"),
+        short(*lambda_max),
+        counted(*agents, "agent"),
+        seconds.read,
+        seconds.solve,
+        traffic.neighbor_rounds,
+        traffic.neighbor_bytes,
+        record.outcome.status(),
+        record.settings.solver.tol
+    )
+}
+
+/// The nodes kept against the quadratic cost.
+fn trade_off(fits: &[QuadraticFit]) -> String {
+    let titles =
+        ["lambda", "nodes kept", "quadratic cost", "objective", "relative gap", "iterations", "status"];
+    let row = |QuadraticFit { fit, nodes, cost, .. }: &QuadraticFit| {
+        vec![
+            fit.lambda.map(short).unwrap_or_default(),
+            nodes.len().to_string(),
+            short(*cost),
+            short(fit.objective),
+            fit.gap.map(|gap| format!("{:.1e}", relative_gap(gap, fit.objective))).unwrap_or_default(),
+            fit.iterations.to_string(),
+            fit.status.to_string(),
+        ]
+    };
+    table(&[titles.map(String::from).to_vec()].into_iter().chain(fits.iter().map(row)).collect::<Vec<_>>())
+}
+
+fn coefficients(QuadraticFit { fit, value_imag, .. }: &QuadraticFit) -> String {
+    let count = fit.index.len();
+    let row = |at: usize| {
+        let imaginary = value_imag
+            .as_ref()
+            .map(|parts| format!("{} {}i", if parts[at] < 0.0 { "-" } else { "+" }, short(parts[at].abs())));
+        [default_name(fit.index[at]), short(fit.value[at])].into_iter().chain(imaginary).collect()
+    };
+    let mut lines = vec![format!("Coefficients ({count} non-zero)")];
+    lines.extend((count > 0).then(|| table(&(0..count.min(MOST_ROWS)).map(row).collect::<Vec<_>>())));
+    lines.extend(
+        (count > MOST_ROWS).then(|| format!("  and {} more, which --out or --json gives", count - MOST_ROWS)),
+    );
+    lines.join("\n")
+}
+
+fn shortfall(QuadraticRecord { outcome, settings, .. }: &QuadraticRecord) -> Option<String> {
+    let advice = match outcome.status() {
+        Status::Optimal => return None,
+        Status::Diverged => "leave out --set, or keep proximal=on, which indefinite shares of R need",
+        _ if settings.solver.max_seconds.is_some_and(|most| outcome.seconds.solve >= most) => {
+            "raise --max-seconds"
+        }
+        _ => "raise --max-iter or --tol",
+    };
+    Some(format!(
+        "{} of {} ended as `{}`, short of --tol {:e}: {advice}. The result holds the best answer found",
+        outcome.fits.iter().filter(|answer| !answer.fit.status.is_success()).count(),
+        counted(outcome.fits.len(), "fit"),
+        outcome.status(),
+        settings.solver.tol
+    ))
+}

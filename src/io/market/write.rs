@@ -1,0 +1,35 @@
+//! Writes MatrixMarket files.
+
+use std::io::{self, Write};
+
+use num_complex::Complex64;
+
+use crate::io::writer::number_text;
+
+/// A symmetric or Hermitian matrix, from the entries of its lower triangle.
+pub(crate) fn write_hermitian(
+    writer: &mut dyn Write,
+    size: usize,
+    lower: &[(usize, usize, Complex64)],
+    complex: bool,
+) -> io::Result<()> {
+    let kind = if complex { "complex hermitian" } else { "real symmetric" };
+    writeln!(writer, "%%MatrixMarket matrix coordinate {kind}\n{size} {size} {}", lower.len())?;
+    lower
+        .iter()
+        .try_for_each(|&(i, j, value)| writeln!(writer, "{} {} {}", i + 1, j + 1, text(value, complex)))
+}
+
+pub(crate) fn write_column(writer: &mut dyn Write, values: &[Complex64], complex: bool) -> io::Result<()> {
+    let field = if complex { "complex" } else { "real" };
+    writeln!(writer, "%%MatrixMarket matrix array {field} general\n{} 1", values.len())?;
+    values.iter().try_for_each(|&value| writeln!(writer, "{}", text(value, complex)))
+}
+
+fn text(value: Complex64, complex: bool) -> String {
+    if complex {
+        format!("{} {}", number_text(value.re), number_text(value.im))
+    } else {
+        number_text(value.re)
+    }
+}

@@ -1,0 +1,93 @@
+//! The result of `riata quadratic`, as JSON and as a table of coefficients.
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use serde::Serialize;
+
+use super::header::default_name;
+use super::output::Output;
+use super::record::FORMAT;
+use super::result_folder::{ResultFolder, lambda_title, write_coefficients};
+use crate::error::Result;
+use crate::methods::Solver;
+use crate::problem::Groups;
+use crate::select::{Lambdas, QuadraticOutcome};
+
+/// It has every field of a regression's result that applies, so that one script reads both.
+#[derive(Serialize)]
+pub(crate) struct QuadraticRecord {
+    format: u64,
+    command: &'static str,
+    version: &'static str,
+    seed: u64,
+    partition: &'static str,
+    rows: usize,
+    features: Vec<String>,
+    #[serde(flatten)]
+    pub outcome: QuadraticOutcome,
+    cv: (),
+    pub settings: QuadraticSettings,
+}
+
+#[derive(Serialize)]
+pub(crate) struct QuadraticSettings {
+    /// The command line after the program's name.
+    pub arguments: Vec<String>,
+    pub groups: Groups,
+    pub solver: Solver,
+    /// Absent where it came from R's pattern.
+    pub graph: Option<String>,
+    pub lambdas: Lambdas,
+}
+
+impl QuadraticRecord {
+    pub fn new(outcome: QuadraticOutcome, settings: QuadraticSettings) -> Self {
+        Self {
+            format: FORMAT,
+            command: "quadratic",
+            version: env!("CARGO_PKG_VERSION"),
+            seed: settings.solver.seed,
+            partition: "nodes",
+            rows: outcome.columns,
+            features: (0..outcome.columns).map(default_name).collect(),
+            outcome,
+            cv: (),
+            settings,
+        }
+    }
+
+    /// One line of JSON.
+    pub fn write(&self, writer: &mut dyn Write) -> io::Result<()> {
+        serde_json::to_writer(&mut *writer, self)?;
+        writeln!(writer)
+    }
+
+    /// Replaces neither file until both are written.
+    pub fn save(&self, folder: &Path) -> Result<()> {
+        let [result, coefficients, ..] = ResultFolder(folder).files();
+        let (mut result, mut coefficients) = (Output::create(&result)?, Output::create(&coefficients)?);
+        coefficients.write_with(|writer| self.write_table(writer))?;
+        result.write_with(|writer| self.write(writer))?;
+        [coefficients.close()?, result.close()?].into_iter().try_for_each(|file| file.put_in_place())
+    }
+
+    /// A column for each λ, followed by one for its imaginary parts if it has any.
+    fn write_table(&self, writer: &mut dyn Write) -> io::Result<()> {
+        let (fits, mut titles, mut columns) = (&self.outcome.fits, Vec::new(), Vec::new());
+        for selection in fits {
+            let fit = &selection.fit;
+            let title = if fits.len() == 1 { "coefficient".into() } else { lambda_title(fit) };
+            for (suffix, values) in [("", Some(&fit.value)), ("_imag", selection.value_imag.as_ref())] {
+                titles.extend(values.map(|_| format!("{title}{suffix}")));
+                columns.extend(values.map(|values| (&fit.index, values)));
+            }
+        }
+        let rows = self.features.iter().enumerate().map(|(j, name)| {
+            let values =
+                columns.iter().map(|(index, values)| index.binary_search(&j).map_or(0.0, |at| values[at]));
+            (name.as_str(), values.collect())
+        });
+        write_coefficients(writer, titles, rows)
+    }
+}

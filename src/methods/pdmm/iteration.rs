@@ -1,0 +1,254 @@
+//! Algorithm 1, inside a proximal outer loop.
+//!
+//! Each end of a constraint keeps z = B_klᵀ(λ_l|k − ρ B_lk x_l), which is all that a node needs of its
+//! neighbour. Lines 5 and 6 then read, for real and virtual nodes alike,
+//!
+//! ```text
+//! x_k = argmin f_k(x) + Σ (ρ/2 x² − z x),    z at the other end ← (1 − θ) z + θ (2ρ x_k − z at this end).
+//! ```
+//!
+//! That converges for convex f_k. So a node with an indefinite share adds ½‖F(x − c)‖² to its cost, and after
+//! each cycle of a few iterations the centre c moves to the values that the variables' owners hold.
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use super::node;
+use super::schedule::Tick;
+use super::settings::Settings;
+use super::splitting::{Splitting, combine_rows};
+use super::weights::Weights;
+use crate::error::Result;
+use crate::local::Anderson;
+use crate::matrix::kernels::dot;
+use crate::network::Network;
+use crate::problem::Spectrum;
+
+/// The iterations in a cycle, until [`Iteration::lengthen_cycles`] is called.
+const CYCLE: u64 = 4;
+const LONGEST_CYCLE: u64 = 1 << 24;
+const ANDERSON_MEMORY: usize = 15;
+/// An extrapolation is undone if the squared change over the next cycle grows by this factor.
+const SETBACK: f64 = 4.0;
+
+/// All that changes as one agent iterates.
+#[derive(Serialize, Deserialize)]
+pub(super) struct State {
+    /// z on the slots, z at the real and at the virtual ends of the virtual edges, and each node's Fc.
+    pub point: Vec<f64>,
+    /// The real nodes' x, on the copies.
+    pub copies: Vec<f64>,
+    /// The virtual nodes' x, on the own variables. It has exact zeros, and is the answer.
+    pub estimate: Vec<f64>,
+    ticks: u64,
+    cycle_length: u64,
+    into_cycle: u64,
+    cycle_start: Vec<f64>,
+    anderson: Option<Anderson>,
+    /// The squared change over the last cycle, if that ended in an extrapolation.
+    change_to_beat: Option<f64>,
+}
+
+/// A node's matrices.
+struct System {
+    inverse: Array2<f64>,
+    convexifier: Array2<f64>,
+}
+
+pub(super) struct Iteration {
+    pub state: State,
+    settings: Settings,
+    seed: u64,
+    systems: Vec<System>,
+    /// Whether any node of any agent has a proximal term.
+    has_centres: bool,
+    /// ρ for each z, in the order of the point.
+    rho: Vec<f64>,
+    /// d_k + FᵀFc, on the copies.
+    linear: Vec<f64>,
+    scratch: Vec<f64>,
+    change: Vec<f64>,
+}
+
+impl Iteration {
+    /// Collective.
+    pub fn new(
+        network: &mut Network,
+        splitting: &mut Splitting,
+        settings: Settings,
+        spectrum: &Spectrum,
+        seed: u64,
+    ) -> Result<Self> {
+        let convexifiers = splitting.shares.iter().map(|share| match settings.proximal {
+            true => node::convexifier(&share.matrix),
+            false => Ok(Array2::zeros((0, share.copies.len()))),
+        });
+        let convexifiers: Vec<Array2<f64>> = network.agree(convexifiers.collect())?;
+        let Weights { mut rho, totals, has_centres } =
+            Weights::new(network, splitting, &convexifiers, spectrum, settings.rho);
+        let Splitting { shares, slots, copied, .. } = &*splitting;
+        rho.extend_from_within(slots.len()..);
+
+        let length = rho.len() + convexifiers.iter().map(Array2::nrows).sum::<usize>();
+        let systems = shares.iter().zip(convexifiers).map(|(share, convexifier)| {
+            let inverse = node::inverse(&share.matrix, &convexifier, &totals[share.copies.clone()])?;
+            Ok(System { inverse, convexifier })
+        });
+        let extrapolates = settings.accelerate && !settings.is_random();
+        let state = State {
+            point: vec![0.0; length],
+            copies: vec![0.0; copied.len()],
+            estimate: vec![0.0; splitting.diagonal.len()],
+            ticks: 0,
+            cycle_length: CYCLE,
+            into_cycle: 0,
+            cycle_start: vec![0.0; length],
+            anderson: extrapolates.then(|| Anderson::new(ANDERSON_MEMORY, length, length)),
+            change_to_beat: None,
+        };
+        Ok(Self {
+            state,
+            settings,
+            seed,
+            systems: network.agree(systems.collect())?,
+            has_centres,
+            rho,
+            linear: vec![0.0; copied.len()],
+            scratch: vec![0.0; copied.len()],
+            change: vec![0.0; length],
+        })
+    }
+
+    /// Starts a cycle with no history, as a new λ needs.
+    pub fn restart(&mut self) {
+        let state = &mut self.state;
+        state.cycle_start.clone_from(&state.point);
+        state.anderson.iter_mut().for_each(Anderson::reset);
+        (state.into_cycle, state.change_to_beat) = (0, None);
+    }
+
+    /// Goes back to an earlier point with cycles of twice the length, which brings each closer to an exact
+    /// proximal step. The paper's bare iteration has no cycles, and is left alone. Says whether it went back.
+    pub fn lengthen_cycles(&mut self, point: &[f64]) -> bool {
+        let State { anderson, cycle_length, .. } = &self.state;
+        let can = (self.has_centres || anderson.is_some()) && *cycle_length < LONGEST_CYCLE;
+        if can {
+            self.state.point.copy_from_slice(point);
+            self.state.cycle_length *= 2;
+            self.restart();
+        }
+        can
+    }
+
+    /// One iteration, given each node's λu_g. Allocates nothing once warm. Collective.
+    pub fn step(&mut self, network: &mut Network, splitting: &mut Splitting, thresholds: &[f64]) {
+        if self.state.into_cycle == 0 {
+            self.apply_centres(splitting);
+        }
+        for _ in 0..Tick::per_iteration(&self.settings) {
+            self.tick(network, splitting, thresholds);
+        }
+        self.state.into_cycle = (self.state.into_cycle + 1) % self.state.cycle_length;
+        if self.state.into_cycle == 0 {
+            self.move_centres(network, splitting);
+            self.extrapolate(network);
+        }
+    }
+
+    /// Collective.
+    fn tick(&mut self, network: &mut Network, splitting: &mut Splitting, thresholds: &[f64]) {
+        let Splitting { shares, slots, links, .. } = splitting;
+        let State { point, copies, estimate, ticks, .. } = &mut self.state;
+        let (tick, theta) = (Tick::new(&self.settings, self.seed, *ticks), self.settings.theta);
+        *ticks += 1;
+        let receive = |z: &mut f64, message: f64| *z += theta * (message - *z);
+        let (on_slots, rest) = point.split_at_mut(slots.len());
+        let (at_real, at_virtual) = rest.split_at_mut(estimate.len());
+        let (rho, virtual_rho) = self.rho.split_at(slots.len());
+
+        for (share, system) in shares.iter().zip(&self.systems).filter(|(share, _)| tick.wakes(share.node)) {
+            let (own, held, right) = (share.own.clone(), share.copies.clone(), &mut self.scratch);
+            right[held.clone()].copy_from_slice(&self.linear[held.clone()]);
+            share.slots.clone().for_each(|s| right[slots[s].copy] += on_slots[s]);
+            own.clone().zip(held.clone()).for_each(|(i, copy)| right[copy] += at_real[i]);
+            combine_rows(&system.inverse, &right[held.clone()], &mut copies[held.clone()]);
+            for s in share.slots.clone() {
+                links.outbox[s] = 2.0 * rho[s] * copies[slots[s].copy] - on_slots[s];
+            }
+
+            // In step with all others, the virtual node reads the last message. Otherwise it follows at once.
+            let follows = self.settings.activation.is_some();
+            let from_real = |i: usize, z: f64| 2.0 * virtual_rho[i] * copies[held.start + i - own.start] - z;
+            if follows {
+                own.clone().for_each(|i| receive(&mut at_virtual[i], from_real(i, at_real[i])));
+            }
+            let x = &mut estimate[own.clone()];
+            node::shrink(&at_virtual[own.clone()], &virtual_rho[own.clone()], thresholds[share.node], x);
+            for i in own.clone() {
+                let from_virtual = 2.0 * virtual_rho[i] * estimate[i] - at_virtual[i];
+                if !follows {
+                    receive(&mut at_virtual[i], from_real(i, at_real[i]));
+                }
+                receive(&mut at_real[i], from_virtual);
+            }
+        }
+        links.swap(
+            network,
+            |from, to| tick.delivers(from, to),
+            |slots, message| {
+                on_slots[slots].iter_mut().zip(message).for_each(|(z, &value)| receive(z, value));
+            },
+        );
+    }
+
+    /// Brings the nodes' linear terms up to date with the centres in the point.
+    fn apply_centres(&mut self, splitting: &Splitting) {
+        let mut centres = &self.state.point[self.rho.len()..];
+        for (share, System { convexifier, .. }) in splitting.shares.iter().zip(&self.systems) {
+            let linear = &mut self.linear[share.copies.clone()];
+            let centre = centres.split_off(..convexifier.nrows()).expect("an entry for each row");
+            combine_rows(convexifier, centre, linear);
+            linear.iter_mut().zip(&splitting.linear[share.own.clone()]).for_each(|(sum, d)| *sum += d);
+        }
+    }
+
+    /// Collective.
+    fn move_centres(&mut self, network: &mut Network, splitting: &mut Splitting) {
+        if !self.has_centres {
+            return;
+        }
+        let (mut centres, mut first) = (self.state.point[self.rho.len()..].iter_mut(), 0);
+        for share in &splitting.shares {
+            self.scratch[share.own.clone()].copy_from_slice(&self.state.copies[share.own_copies()]);
+        }
+        let owners = splitting.spread(network, &self.scratch);
+        for System { convexifier, .. } in &self.systems {
+            let held = &owners[first..][..convexifier.ncols()];
+            for (row, centre) in convexifier.rows().into_iter().zip(&mut centres) {
+                *centre = dot(row.as_slice().expect("in standard layout"), held);
+            }
+            first += held.len();
+        }
+    }
+
+    /// Anderson acceleration of the map from one cycle's start to the next. Collective.
+    fn extrapolate(&mut self, network: &mut Network) {
+        let State { point, cycle_start, anderson: Some(anderson), change_to_beat, .. } = &mut self.state
+        else {
+            return;
+        };
+        // The norm in which an iteration is non-expansive.
+        for (i, change) in self.change.iter_mut().enumerate() {
+            *change = (point[i] - cycle_start[i]) / self.rho.get(i).map_or(1.0, |rho| rho.sqrt());
+        }
+        let mut size = [dot(&self.change, &self.change)];
+        network.sum(&mut size);
+        if change_to_beat.take().is_some_and(|before| size[0] > SETBACK * before || size[0].is_nan()) {
+            point.copy_from_slice(anderson.last_image());
+            anderson.reset();
+        } else if anderson.extrapolate(point, &self.change, |products| network.sum(products)) {
+            *change_to_beat = Some(size[0]);
+        }
+        cycle_start.copy_from_slice(point);
+    }
+}
