@@ -1,7 +1,7 @@
 //! `newton` along a path: who holds the standard form, and when each solve stops.
 
 use super::Newton;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::methods::columns::form::Form;
 use crate::methods::columns::{auxiliary, reshape};
 use crate::methods::design::Design;
@@ -13,6 +13,9 @@ const MOST_OUTER_STEPS: usize = 60;
 
 /// An iterate that is still infeasible after this many outer steps raises the question whether any point is.
 const SUSPICIOUS_OUTER_STEPS: usize = 14;
+
+/// The most entries of an agent's dense copy of its columns: 8 GB.
+const LARGEST_COPY: usize = 1 << 30;
 
 pub(in crate::methods) struct NewtonPath<'a> {
     scaling: Scaling,
@@ -26,6 +29,11 @@ impl<'a> NewtonPath<'a> {
     pub fn new(network: &mut Network, design: Design<'a>) -> Result<Self> {
         let layout = &design.task.layout;
         let leader_alone = design.task.data.is_identity || layout.rows > layout.columns + 1;
+        let (rows, columns) = if leader_alone { (layout.columns, layout.columns) } else { (layout.rows, layout.columns.div_ceil(network.agents())) };
+        require!(
+            design.task.data.is_identity || rows.saturating_mul(columns) <= LARGEST_COPY,
+            "newton would need a dense {rows} × {columns} matrix on one agent; without differences, bounds and constraints, and with σ above 0, auto needs none"
+        );
         let form = if leader_alone {
             let data = reshape::on_leader(network, &design);
             data.map(|data| Form::new(network, &design, &[0, layout.columns], data)).transpose()
