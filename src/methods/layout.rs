@@ -32,7 +32,8 @@ struct Description {
     rows: usize,
     columns: usize,
     stored: usize,
-    is_sparse: bool,
+is_sparse: bool,
+is_identity: bool,
     /// A hash of the responses and weights, where every agent must hold the same.
     responses: u64,
     /// A hash of the settings.
@@ -65,6 +66,7 @@ impl Layout {
             columns: data.x.columns(),
             stored: data.x.stored(),
             is_sparse: data.x.is_sparse(),
+is_identity: data.is_identity,
             responses: fingerprint(shared.map(|value| value.to_bits())),
             settings: fingerprint(postcard::to_stdvec(settings).into_iter()),
         });
@@ -96,6 +98,12 @@ impl Layout {
         let (columns, own_columns) = stacked(|block| block.columns, Partition::Columns);
         require!(rows > 0, "the data have no rows");
         require!(columns > 0, "the data have no predictor columns");
+        let start = own_rows.start + own_columns.start;
+        let in_order = !data.is_identity || (rows == columns && data.identity_start == start);
+        let misplaced = || input_error!("agent {rank}'s points do not follow those before them in a series of {columns}");
+        if blocks.iter().any(|block| block.is_identity) {
+            network.agree(in_order.then_some(()).ok_or_else(misplaced))?;
+        }
         let largest_block = blocks.iter().map(|block| block.stored).max().unwrap_or(0);
         let density =
             blocks.iter().map(|block| block.stored as f64).sum::<f64>() / (rows as f64 * columns as f64);

@@ -30,6 +30,8 @@ pub struct Dataset {
     pub(crate) weights: Option<Vec<f64>>,
     /// Whether the whole matrix is the identity.
     pub(crate) is_identity: bool,
+/// For the identity, the first row or column that this block claims to be.
+pub(crate) identity_start: usize,
     first_unusable: Option<(usize, usize, f64)>,
 }
 
@@ -54,7 +56,8 @@ impl Dataset {
         Self::new(Partition::Columns, Matrix::sparse(x), y.to_vec())
     }
 
-    /// A series to denoise, so that X is the identity. This agent holds the points from `first` on, of `length`.
+    /// A series to denoise, so that X is the identity. This agent holds the points from `first` on, of `length`,
+    /// and the agents' points follow each other in order of rank.
     pub fn series(y: Array1<f64>, first: usize, length: usize) -> Self {
         let own = first.min(length)..first.saturating_add(y.len()).min(length);
         Self::identity(Partition::Rows, own, length, y.to_vec())
@@ -74,7 +77,7 @@ impl Dataset {
             vec![1.0; own.len()],
         );
         let x = if partition == Partition::Rows { rows } else { rows.transpose_into() };
-        Self { is_identity: true, ..Self::new(partition, Matrix::sparse(x), y) }
+        Self { is_identity: true, identity_start: own.start, ..Self::new(partition, Matrix::sparse(x), y) }
     }
 
     /// Gives each row of the block a weight of zero or more.
@@ -85,7 +88,7 @@ impl Dataset {
     }
 
     pub(crate) fn new(partition: Partition, x: Matrix, y: Vec<f64>) -> Self {
-        Self { partition, first_unusable: x.first_beyond(LARGEST), x, y, weights: None, is_identity: false }
+        Self { partition, first_unusable: x.first_beyond(LARGEST), x, y, weights: None, is_identity: false, identity_start: 0 }
     }
 
     /// Checks all that one agent can check alone.
