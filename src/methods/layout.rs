@@ -32,8 +32,8 @@ struct Description {
     rows: usize,
     columns: usize,
     stored: usize,
-is_sparse: bool,
-is_identity: bool,
+    is_sparse: bool,
+    is_identity: bool,
     /// A hash of the responses and weights, where every agent must hold the same.
     responses: u64,
     /// A hash of the settings.
@@ -66,7 +66,7 @@ impl Layout {
             columns: data.x.columns(),
             stored: data.x.stored(),
             is_sparse: data.x.is_sparse(),
-is_identity: data.is_identity,
+            is_identity: data.is_identity,
             responses: fingerprint(shared.map(|value| value.to_bits())),
             settings: fingerprint(postcard::to_stdvec(settings).into_iter()),
         });
@@ -100,7 +100,8 @@ is_identity: data.is_identity,
         require!(columns > 0, "the data have no predictor columns");
         let start = own_rows.start + own_columns.start;
         let in_order = !data.is_identity || (rows == columns && data.identity_start == start);
-        let misplaced = || input_error!("agent {rank}'s points do not follow those before them in a series of {columns}");
+        let misplaced =
+            || input_error!("agent {rank}'s points do not follow those before them in a series of {columns}");
         if blocks.iter().any(|block| block.is_identity) {
             network.agree(in_order.then_some(()).ok_or_else(misplaced))?;
         }

@@ -30,8 +30,8 @@ pub struct Dataset {
     pub(crate) weights: Option<Vec<f64>>,
     /// Whether the whole matrix is the identity.
     pub(crate) is_identity: bool,
-/// For the identity, the first row or column that this block claims to be.
-pub(crate) identity_start: usize,
+    /// For the identity, the first row or column that this block claims to be.
+    pub(crate) identity_start: usize,
     first_unusable: Option<(usize, usize, f64)>,
 }
 
@@ -88,7 +88,15 @@ impl Dataset {
     }
 
     pub(crate) fn new(partition: Partition, x: Matrix, y: Vec<f64>) -> Self {
-        Self { partition, first_unusable: x.first_beyond(LARGEST), x, y, weights: None, is_identity: false, identity_start: 0 }
+        Self {
+            partition,
+            first_unusable: x.first_beyond(LARGEST),
+            x,
+            y,
+            weights: None,
+            is_identity: false,
+            identity_start: 0,
+        }
     }
 
     /// Checks all that one agent can check alone.

@@ -29,7 +29,11 @@ impl<'a> NewtonPath<'a> {
     pub fn new(network: &mut Network, design: Design<'a>) -> Result<Self> {
         let layout = &design.task.layout;
         let leader_alone = design.task.data.is_identity || layout.rows > layout.columns + 1;
-        let (rows, columns) = if leader_alone { (layout.columns, layout.columns) } else { (layout.rows, layout.columns.div_ceil(network.agents())) };
+        let (rows, columns) = if leader_alone {
+            (layout.columns, layout.columns)
+        } else {
+            (layout.rows, layout.columns.div_ceil(network.agents()))
+        };
         require!(
             design.task.data.is_identity || rows.saturating_mul(columns) <= LARGEST_COPY,
             "newton would need a dense {rows} × {columns} matrix on one agent; without differences, bounds and constraints, and with σ above 0, auto needs none"
@@ -81,7 +85,17 @@ fn solve(
         bound = bound.max(form.terms.dual_bound(network, &form.system, &form.norms, &newton.w).value);
         last |= outer == MOST_OUTER_STEPS;
         let solution = form.solution(&primal, bound, tol, last, budget.spent);
-        if solution.status == Status::Optimal || last {
+        if solution.status == Status::Optimal {
+            // At λmax the iterates only approach the point whose penalty is zero.
+            let free = form.terms.unpenalised_variables();
+            let x: Vec<f64> =
+                newton.x.iter().zip(free).map(|(&x, free)| if free { x } else { 0.0 }).collect();
+            let null = form.solution(&form.primal(network, &x, tol), bound, tol, last, budget.spent);
+            let is_better =
+                null.status == Status::Optimal && null.certificate.objective < solution.certificate.objective;
+            return if is_better { null } else { solution };
+        }
+        if last {
             return solution;
         }
         monitor.checked(network, level, &solution);
