@@ -10,7 +10,7 @@ use super::console::{counted, short, table, tell, tell_notes};
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Result, input_error, require};
 use crate::io::{
-    Format, NewRows, Output, Record, ResultFolder, TableWriter, check_not_input, check_writable,
+    Format, NewRows, Output, Record, ResultFolder, TableWriter, Values, check_not_input, check_writable,
     lambda_title, overlap, push_row, read_new_rows, zeroed,
 };
 use crate::methods::Fit;
@@ -151,17 +151,35 @@ impl PredictCommand {
 }
 
 /// A column for each fit, where `x` has a column for each predictor in `used`.
-fn predict(fits: &[Fit], used: &[usize], x: &Array2<f64>) -> Result<Array2<f64>> {
+fn predict(fits: &[Fit], used: &[usize], x: &Values) -> Result<Array2<f64>> {
     let renumber = |fit: &Fit| {
         let index = fit.index.iter().map(|column| used.partition_point(|other| other < column)).collect();
         Fit { index, ..fit.clone() }
     };
     let fits: Vec<Fit> = fits.iter().map(renumber).collect();
-    let mut values = zeroed(x.nrows(), fits.len())?;
-    for (row, values) in x.rows().into_iter().zip(values.chunks_mut(fits.len())) {
-        values.iter_mut().zip(&fits).for_each(|(value, fit)| *value = fit.predict(row));
+    let rows = match x {
+        Values::Dense(x) => x.nrows(),
+        Values::Sparse(x) => x.rows(),
+    };
+    let mut predictions = Array2::from_shape_vec((rows, fits.len()), zeroed(rows, fits.len())?)
+        .expect("allocated for this shape");
+    match x {
+        Values::Dense(x) => {
+            for (row, mut values) in x.rows().into_iter().zip(predictions.rows_mut()) {
+                values.iter_mut().zip(&fits).for_each(|(value, fit)| *value = fit.predict(row));
+            }
+        }
+        Values::Sparse(x) => {
+            for (fit, mut values) in fits.iter().zip(predictions.columns_mut()) {
+                values.fill(fit.intercept);
+                for (&column, beta) in fit.index.iter().zip(&fit.value) {
+                    let entries = x.outer_view(column).expect("a column for each predictor in use");
+                    entries.iter().for_each(|(row, x)| values[row] += beta * x);
+                }
+            }
+        }
     }
-    Ok(Array2::from_shape_vec((x.nrows(), fits.len()), values).expect("allocated for this shape"))
+    Ok(predictions)
 }
 
 /// The errors on the rows whose response is known, if there are any. Collective.

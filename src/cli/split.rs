@@ -8,7 +8,7 @@ use super::args::{DataArgs, DivisionArgs, positive};
 use super::console::{counted, print, tell_notes};
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Result, require};
-use crate::io::{Format, Role, is_sharded, write_shards};
+use crate::io::{Format, Role, Shards, is_sharded, write_shards};
 use crate::network::Network;
 use crate::problem::Partition;
 
@@ -17,13 +17,13 @@ use crate::problem::Partition;
 /// Shards hold rows unless --partition is columns. Every column shard also gets the weights, the fold labels and,
 /// last, the response, where those are columns of DATA.
 #[derive(Args)]
-#[command(mut_arg("path", |arg| arg.help("A CSV, TSV or .npy file; text may be gzipped")))]
+#[command(mut_arg("path", |arg| arg.help("A CSV, TSV, .npy, LIBSVM or MatrixMarket file; text may be gzipped")))]
 #[command(after_help = "\
 Example:
   riata split data.csv --agents 7 --out shards/{rank}.csv
   mpirun -n 7 riata cv shards/{rank}.csv")]
 pub struct SplitCommand {
-    /// A path with {rank} in it, or a folder for shard-{rank}.csv or .npy
+    /// A path with {rank} in it, or a folder for shards in DATA's format
     #[arg(long, value_name = "PATH")]
     out: PathBuf,
     /// The number of shards [default: as in --split, or the number of ranks]
@@ -57,10 +57,14 @@ impl Run for SplitCommand {
             given.is_some() || network.agents() > 1,
             "say how many shards to write, with --agents or --split"
         );
-        let pattern = self.pattern(spec.options.format.map_or_else(|| Format::of_name(&spec.path), Ok)?)?;
+        require!(
+            is_sharded(&self.out) || Format::of_ending(&self.out).is_none(),
+            "--out {} names one file; put {{rank}} in it, or name a folder",
+            self.out.display()
+        );
 
-        let (shapes, notes) =
-            write_shards(network, &spec, division, given.unwrap_or(network.agents()), &pattern)?;
+        let Shards { pattern, shapes, notes } =
+            write_shards(network, &spec, division, given.unwrap_or(network.agents()), &self.out)?;
         let (axis, unit, advice) = match division.partition {
             Some(Partition::Columns) => (1, "columns", "; read them with --partition columns"),
             _ => (0, "rows", ""),
@@ -77,23 +81,5 @@ impl Run for SplitCommand {
             ))
         })?;
         Ok(SUCCESS)
-    }
-}
-
-impl SplitCommand {
-    fn pattern(&self, format: Format) -> Result<PathBuf> {
-        if is_sharded(&self.out) {
-            return Ok(self.out.clone());
-        }
-        let is_file_name = self
-            .out
-            .extension()
-            .is_some_and(|ending| ["csv", "tsv", "npy"].iter().any(|known| ending == *known));
-        require!(
-            !is_file_name,
-            "--out {} names one file; put {{rank}} in it, or name a folder",
-            self.out.display()
-        );
-        Ok(self.out.join(if format == Format::Npy { "shard-{rank}.npy" } else { "shard-{rank}.csv" }))
     }
 }

@@ -46,6 +46,11 @@ impl Blocks {
         self.bounds[rank]..self.bounds[rank + 1]
     }
 
+    /// The block that holds an index below the total.
+    pub fn owner(&self, index: usize) -> usize {
+        self.bounds.partition_point(|&bound| bound <= index) - 1
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Range<usize>> {
         self.bounds.windows(2).map(|pair| pair[0]..pair[1])
     }

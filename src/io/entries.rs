@@ -40,7 +40,7 @@ impl File {
         if source.prefix(6)? == npy::MAGIC {
             return Npy::open_with_complex(source).map(Self::Npy);
         }
-        let text = Text::with_market(source)?;
+        let text = Text::new(source)?;
         Ok(if Market::claims(&text)? { Self::Market(text) } else { Self::Csv(text) })
     }
 }

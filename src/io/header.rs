@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::text::{comparable, printable};
 use crate::error::{Error, input_error};
 
+const LABEL_NAME: &str = "label";
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Header {
     pub width: usize,
@@ -16,6 +18,8 @@ pub(crate) struct Header {
     pub names: Option<Vec<String>>,
     /// The columns that hold no data, such as an unnamed index, ascending.
     pub spare: Vec<usize>,
+    /// Whether the last column is LIBSVM's label, which is never a predictor.
+    pub labelled: bool,
     /// What the reader assumed about the file that the user may want to overrule.
     pub notes: Vec<String>,
 }
@@ -25,7 +29,14 @@ impl Header {
         Self { width, ..Self::default() }
     }
 
+    pub fn label(&self) -> Option<usize> {
+        self.labelled.then(|| self.width - 1)
+    }
+
     pub fn name(&self, column: usize) -> Cow<'_, str> {
+        if Some(column) == self.label() {
+            return LABEL_NAME.into();
+        }
         self.names.as_ref().map_or_else(|| default_name(column).into(), |names| names[column].as_str().into())
     }
 
@@ -33,6 +44,7 @@ impl Header {
     pub fn describe(&self, column: usize) -> String {
         match &self.names {
             Some(names) => format!("column {} ({})", column + 1, printable(&names[column])),
+            None if Some(column) == self.label() => "the label".into(),
             None => format!("column {}", column + 1),
         }
     }
@@ -52,7 +64,8 @@ impl Header {
         move |name: &str| {
             let name = name.trim();
             if self.names.is_none() {
-                return name.strip_prefix(['x', 'X']).and_then(|number| self.numbered(number));
+                let label = self.label().filter(|_| name.eq_ignore_ascii_case(LABEL_NAME));
+                return label.or_else(|| self.numbered(name.strip_prefix(['x', 'X'])?));
             }
             exact.get(name).copied().or_else(|| *folded.get(&comparable(name))?)
         }
@@ -60,7 +73,8 @@ impl Header {
 
     /// The column with this number, counted from 1.
     pub fn numbered(&self, number: &str) -> Option<usize> {
-        number.trim().parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < self.width)
+        let end = self.label().unwrap_or(self.width);
+        number.trim().parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < end)
     }
 
     pub fn no_such_column(&self, lead_in: &str, path: &Path) -> Error {

@@ -4,10 +4,12 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 
 use super::blocks::Blocks;
+use super::libsvm::Extent;
 use super::readers::Readers;
 use super::shards::{is_sharded, shard_path};
-use super::table::{Block, ReadOptions, Selection, Table};
-use crate::error::Result;
+use super::sparse::Sparse;
+use super::table::{Block, ReadOptions, Selection, Table, Values};
+use crate::error::{Result, input_error};
 use crate::network::Network;
 
 pub(super) struct Input {
@@ -20,14 +22,50 @@ pub(super) struct Input {
 impl Input {
     /// Collective.
     pub fn open(network: &mut Network, pattern: &Path, options: &ReadOptions) -> Result<Self> {
+        Self::open_divided(network, pattern, options, false)
+    }
+
+    /// As [`open`](Self::open), where shards may hold columns. Collective.
+    pub fn open_divided(
+        network: &mut Network,
+        pattern: &Path,
+        options: &ReadOptions,
+        by_columns: bool,
+    ) -> Result<Self> {
         let (path, is_shard) = (shard_path(pattern, network.rank()), is_sharded(pattern));
-        let table = if is_shard {
-            let own = Table::open(&mut Readers::alone(network.cores()), &path, options);
-            network.agree(own)
-        } else {
-            Table::open(&mut Readers::all(network), &path, options)
-        };
-        Ok(Self { table: table?, path, is_shard })
+        if !is_shard {
+            return Ok(Self {
+                table: Table::open(&mut Readers::all(network), &path, options)?,
+                path,
+                is_shard,
+            });
+        }
+        let own = Table::open(&mut Readers::alone(network.cores()), &path, options);
+        let mut table = network.agree(own)?;
+        let extents = network.gather_all(&table.as_sparse().and_then(Sparse::extent).cloned());
+        if let Some(other) = extents.iter().position(|extent| extent.is_some() != extents[0].is_some()) {
+            let [first, other] = [0, other].map(|rank| shard_path(pattern, rank).display().to_string());
+            return Err(input_error!(
+                "only one of {first} and {other} is read as LIBSVM; name the format with --format"
+            ));
+        }
+        // LIBSVM shards have one base, and row shards one width as well.
+        let mut settled = Ok(());
+        if let Table::Sparse(sparse) = &mut table
+            && let Some(own) = sparse.extent().cloned()
+        {
+            let all = extents.into_iter().flatten().fold(Extent::default(), Extent::join);
+            let largest = if by_columns { own.largest } else { all.largest };
+            settled = sparse.settle(Extent { zero: all.zero, largest }, &options.indices);
+        }
+        network.agree(settled).map(|()| Self { table, path, is_shard })
+    }
+
+    /// Sends each entry of a shared sparse file to the `owners` of its row and column. Collective.
+    pub fn deal(&mut self, network: &mut Network, owners: impl Fn(usize, usize) -> Range<usize>) {
+        if let (Table::Sparse(sparse), false) = (&mut self.table, self.is_shard) {
+            sparse.deal(network, owners);
+        }
     }
 
     /// The agents' rows of the whole matrix, when they divide it by rows. Collective.
@@ -39,9 +77,18 @@ impl Input {
     }
 
     /// This agent's whole shard, or its block of the shared file. Collective.
-    pub fn read_own(&self, network: &mut Network, rows: &Blocks, selection: &Selection) -> Result<Block> {
+    pub fn read_own(
+        &mut self,
+        network: &mut Network,
+        rows: &Blocks,
+        selection: &Selection,
+    ) -> Result<Block<Values>> {
+        self.deal(network, |row, _| {
+            let owner = rows.owner(row);
+            owner..owner + 1
+        });
         let own: Range<usize> = if self.is_shard { 0..self.table.rows() } else { rows.of(network.rank()) };
-        let block = self.table.read(own, selection, network.cores());
+        let block = self.table.read_values(own, selection, network.cores());
         network.agree(block)
     }
 
@@ -52,7 +99,9 @@ impl Input {
         if !self.is_shard {
             return own.clone();
         }
-        let mut notes: Vec<String> = network.gather(own).into_iter().flatten().take(MOST).collect();
+        let mut notes: Vec<String> = network.gather(own).into_iter().flatten().collect();
+        notes.dedup();
+        notes.truncate(MOST);
         let (agents, next) = (network.agents(), shard_path(pattern, network.agents()));
         if network.rank() == 0 && next.exists() {
             notes.push(format!("{} is not read, because the number of agents is {agents}", next.display()));

@@ -10,7 +10,8 @@ use super::record::Layout;
 use super::redistribute::rows_to_columns;
 use super::roles::{DataSpec, Origin, Role, Roles};
 use super::shards::{match_columns, shard_path};
-use super::table::{Block, Selection};
+use super::sparse::column_owners;
+use super::table::{Block, Selection, Values};
 use super::vector::RowVector;
 use crate::error::{Result, input_error, require};
 use crate::network::Network;
@@ -47,12 +48,13 @@ pub(crate) struct Loaded {
 
 /// Reads this agent's block, and no more of the matrix. Collective.
 pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -> Result<Loaded> {
-    let input = Input::open(network, &spec.path, &spec.options)?;
+    let by_columns = division.partition == Some(Partition::Columns);
+    let mut input = Input::open_divided(network, &spec.path, &spec.options, by_columns)?;
     require!(
         !input.is_shard || division.split.is_none(),
         "--split does not apply to shards: each is one agent's block"
     );
-    let column_shards = input.is_shard && division.partition == Some(Partition::Columns);
+    let column_shards = input.is_shard && by_columns;
     let roles = if column_shards {
         column_shard_roles(network, spec, &input)?
     } else {
@@ -96,7 +98,7 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     } else {
         let blocks = Blocks::requested(division.split, columns, network.agents(), "predictors")?;
         let in_file = if spec.identity { &Blocks::even(0, network.agents()) } else { &blocks };
-        (blocks.of(network.rank()), read_columns(network, &input, &roles.selection(), &rows, in_file)?)
+        (blocks.of(network.rank()), read_columns(network, &mut input, &roles.selection(), &rows, in_file)?)
     };
     let in_columns = roles.vectors.iter().map(|&(role, _)| role).filter(|&role| roles.column(role).is_some());
     vectors.extend(in_columns.zip(block.vectors));
@@ -107,17 +109,18 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     let mut take =
         |role| vectors.iter_mut().find(|(other, _)| *other == role).map(|(_, values)| std::mem::take(values));
     let y = Array1::from(take(Role::Response).expect("training data have a response"));
-    let mut dataset = match partition {
+    let mut dataset = match (partition, block.x) {
         _ if spec.identity => Dataset::identity(partition, own, columns, y.to_vec()),
-        Partition::Rows => Dataset::rows(block.x, y),
-        Partition::Columns => Dataset::columns(block.x, y),
+        (Partition::Rows, Values::Dense(x)) => Dataset::rows(x, y),
+        (Partition::Rows, Values::Sparse(x)) => Dataset::sparse_rows(x, y),
+        (Partition::Columns, Values::Dense(x)) => Dataset::columns(x, y),
+        (Partition::Columns, Values::Sparse(x)) => Dataset::sparse_columns(x, y),
     };
     if let Some(weights) = take(Role::Weights) {
         dataset = dataset.with_weights(weights.into());
     }
     let fold_ids = take(Role::FoldIds).map(|labels| labels.into_iter().map(|label| label as i64).collect());
-    let layout =
-        Layout::of(input.table.header(), &roles, (column_shards || spec.identity).then_some(columns));
+    let layout = Layout::of(&input.table, &roles, (column_shards || spec.identity).then_some(columns));
     Ok(Loaded { dataset, fold_ids, columns, features, layout, notes: input.notes(network, &spec.path) })
 }
 
@@ -204,25 +207,33 @@ fn name_features(
 /// This agent's block of `columns` from a shared file, with the whole of each vector. Collective.
 fn read_columns(
     network: &mut Network,
-    input: &Input,
+    input: &mut Input,
     selection: &Selection,
     rows: &Blocks,
     columns: &Blocks,
-) -> Result<Block> {
+) -> Result<Block<Values>> {
+    let own = Selection {
+        predictors: selection.predictors[columns.of(network.rank())].to_vec(),
+        ..selection.clone()
+    };
+    if input.table.as_sparse().is_some() {
+        let owners =
+            column_owners(selection, input.table.header().width, network.agents(), |at| columns.owner(at));
+        input.deal(network, owners);
+        let block = input.table.read_values(0..rows.total(), &own, network.cores());
+        return network.agree(block);
+    }
     if network.agents() == 1 || input.table.seeks_columns() {
-        let own = Selection {
-            predictors: selection.predictors[columns.of(network.rank())].to_vec(),
-            ..selection.clone()
-        };
-        let block = input.table.read(0..rows.total(), &own, network.cores());
+        let block = input.table.read_values(0..rows.total(), &own, network.cores());
         // Reading by rows, below, finds the fault that comes first in the file, whichever agent met it.
         if let Ok(block) = network.agree(block) {
             return Ok(block);
         }
     }
-    let Block { x, vectors } = input.read_own(network, rows, selection)?;
+    let block = input.table.read(rows.of(network.rank()), selection, network.cores());
+    let Block { x, vectors } = network.agree(block)?;
     let vectors = vectors.iter().map(|part| network.gather_all_values(part)).collect();
-    Ok(Block { x: rows_to_columns(network, x, rows, columns)?, vectors })
+    Ok(Block { x: Values::Dense(rows_to_columns(network, x, rows, columns)?), vectors })
 }
 
 /// Under a column partition each agent holds whole vectors, which differ if shards order their rows differently.

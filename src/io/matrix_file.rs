@@ -5,7 +5,8 @@ use std::path::Path;
 use sprs::CsMat;
 
 use super::readers::Readers;
-use super::table::{ReadOptions, Selection, Table};
+use super::sparse::Sparse;
+use super::table::{ReadOptions, Table};
 use super::vector::options_beside;
 use crate::error::{Result, require};
 
@@ -16,14 +17,39 @@ pub(crate) fn read_matrix(
     (width, what): (usize, &str),
     data: &ReadOptions,
 ) -> Result<CsMat<f64>> {
-    let table = Table::open(&mut Readers::alone(1), path, &options_beside(data, None))?;
-    let predictors = table.header().data_columns();
+    read(path, flag, (width, what), false, data)
+}
+
+/// The rows `[C d]` of Cβ ≤ d. In LIBSVM, d is the label.
+pub(crate) fn read_constraints(path: &Path, predictors: usize, data: &ReadOptions) -> Result<CsMat<f64>> {
+    read(path, "--constraints", (predictors + 1, "one for each predictor, and the limit"), true, data)
+}
+
+fn read(
+    path: &Path,
+    flag: &str,
+    (width, what): (usize, &str),
+    with_label: bool,
+    data: &ReadOptions,
+) -> Result<CsMat<f64>> {
+    let features = width - usize::from(with_label);
+    let mut options = options_beside(data, None);
+    options.indices.least_features = features;
+    let table = Table::open(&mut Readers::alone(1), path, &options)?;
+    let (header, shown) = (table.header(), path.display());
+    let mut columns = header.data_columns();
+    columns.retain(|&column| with_label || Some(column) != header.label());
     require!(
-        predictors.len() == width,
-        "{flag} {} has {} columns, but needs {width}: {what}",
-        path.display(),
-        predictors.len()
+        columns.len() == width,
+        "{flag} {shown} has {} columns, but needs {width}: {what}",
+        columns.len()
     );
-    let block = table.read(0..table.rows(), &Selection { predictors, vectors: Vec::new() }, 1)?;
-    Ok(CsMat::csr_from_dense(block.x.view(), 0.0))
+    if let Some(extent) = table.as_sparse().and_then(Sparse::extent) {
+        let reaches_end = extent.largest.as_ref().is_none_or(|(index, _)| *index == features);
+        require!(
+            options.indices.base.is_some() || extent.zero.is_some() || reaches_end,
+            "{flag} {shown}: its indices may count from 0 or from 1; say which with --index-base"
+        );
+    }
+    table.read_compressed(0..table.rows(), columns, 1)
 }

@@ -3,13 +3,11 @@
 use std::ops::Range;
 use std::path::Path;
 
-use ndarray::Array2;
-
 use super::header::{Header, some_names};
 use super::input::Input;
 use super::record::Record;
 use super::roles::{DataSpec, Origin, Role, Roles};
-use super::table::{Kind, Selection};
+use super::table::{Kind, Selection, Values};
 use super::vector::RowVector;
 use crate::error::{Result, input_error, require};
 use crate::network::Network;
@@ -18,7 +16,7 @@ use crate::problem::Partition;
 /// This agent's rows.
 pub(crate) struct NewRows {
     /// A column for each predictor that was asked for.
-    pub x: Array2<f64>,
+    pub x: Values,
     /// The response if the data have it, with NaN where it is unknown.
     pub y: Option<Vec<f64>>,
     /// Their place among the `total` rows of all agents.
@@ -35,11 +33,18 @@ pub(crate) fn read_new_rows(
     record: &Record,
     used: &[usize],
 ) -> Result<NewRows> {
-    let input = Input::open(network, &spec.path, &spec.options)?;
+    let (layout, mut options) = (&record.data, spec.options.clone());
+    options.indices.trained_base = layout.index_base;
+    options.indices.least_features = layout.libsvm_features();
+    let mut input = Input::open(network, &spec.path, &options)?;
     let header = input.table.header();
     let found = Roles::given(spec, header, &input.path).and_then(|roles| {
         let by_name = record.data.named && header.names.is_some();
-        let locate = if by_name { match_names } else { match_positions };
+        let locate = match header.labelled && layout.index_base.is_some() {
+            true => match_indices,
+            false if by_name => match_names,
+            false => match_positions,
+        };
         let (predictors, response) = locate(record, used, (header, &input.path), &roles)?;
         if let Some(column) = roles.column(Role::Response) {
             require!(
@@ -66,7 +71,11 @@ pub(crate) fn read_new_rows(
         let vector = RowVector { path: &path, flag: "--response", kind: Kind::Optional, data: &spec.options };
         block.vectors.push(vector.read(network, &rows, Partition::Rows)?);
     }
-    let notes = input.notes(network, &spec.path);
+    let mut notes = input.notes(network, &spec.path);
+    let known = layout.libsvm_features();
+    if layout.index_base.is_some() && input.table.header().label().is_some_and(|features| features > known) {
+        notes.push(format!("the training file had {known} features, so later ones have no effect"));
+    }
     Ok(NewRows {
         x: block.x,
         y: block.vectors.pop(),
@@ -104,6 +113,24 @@ fn match_names(
     Ok((columns, record.data.response_column.and_then(|_| claim(&record.data.response))))
 }
 
+/// Both files are LIBSVM, where an index means the same feature whatever the width.
+fn match_indices(
+    record: &Record,
+    used: &[usize],
+    (header, path): (&Header, &Path),
+    _: &Roles,
+) -> Result<Matched> {
+    let (layout, features) = (&record.data, header.width - 1);
+    let (columns, known) = (layout.predictor_columns(), layout.libsvm_features());
+    require!(
+        features >= known,
+        "{}: --n-features is {features}, but the training file had {known}",
+        path.display()
+    );
+    let response = layout.response_column.map(|column| if column < known { column } else { features });
+    Ok((used.iter().map(|&at| columns[at]).collect(), response))
+}
+
 /// The file holds just the predictors, in order, or it is laid out as the training file was.
 fn match_positions(
     record: &Record,
@@ -114,11 +141,10 @@ fn match_positions(
     let (layout, free, all) = (&record.data, &roles.predictors, header.data_columns());
     let pick = |predictors: &[usize]| used.iter().map(|&at| predictors[at]).collect();
     if free.len() == record.features.len() {
-        return Ok((pick(free), None));
+        return Ok((pick(free), header.label()));
     }
     if all.len() == layout.width && free.len() == all.len() {
-        let places = (0..layout.width).filter(|at| layout.other_columns.binary_search(at).is_err());
-        let predictors: Vec<usize> = places.map(|at| all[at]).collect();
+        let predictors: Vec<usize> = layout.predictor_columns().into_iter().map(|at| all[at]).collect();
         return Ok((pick(&predictors), layout.response_column.map(|at| all[at])));
     }
     Err(input_error!(

@@ -5,11 +5,11 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use super::header::Header;
 use super::readers::Readers;
 use super::result_folder::RESULT_FILE;
 use super::roles::{Role, Roles};
 use super::source::Source;
+use super::table::Table;
 use super::text::Text;
 use crate::error::{Result, input_error, require};
 use crate::methods::Solver;
@@ -58,11 +58,15 @@ pub(crate) struct Layout {
     pub response_column: Option<usize>,
     /// Those that are not predictors, ascending.
     pub other_columns: Vec<usize>,
+    /// What the indices counted from, if the file was LIBSVM. Its label is then the last column.
+    #[serde(default)]
+    pub index_base: Option<usize>,
 }
 
 impl Layout {
     /// `joined` is the number of predictors in all column shards, which count as one file with the response last.
-    pub(super) fn of(header: &Header, roles: &Roles, joined: Option<usize>) -> Self {
+    pub(super) fn of(table: &Table, roles: &Roles, joined: Option<usize>) -> Self {
+        let (header, index_base) = (table.header(), table.index_base());
         let named = header.names.is_some();
         let response = roles.origin(Role::Response).map(|origin| origin.name(header)).unwrap_or_default();
         let (in_file, columns) = (roles.column(Role::Response), header.data_columns());
@@ -75,6 +79,7 @@ impl Layout {
                 width: predictors + other_columns.len(),
                 response_column,
                 other_columns,
+                index_base,
             };
         }
         let is_other = |&at: &usize| roles.predictors.binary_search(&columns[at]).is_err();
@@ -84,6 +89,22 @@ impl Layout {
             width: columns.len(),
             response_column: columns.iter().position(|&column| Some(column) == in_file),
             other_columns: (0..columns.len()).filter(is_other).collect(),
+            index_base,
+        }
+    }
+
+    /// The columns that held the predictors.
+    pub(super) fn predictor_columns(&self) -> Vec<usize> {
+        (0..self.width).filter(|at| self.other_columns.binary_search(at).is_err()).collect()
+    }
+
+    /// The features that a LIBSVM file for this model has, if its last ones are not all zero.
+    pub(super) fn libsvm_features(&self) -> usize {
+        match self.index_base {
+            Some(_) => {
+                self.width - usize::from(self.other_columns.last().is_some_and(|&at| at + 1 == self.width))
+            }
+            None => self.width - self.other_columns.len(),
         }
     }
 }
@@ -152,9 +173,10 @@ impl Record {
         let ascending_below = |indices: &[usize], end: usize| {
             indices.is_sorted_by(|a, b| a < b) && indices.last().is_none_or(|&last| last < end)
         };
-        let Layout { width, response_column, other_columns, .. } = &self.data;
+        let Layout { width, response_column, other_columns, index_base, .. } = &self.data;
         let checks = [
             (!fits.is_empty(), "it has no fits"),
+            (index_base.is_none_or(|base| base <= 1), "the index base is neither 0 nor 1"),
             (self.features.len() == *columns, "the features do not match the columns"),
             (
                 fits.iter().all(|fit| fit.index.len() == fit.value.len()),

@@ -97,16 +97,19 @@ impl Roles {
             };
             vectors.push((*role, origin));
         }
-        let predictors =
-            header.data_columns().into_iter().filter(|&column| taken[column].is_none()).collect();
+        let mut predictors = header.data_columns();
+        predictors.retain(|&column| taken[column].is_none() && Some(column) != header.label());
         Ok(Self { predictors, vectors })
     }
 
-    /// As [`given`](Self::given), with the last free column as the response unless another is named.
+    /// As [`given`](Self::given), with LIBSVM's label or the last free column as the response unless another is named.
     pub fn for_training(spec: &DataSpec, header: &Header, path: &Path) -> Result<Self> {
         let mut roles = Self::given(spec, header, path)?;
         if roles.origin(Role::Response).is_none() {
-            let last = roles.predictors.pop();
+            let is_ignored = |label| spec.ignore.iter().any(|name| header.finder()(name) == Some(label));
+            let is_used = |label| roles.vectors.iter().any(|(_, origin)| *origin == Origin::Column(label));
+            let label = header.label().filter(|&label| !is_ignored(label) && !is_used(label));
+            let last = if header.labelled { label } else { roles.predictors.pop() };
             require!(last.is_some(), "{} has no column left for the response", path.display());
             roles.vectors.extend(last.map(|column| (Role::Response, Origin::Column(column))));
         }

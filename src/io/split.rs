@@ -1,16 +1,18 @@
 //! Cuts one file into a shard for each agent.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::blocks::Blocks;
 use super::load::Division;
 use super::output::{Closed, Output, check_not_input};
 use super::readers::Readers;
 use super::roles::{DataSpec, Role, Roles};
-use super::shards::shard_path;
+use super::shards::{is_sharded, shard_path};
+use super::sparse::column_owners;
+use super::sparse_writer::{write_libsvm, write_market};
 use super::table::{Format, Selection, Table};
-use super::writer::{TableWriter, push_row};
+use super::writer::{TableWriter, push_row, refuse_gzip};
 use crate::error::{Result, require};
 use crate::network::Network;
 use crate::problem::Partition;
@@ -21,7 +23,16 @@ const BATCH_VALUES: usize = 1 << 22;
 const BATCH_CELLS: usize = 1 << 16;
 const MAX_SHARDS: usize = 100_000;
 
-/// Writes `count` shards to `pattern`, and returns their rows and columns, and the reader's notes. Collective.
+/// What [`write_shards`] did.
+pub(crate) struct Shards {
+    pub pattern: PathBuf,
+    /// The rows and columns of each.
+    pub shapes: Vec<[usize; 2]>,
+    /// What the reader assumed.
+    pub notes: Vec<String>,
+}
+
+/// Writes `count` shards to `out`, which is a path with `{rank}` or a folder. Collective.
 ///
 /// Every column shard also gets the weights, the folds and, last, the response, where these are columns.
 pub(crate) fn write_shards(
@@ -29,14 +40,21 @@ pub(crate) fn write_shards(
     spec: &DataSpec,
     division: Division,
     count: usize,
-    pattern: &Path,
-) -> Result<(Vec<[usize; 2]>, Vec<String>)> {
+    out: &Path,
+) -> Result<Shards> {
     require!(count <= MAX_SHARDS, "at most {MAX_SHARDS} shards can be written, not {count}");
-    let table = Table::open(&mut Readers::all(network), &spec.path, &spec.options)?;
-    let (header, rows) = (table.header(), table.rows());
+    let mut table = Table::open(&mut Readers::all(network), &spec.path, &spec.options)?;
+    let (header, rows) = (table.header().clone(), table.rows());
+    let pattern = if is_sharded(out) {
+        out.into()
+    } else {
+        out.join(format!("shard-{{rank}}.{}", table.format().ending()))
+    };
+    let format = Format::of_name(&pattern);
     let by_columns = division.partition == Some(Partition::Columns);
-    let assign = if by_columns { Roles::for_training } else { Roles::given };
-    let roles = network.agree(assign(spec, header, &spec.path))?;
+    let needs_response = by_columns || header.labelled || format == Format::Libsvm;
+    let assign = if needs_response { Roles::for_training } else { Roles::given };
+    let roles = network.agree(assign(spec, &header, &spec.path))?;
     let carried = [Role::Weights, Role::FoldIds, Role::Response].map(|role| roles.column(role));
     let (total, unit) = if by_columns { (roles.predictors.len(), "predictors") } else { (rows, "rows") };
     let blocks = Blocks::requested(division.split, total, count, unit)?;
@@ -48,19 +66,39 @@ pub(crate) fn write_shards(
         };
         (rows, predictors.iter().chain(carried.iter().flatten()).copied().collect::<Vec<_>>())
     };
+    if let Table::Sparse(sparse) = &mut table {
+        let agents = network.agents();
+        let writer = |at: usize| blocks.owner(at) % agents;
+        if by_columns {
+            sparse.deal(network, column_owners(&roles.selection(), header.width, agents, writer));
+        } else {
+            sparse.deal(network, |row, _| writer(row)..writer(row) + 1);
+        }
+    }
 
     let own = (network.rank()..count).step_by(network.agents()).map(|shard| {
-        let (path, (rows, columns)) = (shard_path(pattern, shard), contents(shard));
+        let (path, (rows, columns)) = (shard_path(&pattern, shard), contents(shard));
         require!(!columns.is_empty(), "{} would have no columns; write fewer shards", path.display());
         check_not_input(&path, [&spec.path])?;
-        write_shard(&table, rows, columns, &path, network.cores())?.close()
+        if !format.is_sparse() {
+            return write_shard(&table, rows, columns, &path, network.cores())?.close();
+        }
+        refuse_gzip(&path)?;
+        let features = columns.len() - usize::from(roles.column(Role::Response).is_some());
+        let (matrix, mut output) =
+            (table.read_compressed(rows, columns, network.cores())?, Output::create(&path)?);
+        output.write_with(|writer| match format {
+            Format::Libsvm => write_libsvm(writer, &matrix, features, table.index_base().unwrap_or(1)),
+            _ => write_market(writer, &matrix),
+        })?;
+        output.close()
     });
     // No earlier shard is replaced unless all the new ones are whole.
     let written = own.collect::<Result<Vec<_>>>();
     let committed = network.agree(written)?.into_iter().try_for_each(Closed::put_in_place);
     network.agree(committed)?;
     let shapes = (0..count).map(contents).map(|(rows, columns)| [rows.len(), columns.len()]);
-    Ok((shapes.collect(), header.notes.clone()))
+    Ok(Shards { pattern, shapes: shapes.collect(), notes: header.notes })
 }
 
 /// From text to text the cells are kept as they are, so labels and gaps survive.

@@ -4,14 +4,18 @@ use std::ops::Range;
 use std::path::Path;
 
 use ndarray::Array2;
+use sprs::CsMat;
 
 use super::csv::{Csv, TextOptions};
 use super::header::Header;
+use super::libsvm::{self, IndexOptions};
+use super::market::Market;
 use super::npy::{self, Npy};
 use super::readers::Readers;
 use super::source::Source;
+use super::sparse::Sparse;
 use super::text::Text;
-use crate::error::{Result, input_error};
+use crate::error::{Result, input_error, require};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -21,20 +25,55 @@ pub(crate) enum Format {
     Tsv,
     /// A NumPy array
     Npy,
+    /// A label and index:value pairs on each line
+    #[value(aliases = ["svm", "svmlight"])]
+    Libsvm,
+    /// MatrixMarket
+    #[value(aliases = ["matrixmarket", "matrix-market"])]
+    Mtx,
 }
 
 impl Format {
     /// The format that a file's name implies, in any letter case and before any `.gz`.
-    pub fn of_name(path: &Path) -> Result<Self> {
+    pub fn of_name(path: &Path) -> Self {
+        Self::of_ending(path).unwrap_or(Self::Csv)
+    }
+
+    /// As [`of_name`](Self::of_name), if the ending is a known one.
+    pub fn of_ending(path: &Path) -> Option<Self> {
         let name = path.to_string_lossy().to_lowercase();
-        match name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.').map(|(_, ending)| ending) {
-            Some("npy") => Ok(Self::Npy),
-            Some("tsv") => Ok(Self::Tsv),
-            Some("svm" | "libsvm" | "mtx") => {
-                Err(input_error!("{}: this version has no sparse formats; use CSV or .npy", path.display()))
-            }
-            _ => Ok(Self::Csv),
+        let (_, ending) = name.strip_suffix(".gz").unwrap_or(&name).rsplit_once('.')?;
+        clap::ValueEnum::from_str(ending, true).ok()
+    }
+
+    pub fn ending(self) -> &'static str {
+        match self {
+            Self::Csv | Self::Tsv => "csv",
+            Self::Npy => "npy",
+            Self::Libsvm => "svm",
+            Self::Mtx => "mtx",
         }
+    }
+
+    pub fn is_sparse(self) -> bool {
+        matches!(self, Self::Libsvm | Self::Mtx)
+    }
+
+    /// The format of a text: the one given, or else by its banner, its name or its first lines.
+    fn of_text(text: &Text, given: Option<Self>) -> Result<Self> {
+        if Market::has_banner(text)? {
+            let path = text.path().display();
+            require!(
+                given.is_none_or(|given| given == Self::Mtx),
+                "{path} is MatrixMarket; leave out --format"
+            );
+            return Ok(Self::Mtx);
+        }
+        Ok(match given.or(Self::of_ending(text.path())) {
+            Some(format) => format,
+            None if libsvm::claims(text)? => Self::Libsvm,
+            None => Self::Csv,
+        })
     }
 }
 
@@ -43,6 +82,18 @@ impl Format {
 pub(crate) struct ReadOptions {
     pub format: Option<Format>,
     pub text: TextOptions,
+    pub indices: IndexOptions,
+}
+
+impl ReadOptions {
+    fn refuse_unsuited(&self, format: Format, path: &Path) -> Result<()> {
+        require!(
+            format == Format::Libsvm || self.indices.features.is_none(),
+            "--n-features applies to LIBSVM, and {} is not read as that; see --format",
+            path.display()
+        );
+        if matches!(format, Format::Csv | Format::Tsv) { Ok(()) } else { self.text.refuse_layout(path) }
+    }
 }
 
 /// What the cells of a column may hold.
@@ -88,14 +139,22 @@ pub(crate) struct Selection {
 }
 
 /// Some rows of a [`Selection`].
-pub(crate) struct Block {
-    pub x: Array2<f64>,
+pub(crate) struct Block<X = Array2<f64>> {
+    pub x: X,
     pub vectors: Vec<Vec<f64>>,
+}
+
+/// A block of X, as dense or as sparse as its file.
+pub(crate) enum Values {
+    Dense(Array2<f64>),
+    /// Stored by columns.
+    Sparse(CsMat<f64>),
 }
 
 pub(crate) enum Table {
     Csv(Csv),
     Npy(Npy),
+    Sparse(Sparse),
 }
 
 impl Table {
@@ -104,7 +163,7 @@ impl Table {
         let opened = Source::open(path, readers.count() == 1).and_then(|source| {
             let is_npy = match options.format {
                 Some(format) => format == Format::Npy,
-                None => source.prefix(6)? == npy::MAGIC || Format::of_name(path)? == Format::Npy,
+                None => source.prefix(6)? == npy::MAGIC || Format::of_name(path) == Format::Npy,
             };
             Ok((source, is_npy))
         });
@@ -118,22 +177,47 @@ impl Table {
         });
         readers.agree(same)?;
         if is_npy {
-            return readers
-                .agree(options.text.refuse_layout(path).and_then(|()| Npy::open(source)))
-                .map(Self::Npy);
+            let opened = options.refuse_unsuited(Format::Npy, path).and_then(|()| Npy::open(source));
+            return readers.agree(opened).map(Self::Npy);
         }
         let mut text_options = options.text.clone();
         if options.format == Some(Format::Tsv) {
             text_options.delimiter.get_or_insert(b'\t');
         }
-        let text = readers.agree(Text::new(source))?;
-        Csv::open(readers, text, &text_options).map(Self::Csv)
+        let opened = Text::new(source).and_then(|text| {
+            let format = Format::of_text(&text, options.format)?;
+            options.refuse_unsuited(format, path).map(|()| (format, text))
+        });
+        match readers.agree(opened)? {
+            (Format::Libsvm, text) => Sparse::libsvm(readers, text, &options.indices).map(Self::Sparse),
+            (Format::Mtx, text) => Sparse::market(readers, text).map(Self::Sparse),
+            (_, text) => Csv::open(readers, text, &text_options).map(Self::Csv),
+        }
+    }
+
+    pub(super) fn format(&self) -> Format {
+        match self {
+            Self::Csv(_) => Format::Csv,
+            Self::Npy(_) => Format::Npy,
+            Self::Sparse(sparse) if sparse.header().labelled => Format::Libsvm,
+            Self::Sparse(_) => Format::Mtx,
+        }
+    }
+
+    pub(super) fn as_sparse(&self) -> Option<&Sparse> {
+        if let Self::Sparse(sparse) = self { Some(sparse) } else { None }
+    }
+
+    /// What LIBSVM's indices count from.
+    pub(super) fn index_base(&self) -> Option<usize> {
+        self.as_sparse()?.index_base()
     }
 
     pub fn header(&self) -> &Header {
         match self {
             Self::Csv(csv) => csv.header(),
             Self::Npy(npy) => npy.header(),
+            Self::Sparse(sparse) => sparse.header(),
         }
     }
 
@@ -141,15 +225,50 @@ impl Table {
         match self {
             Self::Csv(csv) => csv.rows(),
             Self::Npy(npy) => npy.rows(),
+            Self::Sparse(sparse) => sparse.rows(),
         }
     }
 
     /// Reads without communicating. An error is the first in these rows, and the leftmost in its row.
+    ///
+    /// The entries of a sparse file that several agents read must first be [dealt](Sparse::deal).
     pub fn read(&self, rows: Range<usize>, selection: &Selection, cores: usize) -> Result<Block> {
         match self {
             Self::Csv(csv) => csv.read(rows, selection, cores),
             Self::Npy(npy) => npy.read(rows, selection, cores),
+            Self::Sparse(sparse) => sparse.read(rows, selection),
         }
+    }
+
+    /// As [`read`](Self::read), but a sparse file stays sparse.
+    pub(super) fn read_values(
+        &self,
+        rows: Range<usize>,
+        selection: &Selection,
+        cores: usize,
+    ) -> Result<Block<Values>> {
+        if let Some(sparse) = self.as_sparse().filter(|sparse| !sparse.is_array()) {
+            let vectors = Selection { vectors: selection.vectors.clone(), ..Selection::default() };
+            let vectors = sparse.read(rows.clone(), &vectors)?.vectors;
+            return Ok(Block { x: Values::Sparse(sparse.matrix(rows, &selection.predictors)), vectors });
+        }
+        self.read(rows, selection, cores).map(|Block { x, vectors }| Block { x: Values::Dense(x), vectors })
+    }
+
+    /// As [`read`](Self::read), but without the zeros, and stored by rows.
+    pub(super) fn read_compressed(
+        &self,
+        rows: Range<usize>,
+        columns: Vec<usize>,
+        cores: usize,
+    ) -> Result<CsMat<f64>> {
+        Ok(
+            match self.read_values(rows, &Selection { predictors: columns, ..Selection::default() }, cores)?.x
+            {
+                Values::Dense(x) => CsMat::csr_from_dense(x.view(), 0.0),
+                Values::Sparse(x) => x.into_csr(),
+            },
+        )
     }
 
     /// Whether a few columns of every row can be read without going through the others.

@@ -9,7 +9,6 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 use unicode_normalization::UnicodeNormalization;
 
-use super::market::Market;
 use super::source::Source;
 use crate::error::{Error, Result, input_error, require};
 
@@ -39,18 +38,7 @@ pub(super) struct Text {
 }
 
 impl Text {
-    /// Any text but MatrixMarket, which would pass for a table.
     pub fn new(source: Source) -> Result<Self> {
-        let text = Self::with_market(source)?;
-        let path = text.path().display();
-        require!(
-            !Market::claims(&text)?,
-            "{path} is a MatrixMarket file, which only `riata quadratic` reads"
-        );
-        Ok(text)
-    }
-
-    pub fn with_market(source: Source) -> Result<Self> {
         let mut text = Self { gzip: source.prefix(2)? == GZIP, source, utf16: None, mark_len: 0 };
         let mut start = Vec::new();
         text.reader(0)?.take(512).read_to_end(&mut start).map_err(|error| text.unreadable(&error))?;

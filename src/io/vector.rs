@@ -6,6 +6,7 @@ use std::path::Path;
 use super::blocks::Blocks;
 use super::csv::TextOptions;
 use super::input::Input;
+use super::libsvm::IndexOptions;
 use super::readers::Readers;
 use super::table::{Kind, ReadOptions, Selection, Table};
 use super::text::excerpt;
@@ -13,11 +14,12 @@ use crate::error::{Result, require};
 use crate::network::Network;
 use crate::problem::Partition;
 
-/// Of DATA's dialect, only the decimal mark carries over to the files beside it.
+/// Of DATA's dialect, only the decimal mark and the index base carry over to the files beside it.
 pub(super) fn options_beside(data: &ReadOptions, header: Option<bool>) -> ReadOptions {
     ReadOptions {
         format: None,
         text: TextOptions { decimal: data.text.decimal, header, ..TextOptions::default() },
+        indices: IndexOptions { base: data.indices.base, ..IndexOptions::default() },
     }
 }
 
@@ -90,7 +92,10 @@ pub(super) struct RowVector<'a> {
 impl RowVector<'_> {
     /// This agent's entries: its block of `rows`, or all of them under a column partition. Collective.
     pub fn read(&self, network: &mut Network, rows: &Blocks, partition: Partition) -> Result<Vec<f64>> {
-        let input = Input::open(network, self.path, &options_beside(self.data, None))?;
+        let mut input = Input::open(network, self.path, &options_beside(self.data, None))?;
+        network.agree(Vector::of(&input.table, self.flag, &input.path).map(drop))?;
+        let agents = network.agents();
+        input.deal(network, |_, _| 0..agents);
         let own = rows.of(network.rank());
         let (expected, range, whose) = match (input.is_shard, partition) {
             (true, Partition::Rows) => (own.len(), 0..own.len(), "that agent's block has"),

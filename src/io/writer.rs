@@ -17,9 +17,13 @@ pub(crate) struct TableWriter {
 impl TableWriter {
     /// Starts a table in the format that the file's name implies. A .npy file keeps no names.
     pub fn create(path: &Path, rows: usize, names: &[String]) -> Result<Self> {
-        let is_gzip = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
-        require!(!is_gzip, "cannot write {}: riata reads gzip, but does not write it", path.display());
-        let format = Format::of_name(path)?;
+        refuse_gzip(path)?;
+        let format = Format::of_name(path);
+        require!(
+            !format.is_sparse(),
+            "cannot write {}: this table is dense, so use CSV or .npy",
+            path.display()
+        );
         Self::start(Output::create(path)?, format, rows, names)
     }
 
@@ -49,6 +53,12 @@ impl TableWriter {
     pub fn finish(self) -> Output {
         self.output
     }
+}
+
+pub(super) fn refuse_gzip(path: &Path) -> Result<()> {
+    let is_gzip = path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("gz"));
+    require!(!is_gzip, "cannot write {}: riata reads gzip, but does not write it", path.display());
+    Ok(())
 }
 
 /// Encodes a row of numbers so that they read back exactly.

@@ -11,4 +11,5 @@ mod quadratic;
 mod ranks;
 mod row_methods;
 mod row_twins;
+mod sparse_files;
 mod support;

@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::number;
 use crate::error::{Result, require};
-use crate::io::{Kind, ReadOptions, read_list, read_matrix};
+use crate::io::{Kind, ReadOptions, read_constraints, read_list};
 use crate::problem::{Constraints, Model};
 
 #[derive(Args)]
@@ -47,13 +47,7 @@ impl ConstraintArgs {
             Ok(bounds)
         };
         let constraints = |path: &PathBuf| {
-            let both = read_matrix(
-                path,
-                "--constraints",
-                (columns + 1, "one for each predictor, and the limit"),
-                data,
-            )?
-            .to_csc();
+            let both = read_constraints(path, columns, data)?.to_csc();
             let limits = (0..both.rows()).map(|row| both.get(row, columns).copied().unwrap_or(0.0)).collect();
             Ok(Constraints::new(both.slice_outer(..columns).to_csr(), limits))
         };

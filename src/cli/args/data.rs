@@ -4,24 +4,24 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::whole;
-use crate::io::{DataSpec, Decimal, Division, Format, ReadOptions, Role, TextOptions};
+use super::{positive, whole};
+use crate::io::{DataSpec, Decimal, Division, Format, IndexOptions, ReadOptions, Role, TextOptions};
 use crate::problem::Partition;
 
 #[derive(Args)]
 #[command(next_help_heading = "Data")]
 pub struct DataArgs {
-    /// A CSV, TSV or .npy file; text may be gzipped. With {rank} in the path, one shard for each agent
+    /// A CSV, TSV, .npy, LIBSVM or MatrixMarket file; text may be gzipped. With {rank} in the path, one shard for each agent
     #[arg(value_name = "DATA", help_heading = "Arguments")]
     path: PathBuf,
-    /// The response: a column's name or number from 1, or a file [default: the last column]
+    /// The response: a column's name or number from 1, or a file [default: the last column, or LIBSVM's label]
     #[arg(long, value_name = "COLUMN|FILE")]
     response: Option<String>,
     /// Columns to leave out, by name or by number from 1
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     ignore: Vec<String>,
     /// DATA's format [default: from its name and contents]
-    #[arg(long, hide_possible_values = true, value_name = "csv|tsv|npy", ignore_case = true)]
+    #[arg(long, hide_possible_values = true, value_name = "csv|tsv|npy|libsvm|mtx", ignore_case = true)]
     format: Option<Format>,
     /// What separates the cells: one character, `tab` or `space` [default: detected]
     #[arg(long, value_name = "CHARACTER", value_parser = delimiter)]
@@ -38,6 +38,12 @@ pub struct DataArgs {
     /// Lines above the table [default: detected]
     #[arg(long, value_name = "N", value_parser = whole)]
     skip_lines: Option<usize>,
+    /// What LIBSVM's indices count from [default: 0 if an index is 0, and otherwise 1]
+    #[arg(long, value_name = "0|1", value_parser = index_base)]
+    index_base: Option<usize>,
+    /// The number of LIBSVM's features [default: up to the largest index]
+    #[arg(long, value_name = "N", value_parser = positive)]
+    n_features: Option<usize>,
 }
 
 impl DataArgs {
@@ -49,15 +55,21 @@ impl DataArgs {
             header: (self.header || self.no_header).then_some(self.header),
             skip_lines: self.skip_lines.unwrap_or(0),
         };
+        let indices =
+            IndexOptions { base: self.index_base, features: self.n_features, ..IndexOptions::default() };
         let given = vectors.iter().copied().chain([(Role::Response, self.response.as_deref())]);
         DataSpec {
             path: self.path.clone(),
-            options: ReadOptions { format: self.format, text },
+            options: ReadOptions { format: self.format, text, indices },
             vectors: given.filter_map(|(role, value)| Some((role, value?.to_owned()))).collect(),
             ignore: self.ignore.clone(),
             identity: false,
         }
     }
+}
+
+fn index_base(text: &str) -> Result<usize, String> {
+    whole(text).ok().filter(|&base| base <= 1).ok_or_else(|| "expected 0 or 1".into())
 }
 
 fn delimiter(text: &str) -> Result<u8, String> {

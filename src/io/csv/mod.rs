@@ -37,11 +37,11 @@ pub(crate) struct TextOptions {
 }
 
 impl TextOptions {
-    /// Refuses the options that make no sense for a binary file.
+    /// Refuses the options that make no sense for other formats.
     pub(super) fn refuse_layout(&self, path: &Path) -> Result<()> {
         require!(
             self.delimiter.is_none() && self.header != Some(true) && self.skip_lines == 0,
-            "{} is not text, so --delimiter, --header and --skip-lines do not apply",
+            "{} is not delimited text, so --delimiter, --header and --skip-lines do not apply",
             path.display()
         );
         Ok(())

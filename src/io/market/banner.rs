@@ -1,7 +1,7 @@
 //! The top of a MatrixMarket file: the banner, comments and the sizes.
 
-use super::lines::Lines;
 use crate::error::{Result, input_error, require};
+use crate::io::lines::Lines;
 use crate::io::text::{decode, excerpt};
 
 pub(super) const MAGIC: &str = "%%matrixmarket";

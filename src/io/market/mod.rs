@@ -1,20 +1,22 @@
 //! MatrixMarket files. The readers count the entries in a range of bytes each, and then parse them.
 
 mod banner;
-mod lines;
 mod write;
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::Read;
 use std::ops::Range;
 
 use num_complex::Complex64;
 
 use self::banner::{Banner, Field, MAGIC, Symmetry, whole};
-use self::lines::Lines;
 pub(crate) use self::write::{write_column, write_hermitian};
+use super::lines::{Lines, Syntax, share};
 use super::readers::Readers;
+use super::table::Format;
 use super::text::{Text, excerpt};
 use crate::error::{Result, input_error, require};
+
+const SYNTAX: Syntax = Syntax { comment: b'%', longest_line: 1 << 24 };
 
 /// One reader's part of a file. Its shape is only the header's word, so allocate nothing by it.
 pub(super) struct Market {
@@ -30,11 +32,13 @@ pub(super) struct Market {
 impl Market {
     /// Whether the text starts with the banner, or its name says that it should.
     pub fn claims(text: &Text) -> Result<bool> {
+        Ok(Format::of_name(text.path()) == Format::Mtx || Self::has_banner(text)?)
+    }
+
+    pub fn has_banner(text: &Text) -> Result<bool> {
         let mut start = Vec::new();
         text.reader(0)?.take(64).read_to_end(&mut start).map_err(|error| text.unreadable(&error))?;
-        let name = text.path().to_string_lossy().to_lowercase();
-        let is_named = name.strip_suffix(".gz").unwrap_or(&name).ends_with(".mtx");
-        Ok(is_named || start.trim_ascii().to_ascii_lowercase().starts_with(MAGIC.as_bytes()))
+        Ok(start.trim_ascii().to_ascii_lowercase().starts_with(MAGIC.as_bytes()))
     }
 
     /// Divides the entries among the readers, and checks their number. Collective among the readers.
@@ -63,23 +67,12 @@ impl Market {
 
     /// A reader's bytes, with the lines and entries in them. Without seeking, each goes through all.
     fn survey(text: Text, rank: u64, count: u64) -> Result<(Self, (u64, u64))> {
-        let mut lines = Lines::new(&text, &(0..u64::MAX), 0)?;
+        let mut lines = Lines::new(&text, SYNTAX, &(0..u64::MAX), 0)?;
         let banner = Banner::read(&mut lines)?;
         let (body, lines_before) = (lines.offset, lines.number);
         drop(lines);
-        let boundary = |part: u64, len: u64| {
-            let offset = body + len.saturating_sub(body) * part / count;
-            if part == 0 {
-                return Ok(offset);
-            }
-            let skipped = BufReader::new(text.reader(offset)?).skip_until(b'\n');
-            skipped.map(|skipped| offset + skipped as u64).map_err(|error| text.unreadable(&error))
-        };
-        let bytes = match text.seekable_len() {
-            Some(len) => boundary(rank, len)?..boundary(rank + 1, len)?,
-            None => body..u64::MAX,
-        };
-        let (mut lines, mut entries) = (Lines::new(&text, &bytes, 0)?, 0);
+        let bytes = share(&text, body, rank, count)?;
+        let (mut lines, mut entries) = (Lines::new(&text, SYNTAX, &bytes, 0)?, 0);
         while lines.advance_to_data()? {
             entries += 1;
         }
@@ -92,6 +85,10 @@ impl Market {
         (self.banner.rows, self.banner.columns)
     }
 
+    pub fn is_array(&self) -> bool {
+        !self.banner.coordinate
+    }
+
     pub fn is_complex(&self) -> bool {
         self.banner.field == Field::Complex
     }
@@ -99,7 +96,7 @@ impl Market {
     /// Passes on this reader's entries and their mirror images, by row and column from 0. An entry may come
     /// more than once, and the matrix then holds the sum.
     pub fn read(&self, mut take: impl FnMut(usize, usize, Complex64)) -> Result<()> {
-        let mut lines = Lines::new(&self.text, &self.bytes, self.lines_before)?;
+        let mut lines = Lines::new(&self.text, SYNTAX, &self.bytes, self.lines_before)?;
         let skipped = if self.banner.coordinate { 0 } else { self.own.start as usize };
         let mut positions = self.banner.array_positions().skip(skipped);
         for entry in self.entries_before..self.own.end {
