@@ -28,6 +28,8 @@ const LAMBDA_MATCH: f64 = 1e-5;
 /// name, or by position where either file has no names. If DATA has the response, the test error goes to stderr.
 #[derive(Args)]
 #[command(mut_arg("response", |arg| arg.help("The response, for the test error [default: the model's, if DATA has it]")))]
+#[command(mut_arg("drop_missing", |arg| arg.help("Predict NaN for a row with a missing value, instead of stopping")))]
+#[command(mut_arg("categorical", |arg| arg.hide(true)))]
 #[command(after_help = "\
 Examples:
   riata predict run new.csv
@@ -190,8 +192,11 @@ fn test_errors(
     y: Option<&[f64]>,
 ) -> Option<String> {
     let mut sums = vec![0.0; fits.len() + 1];
-    for (row, response) in
-        predictions.rows().into_iter().zip(y.unwrap_or_default()).filter(|(_, y)| !y.is_nan())
+    for (row, response) in predictions
+        .rows()
+        .into_iter()
+        .zip(y.unwrap_or_default())
+        .filter(|(row, y)| !y.is_nan() && !row.iter().any(|x| x.is_nan()))
     {
         sums.iter_mut().zip(row).for_each(|(sum, prediction)| *sum += (response - prediction).powi(2));
         sums[fits.len()] += 1.0;

@@ -83,15 +83,15 @@ impl SolveArgs {
         let fold_ids = job.validation.as_ref().and_then(|validation| validation.fold_ids);
         let mut spec = self.data.spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, fold_ids)]);
         spec.identity = self.identity;
-        self.model.check()?;
+        self.model.check(!spec.categorical.is_empty())?;
         let division = self.division(&solver, job)?;
         on_leader(network, || self.check_outputs(&spec))?;
         network.connect(&self.graph, solver.seed)?;
 
         let reading = Instant::now();
-        let Loaded { dataset, fold_ids, columns, features, layout, notes } = load(network, &spec, division)?;
+        let Loaded { dataset, fold_ids, features, layout, notes } = load(network, &spec, division)?;
         let model = Readers::all(network)
-            .ask_leader(|| self.model.model(columns, job.sigma.is_none(), &spec.options))?;
+            .ask_leader(|| self.model.model(&layout.group_labels(), job.sigma.is_none(), &spec.options))?;
         if self.solver.mixing_weights.is_some() {
             let agents = network.agents();
             solver.mixing_weights = Readers::all(network)

@@ -18,6 +18,7 @@ use crate::problem::Partition;
 /// last, the response, where those are columns of DATA.
 #[derive(Args)]
 #[command(mut_arg("path", |arg| arg.help("A CSV, TSV, .npy, LIBSVM or MatrixMarket file; text may be gzipped")))]
+#[command(mut_arg("drop_missing", |arg| arg.hide(true)), mut_arg("categorical", |arg| arg.hide(true)))]
 #[command(after_help = "\
 Example:
   riata split data.csv --agents 7 --out shards/{rank}.csv
@@ -50,6 +51,10 @@ impl Run for SplitCommand {
             !is_sharded(&spec.path),
             "{} is in shards already; split takes one file",
             spec.path.display()
+        );
+        require!(
+            !spec.needs_cleaning(),
+            "split keeps text and gaps; give --categorical and --drop-missing to the command that reads the shards"
         );
         let division = self.division.division();
         let given = self.agents.or(division.split.map(<[usize]>::len));

@@ -71,7 +71,7 @@ impl Entries {
             }
             File::Csv(text) => {
                 let csv = Csv::open(readers, text, &TextOptions::default())?;
-                let selection = Selection { predictors: csv.header().data_columns(), vectors: Vec::new() };
+                let selection = Selection { predictors: csv.header().data_columns(), ..Selection::default() };
                 found.shape = (csv.rows(), selection.predictors.len());
                 found.notes.clone_from(&csv.header().notes);
                 batches(readers, found.shape).try_for_each(|rows| {

@@ -9,7 +9,7 @@ use super::readers::Readers;
 use super::shards::{is_sharded, shard_path};
 use super::sparse::Sparse;
 use super::table::{Block, ReadOptions, Selection, Table, Values};
-use crate::error::{Result, input_error};
+use crate::error::{Result, input_error, require};
 use crate::network::Network;
 
 pub(super) struct Input {
@@ -76,6 +76,21 @@ impl Input {
         Blocks::requested(split, self.table.rows(), network.agents(), "rows")
     }
 
+    /// The rows of its file that make this agent's block.
+    pub fn rows_in_file(&self, block: &Range<usize>) -> Range<usize> {
+        if self.is_shard { 0..self.table.rows() } else { block.clone() }
+    }
+
+    /// Refuses a sparse file, which has neither text nor gaps.
+    pub fn require_dense(&self, subject: &str) -> Result<()> {
+        let path = self.path.display();
+        require!(
+            self.table.as_sparse().is_none(),
+            "{subject} needs delimited text or .npy, and {path} is neither"
+        );
+        Ok(())
+    }
+
     /// This agent's whole shard, or its block of the shared file. Collective.
     pub fn read_own(
         &mut self,
@@ -87,7 +102,7 @@ impl Input {
             let owner = rows.owner(row);
             owner..owner + 1
         });
-        let own: Range<usize> = if self.is_shard { 0..self.table.rows() } else { rows.of(network.rank()) };
+        let own = self.rows_in_file(&rows.of(network.rank()));
         let block = self.table.read_values(own, selection, network.cores());
         network.agree(block)
     }

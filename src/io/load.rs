@@ -1,15 +1,18 @@
 //! From the command line's DATA to each agent's [`Dataset`].
 
+use std::ops::Range;
+
 use ndarray::Array1;
 
+use super::agreement::{column_shard_roles, common_roles, name_features};
 use super::blocks::Blocks;
-use super::header::{default_name, some_names};
+use super::cleaning::{Cleaning, read_cleaned};
+use super::header::default_name;
 use super::input::Input;
-use super::readers::Readers;
 use super::record::Layout;
 use super::redistribute::rows_to_columns;
 use super::roles::{DataSpec, Origin, Role, Roles};
-use super::shards::{match_columns, shard_path};
+use super::shards::shard_path;
 use super::sparse::column_owners;
 use super::table::{Block, Selection, Values};
 use super::vector::RowVector;
@@ -27,7 +30,7 @@ pub(crate) struct Division<'a> {
 
 impl Division<'_> {
     /// Columns for wide data and otherwise rows, unless `--split` adds up to just the other.
-    fn partition_for(self, rows: usize, columns: usize) -> Partition {
+    pub(super) fn partition_for(self, rows: usize, columns: usize) -> Partition {
         let total = self.split.map(|sizes| Blocks::of_sizes(sizes.iter().copied()).total());
         let by_columns = total == Some(columns) && columns != rows || total != Some(rows) && columns > rows;
         self.partition.unwrap_or(if by_columns { Partition::Columns } else { Partition::Rows })
@@ -37,9 +40,7 @@ impl Division<'_> {
 pub(crate) struct Loaded {
     pub dataset: Dataset,
     pub fold_ids: Option<Vec<i64>>,
-    /// The predictors of the whole matrix.
-    pub columns: usize,
-    /// Their names, on the leader.
+    /// The names of the whole matrix's columns, on the leader.
     pub features: Vec<String>,
     pub layout: Layout,
     /// What the readers assumed, on the leader.
@@ -64,12 +65,62 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
         !(spec.identity && column_shards),
         "--identity has no columns to put in shards; leave out --partition columns"
     );
-    let (columns, features) = if spec.identity {
+    let (predictors, mut features) = if spec.identity {
         let length = input.row_blocks(network, None)?.total();
         (length, (0..length).filter(|_| network.rank() == 0).map(default_name).collect())
     } else {
         name_features(network, &input, &roles, column_shards)?
     };
+    let (Share { partition, own, x, mut vectors }, mut cleaning) = if spec.needs_cleaning() {
+        read_cleaned(network, spec, &mut input, (&roles, predictors), division)?
+    } else {
+        (read_share(network, spec, &mut input, (&roles, predictors), division)?, Cleaning::default())
+    };
+    if partition == Partition::Columns {
+        check_same_everywhere(network, spec, &vectors)?;
+    }
+
+    let mut take =
+        |role| vectors.iter_mut().find(|(other, _)| *other == role).map(|(_, values)| std::mem::take(values));
+    let y = Array1::from(take(Role::Response).expect("training data have a response"));
+    let mut dataset = match (partition, x) {
+        _ if spec.identity => Dataset::identity(partition, own, predictors, y.to_vec()),
+        (Partition::Rows, Values::Dense(x)) => Dataset::rows(x, y),
+        (Partition::Rows, Values::Sparse(x)) => Dataset::sparse_rows(x, y),
+        (Partition::Columns, Values::Dense(x)) => Dataset::columns(x, y),
+        (Partition::Columns, Values::Sparse(x)) => Dataset::sparse_columns(x, y),
+    };
+    if let Some(weights) = take(Role::Weights) {
+        dataset = dataset.with_weights(weights.into());
+    }
+    let fold_ids = take(Role::FoldIds).map(|labels| labels.into_iter().map(|label| label as i64).collect());
+    let mut notes = input.notes(network, &spec.path);
+    if network.rank() == 0 {
+        notes.extend(cleaning.rename(&mut features, spec));
+    }
+    let joined = (column_shards || spec.identity).then_some(predictors);
+    let Cleaning { factors, dropped_rows } = cleaning;
+    let layout = Layout { factors, dropped_rows, ..Layout::of(&input.table, &roles, joined) };
+    Ok(Loaded { dataset, fold_ids, features, layout, notes })
+}
+
+/// An agent's part of the data.
+pub(super) struct Share {
+    pub partition: Partition,
+    /// Its rows or columns of a shared file.
+    pub own: Range<usize>,
+    pub x: Values,
+    pub vectors: Vec<(Role, Vec<f64>)>,
+}
+
+/// Divides a table that has so many `columns` of predictors, and reads this agent's part. Collective.
+pub(super) fn read_share(
+    network: &mut Network,
+    spec: &DataSpec,
+    input: &mut Input,
+    (roles, columns): (&Roles, usize),
+    division: Division,
+) -> Result<Share> {
     let partition = match division.partition {
         None if input.is_shard => Partition::Rows,
         _ => division.partition_for(input.table.rows(), columns),
@@ -89,119 +140,27 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     let mut vectors = Vec::new();
     for (role, origin) in &roles.vectors {
         if let Origin::File(path) = origin {
-            let file = RowVector { path, flag: role.flag(), kind: role.kind(), data: &spec.options };
+            let file = RowVector {
+                path,
+                flag: role.flag(),
+                kind: role.kind(),
+                gaps: spec.gaps(),
+                data: &spec.options,
+            };
             vectors.push((*role, file.read(network, &rows, partition)?));
         }
     }
+    let selection = Selection { gaps: spec.gaps(), offers_factors: true, ..roles.selection() };
     let (own, block) = if partition == Partition::Rows || input.is_shard {
-        (rows.of(network.rank()), input.read_own(network, &rows, &roles.selection())?)
+        (rows.of(network.rank()), input.read_own(network, &rows, &selection)?)
     } else {
         let blocks = Blocks::requested(division.split, columns, network.agents(), "predictors")?;
         let in_file = if spec.identity { &Blocks::even(0, network.agents()) } else { &blocks };
-        (blocks.of(network.rank()), read_columns(network, &mut input, &roles.selection(), &rows, in_file)?)
+        (blocks.of(network.rank()), read_columns(network, input, &selection, &rows, in_file)?)
     };
     let in_columns = roles.vectors.iter().map(|&(role, _)| role).filter(|&role| roles.column(role).is_some());
     vectors.extend(in_columns.zip(block.vectors));
-    if partition == Partition::Columns {
-        check_same_everywhere(network, spec, &vectors)?;
-    }
-
-    let mut take =
-        |role| vectors.iter_mut().find(|(other, _)| *other == role).map(|(_, values)| std::mem::take(values));
-    let y = Array1::from(take(Role::Response).expect("training data have a response"));
-    let mut dataset = match (partition, block.x) {
-        _ if spec.identity => Dataset::identity(partition, own, columns, y.to_vec()),
-        (Partition::Rows, Values::Dense(x)) => Dataset::rows(x, y),
-        (Partition::Rows, Values::Sparse(x)) => Dataset::sparse_rows(x, y),
-        (Partition::Columns, Values::Dense(x)) => Dataset::columns(x, y),
-        (Partition::Columns, Values::Sparse(x)) => Dataset::sparse_columns(x, y),
-    };
-    if let Some(weights) = take(Role::Weights) {
-        dataset = dataset.with_weights(weights.into());
-    }
-    let fold_ids = take(Role::FoldIds).map(|labels| labels.into_iter().map(|label| label as i64).collect());
-    let layout = Layout::of(&input.table, &roles, (column_shards || spec.identity).then_some(columns));
-    Ok(Loaded { dataset, fold_ids, columns, features, layout, notes: input.notes(network, &spec.path) })
-}
-
-/// The leader's roles, for a shared file or for row shards, whose columns are matched to the leader's. Collective.
-fn common_roles(network: &mut Network, spec: &DataSpec, input: &Input) -> Result<Roles> {
-    let header = input.table.header();
-    let roles = Readers::all(network).ask_leader(|| Roles::for_training(spec, header, &input.path))?;
-    if !input.is_shard {
-        return Ok(roles);
-    }
-    let leader = network.broadcast((network.rank() == 0).then(|| header.clone()));
-    let matches = match_columns((header, &input.path), (&leader, &shard_path(&spec.path, 0)), &spec.ignore);
-    let own = matches.and_then(|matches| {
-        roles.moved(&matches).ok_or_else(|| input_error!("{} lacks a column in use", input.path.display()))
-    });
-    let own = network.agree(own)?;
-    check_ignored_somewhere(network, spec, input)?;
-    Ok(own)
-}
-
-/// Each column shard has predictors of its own, and the same rows and vectors as the others. Collective.
-fn column_shard_roles(network: &mut Network, spec: &DataSpec, input: &Input) -> Result<Roles> {
-    let (header, rows) = (input.table.header(), input.table.rows());
-    let roles = network.agree(Roles::for_training(spec, header, &input.path))?;
-    let describe = |(role, origin): &(Role, Origin)| match origin {
-        Origin::Column(_) if header.names.is_none() => format!("{} from a column", role.flag()),
-        Origin::Column(_) => format!("{} from the column {}", role.flag(), origin.name(header)),
-        Origin::File(_) => format!("{} from a file", role.flag()),
-    };
-    let origins = roles.vectors.iter().map(describe).collect::<Vec<_>>().join(" and ");
-    let (leader_rows, leader_origins) = network.broadcast(Some((rows, origins.clone())));
-    let (own, leader) = (input.path.display(), shard_path(&spec.path, 0));
-    let alike = || {
-        let leader = leader.display();
-        require!(rows == leader_rows, "{own} has {rows} rows, but {leader} has {leader_rows}");
-        require!(
-            origins.to_lowercase() == leader_origins.to_lowercase(),
-            "{own} takes {origins}, but {leader} takes {leader_origins}; \
-             put the response in every column shard, or give --response a file"
-        );
-        Ok(())
-    };
-    network.agree(alike())?;
-    check_ignored_somewhere(network, spec, input)?;
-    Ok(roles)
-}
-
-/// Collective.
-fn check_ignored_somewhere(network: &mut Network, spec: &DataSpec, input: &Input) -> Result<()> {
-    let header = input.table.header();
-    let find = header.finder();
-    let here = |name: &String| name.is_empty() || find(name).or_else(|| header.numbered(name)).is_some();
-    let found = network.gather_all(&spec.ignore.iter().map(here).collect::<Vec<_>>());
-    for (at, name) in spec.ignore.iter().enumerate() {
-        require!(found.iter().any(|shard| shard[at]), "--ignore {name}: no shard has such a column");
-    }
-    Ok(())
-}
-
-/// The number of predictors, and on the leader their names. Collective.
-fn name_features(
-    network: &mut Network,
-    input: &Input,
-    roles: &Roles,
-    column_shards: bool,
-) -> Result<(usize, Vec<String>)> {
-    let header = input.table.header();
-    let names = roles.predictors.iter().map(|&column| header.name(column).into_owned());
-    if !column_shards {
-        return Ok((roles.predictors.len(), if network.rank() == 0 { names.collect() } else { Vec::new() }));
-    }
-    let own: Vec<Option<String>> = names.map(|name| header.names.is_some().then_some(name)).collect();
-    let all = network.gather(&own).into_iter().flatten().enumerate();
-    let names: Vec<String> = all.map(|(at, name)| name.unwrap_or_else(|| default_name(at))).collect();
-    let count = Readers::all(network).ask_leader(|| {
-        let mut seen = std::collections::HashSet::new();
-        let repeated = some_names(names.iter().filter(|name| !seen.insert(*name)));
-        require!(repeated.is_empty(), "several column shards have {repeated}; rename them, or use --ignore");
-        Ok(names.len())
-    })?;
-    Ok((count, names))
+    Ok(Share { partition, own, x: block.x, vectors })
 }
 
 /// This agent's block of `columns` from a shared file, with the whole of each vector. Collective.

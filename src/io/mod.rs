@@ -2,9 +2,12 @@
 //!
 //! A `Table` hides a file's format. `load` gives its columns their roles and its rows to the agents.
 
+mod agreement;
 mod blocks;
+mod cleaning;
 mod csv;
 mod entries;
+mod factors;
 mod header;
 mod input;
 mod libsvm;

@@ -1,13 +1,18 @@
 //! New rows for a stored model: only the columns that it uses, matched by name or else by position.
 
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
 
+use ndarray::Array2;
+
+use super::factors::{Feature, encode, level_key};
 use super::header::{Header, some_names};
 use super::input::Input;
-use super::record::Record;
+use super::record::{Layout, Record};
 use super::roles::{DataSpec, Origin, Role, Roles};
 use super::table::{Kind, Selection, Values};
+use super::text::excerpt;
 use super::vector::RowVector;
 use crate::error::{Result, input_error, require};
 use crate::network::Network;
@@ -15,7 +20,7 @@ use crate::problem::Partition;
 
 /// This agent's rows.
 pub(crate) struct NewRows {
-    /// A column for each predictor that was asked for.
+    /// A column for each feature that was asked for, with NaN for a gap under `--drop-missing`.
     pub x: Values,
     /// The response if the data have it, with NaN where it is unknown.
     pub y: Option<Vec<f64>>,
@@ -26,17 +31,23 @@ pub(crate) struct NewRows {
     pub notes: Vec<String>,
 }
 
-/// Reads the predictors at the positions `used` in the record's features. Collective.
+/// Reads the record's features at the ascending positions `wanted`. Collective.
 pub(crate) fn read_new_rows(
     network: &mut Network,
     spec: &DataSpec,
     record: &Record,
-    used: &[usize],
+    wanted: &[usize],
 ) -> Result<NewRows> {
     let (layout, mut options) = (&record.data, spec.options.clone());
     options.indices.trained_base = layout.index_base;
     options.indices.least_features = layout.libsvm_features();
     let mut input = Input::open(network, &spec.path, &options)?;
+    let coding = layout.coding();
+    let mut used: Vec<usize> = wanted.iter().map(|&at| coding[at].predictor).collect();
+    used.dedup();
+    if !layout.factors.is_empty() {
+        network.agree(input.require_dense("a model with categorical predictors"))?;
+    }
     let header = input.table.header();
     let found = Roles::given(spec, header, &input.path).and_then(|roles| {
         let by_name = record.data.named && header.names.is_some();
@@ -45,7 +56,7 @@ pub(crate) fn read_new_rows(
             false if by_name => match_names,
             false => match_positions,
         };
-        let (predictors, response) = locate(record, used, (header, &input.path), &roles)?;
+        let (predictors, response) = locate(record, &used, (header, &input.path), &roles)?;
         if let Some(column) = roles.column(Role::Response) {
             require!(
                 !predictors.contains(&column),
@@ -59,7 +70,9 @@ pub(crate) fn read_new_rows(
     let rows = input.row_blocks(network, None)?;
     require!(rows.total() > 0, "{} has no rows of data", spec.path.display());
 
-    let mut selection = Selection { predictors, vectors: Vec::new() };
+    let factors =
+        layout.factors.iter().filter_map(|factor| used.binary_search(&factor.predictor).ok()).collect();
+    let mut selection = Selection { predictors, factors, gaps: spec.gaps(), ..Selection::default() };
     let mut file = None;
     match response {
         Some(Origin::Column(column)) => selection.vectors.push((column, Kind::Optional)),
@@ -68,10 +81,42 @@ pub(crate) fn read_new_rows(
     }
     let mut block = input.read_own(network, &rows, &selection)?;
     if let Some(path) = network.broadcast(Some(file)) {
-        let vector = RowVector { path: &path, flag: "--response", kind: Kind::Optional, data: &spec.options };
+        let vector = RowVector {
+            path: &path,
+            flag: "--response",
+            kind: Kind::Optional,
+            gaps: spec.gaps(),
+            data: &spec.options,
+        };
         block.vectors.push(vector.read(network, &rows, Partition::Rows)?);
     }
     let mut notes = input.notes(network, &spec.path);
+    if spec.drop_missing {
+        let mut incomplete = [match &block.x {
+            Values::Dense(x) => {
+                x.rows().into_iter().filter(|row| row.iter().any(|x| x.is_nan())).count() as f64
+            }
+            Values::Sparse(_) => 0.0,
+        }];
+        network.sum(&mut incomplete);
+        notes.push(format!(
+            "a value is missing in {} of {} rows, whose predictions are NaN",
+            incomplete[0],
+            rows.total()
+        ));
+    }
+    // With factors, every agent's block is dense.
+    if let (Values::Dense(cells), false) = (&mut block.x, selection.factors.is_empty()) {
+        let renumber = |&at: &usize| Feature {
+            predictor: used.partition_point(|&other| other < coding[at].predictor),
+            ..coding[at]
+        };
+        let features: Vec<Feature> = wanted.iter().map(renumber).collect();
+        let own = input.rows_in_file(&rows.of(network.rank()));
+        let coded = check_levels(&input, own, (&selection, cells), (layout, &used))
+            .and_then(|()| encode(cells, &Vec::from_iter(0..cells.nrows()), &features));
+        *cells = network.agree(coded)?;
+    }
     let known = layout.libsvm_features();
     if layout.index_base.is_some() && input.table.header().label().is_some_and(|features| features > known) {
         notes.push(format!("the training file had {known} features, so later ones have no effect"));
@@ -82,6 +127,32 @@ pub(crate) fn read_new_rows(
         rows: rows.of(network.rank()),
         total: rows.total(),
         notes,
+    })
+}
+
+/// Refuses the first cell whose level the training data did not have. `used` are the predictors that were read.
+fn check_levels(
+    input: &Input,
+    rows: Range<usize>,
+    (selection, cells): (&Selection, &Array2<f64>),
+    (layout, used): (&Layout, &[usize]),
+) -> Result<()> {
+    let factors = layout.factors.iter().filter(|factor| used.binary_search(&factor.predictor).is_ok());
+    let unseen = factors.zip(&selection.factors).enumerate().filter_map(|(nth, (factor, &at))| {
+        let known: HashSet<u64> = factor.levels.iter().map(|level| level_key(level).to_bits()).collect();
+        let row = cells.column(at).iter().position(|key| !key.is_nan() && !known.contains(&key.to_bits()))?;
+        Some((row, nth, cells[[row, at]].to_bits(), factor))
+    });
+    let Some((row, nth, key, factor)) = unseen.min_by_key(|&(row, ..)| row) else { return Ok(()) };
+    let sightings = input.table.levels(rows.start + row..rows.start + row + 1, selection)?;
+    Err(match sightings[nth].get(&key) {
+        Some(sighting) => input_error!(
+            "{}: the level {} was not in the training data, which had {}",
+            sighting.place,
+            excerpt(sighting.level.as_bytes()),
+            some_names(&factor.levels)
+        ),
+        None => input_error!("{} changed while it was read", input.path.display()),
     })
 }
 
@@ -98,7 +169,15 @@ fn match_names(
     let mut taken = vec![false; header.width];
     let mut claim = |name: &str| find(name).filter(|&column| !std::mem::replace(&mut taken[column], true));
     let (mut columns, mut missing) = (Vec::new(), Vec::new());
-    for name in used.iter().map(|&at| &record.features[at]) {
+    let mut names = vec![""; record.data.predictors()];
+    record
+        .data
+        .coding()
+        .iter()
+        .zip(&record.features)
+        .for_each(|(feature, name)| names[feature.predictor] = name);
+    record.data.factors.iter().for_each(|factor| names[factor.predictor] = &factor.name);
+    for name in used.iter().map(|&at| names[at]) {
         match claim(name) {
             Some(column) => columns.push(column),
             None => missing.push(name),
@@ -140,7 +219,7 @@ fn match_positions(
 ) -> Result<Matched> {
     let (layout, free, all) = (&record.data, &roles.predictors, header.data_columns());
     let pick = |predictors: &[usize]| used.iter().map(|&at| predictors[at]).collect();
-    if free.len() == record.features.len() {
+    if free.len() == layout.predictors() {
         return Ok((pick(free), header.label()));
     }
     if all.len() == layout.width && free.len() == all.len() {
@@ -152,7 +231,7 @@ fn match_positions(
          name any others with --response and --ignore",
         path.display(),
         free.len(),
-        record.features.len(),
+        layout.predictors(),
         layout.width
     ))
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::factors::{Factor, Feature, features};
 use super::readers::Readers;
 use super::result_folder::RESULT_FILE;
 use super::roles::{Role, Roles};
@@ -46,7 +47,7 @@ pub(crate) struct Settings {
 }
 
 /// Where the predictors lay in the training file, by which new data without names are matched.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Layout {
     /// Whether the file named its columns.
     pub named: bool,
@@ -61,6 +62,12 @@ pub(crate) struct Layout {
     /// What the indices counted from, if the file was LIBSVM. Its label is then the last column.
     #[serde(default)]
     pub index_base: Option<usize>,
+    /// The categorical predictors, ascending.
+    #[serde(default)]
+    pub factors: Vec<Factor>,
+    /// The rows that were left out for a missing value.
+    #[serde(default)]
+    pub dropped_rows: usize,
 }
 
 impl Layout {
@@ -80,6 +87,7 @@ impl Layout {
                 response_column,
                 other_columns,
                 index_base,
+                ..Self::default()
             };
         }
         let is_other = |&at: &usize| roles.predictors.binary_search(&columns[at]).is_err();
@@ -90,7 +98,30 @@ impl Layout {
             response_column: columns.iter().position(|&column| Some(column) == in_file),
             other_columns: (0..columns.len()).filter(is_other).collect(),
             index_base,
+            ..Self::default()
         }
+    }
+
+    /// The file's predictors, among which a factor is one.
+    pub(super) fn predictors(&self) -> usize {
+        self.width - self.other_columns.len()
+    }
+
+    /// The columns of X.
+    pub(super) fn columns(&self) -> usize {
+        self.factors
+            .iter()
+            .fold(self.predictors(), |count, factor| count.saturating_add(factor.levels.len()) - 1)
+    }
+
+    /// Where each column of X comes from.
+    pub(super) fn coding(&self) -> Vec<Feature<'_>> {
+        features(&self.factors, self.predictors())
+    }
+
+    /// A label for each column of X, which a factor's indicators share.
+    pub fn group_labels(&self) -> Vec<usize> {
+        self.coding().iter().map(|feature| feature.predictor).collect()
     }
 
     /// The columns that held the predictors.
@@ -104,7 +135,7 @@ impl Layout {
             Some(_) => {
                 self.width - usize::from(self.other_columns.last().is_some_and(|&at| at + 1 == self.width))
             }
-            None => self.width - self.other_columns.len(),
+            None => self.predictors(),
         }
     }
 }
@@ -173,7 +204,8 @@ impl Record {
         let ascending_below = |indices: &[usize], end: usize| {
             indices.is_sorted_by(|a, b| a < b) && indices.last().is_none_or(|&last| last < end)
         };
-        let Layout { width, response_column, other_columns, index_base, .. } = &self.data;
+        let Layout { width, response_column, other_columns, index_base, factors, .. } = &self.data;
+        let coded: Vec<usize> = factors.iter().map(|factor| factor.predictor).collect();
         let checks = [
             (!fits.is_empty(), "it has no fits"),
             (index_base.is_none_or(|base| base <= 1), "the index base is neither 0 nor 1"),
@@ -194,7 +226,9 @@ impl Record {
             ),
             (
                 ascending_below(other_columns, *width)
-                    && width - other_columns.len() == *columns
+                    && ascending_below(&coded, self.data.predictors())
+                    && factors.iter().all(|factor| !factor.levels.is_empty())
+                    && self.data.columns() == *columns
                     && response_column.is_none_or(|column| other_columns.contains(&column)),
                 "the layout of the data does not match the columns",
             ),

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::header::Header;
 use super::shards::{is_sharded, shard_path};
-use super::table::{Kind, ReadOptions, Selection};
+use super::table::{Gaps, Kind, ReadOptions, Selection};
 use crate::error::{Result, input_error, require};
 
 /// A vector with an entry for each row.
@@ -43,11 +43,26 @@ pub(crate) struct DataSpec {
     /// A column or a file for each role that was given one.
     pub vectors: Vec<(Role, String)>,
     pub ignore: Vec<String>,
+    pub categorical: Vec<String>,
+    pub drop_missing: bool,
     /// Whether X is the identity, so that the file has no predictors.
     pub identity: bool,
 }
 
 impl DataSpec {
+    /// Whether there are rows to drop or factors to code.
+    pub fn needs_cleaning(&self) -> bool {
+        self.drop_missing || !self.categorical.is_empty()
+    }
+
+    pub(super) fn gaps(&self) -> Gaps {
+        match (self.drop_missing, self.identity) {
+            (true, _) => Gaps::Kept,
+            (false, true) => Gaps::Refused,
+            (false, false) => Gaps::Droppable,
+        }
+    }
+
     /// The paths that the leader may read.
     pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
         let vectors = self.vectors.iter().map(|(_, given)| Path::new(given));
@@ -64,6 +79,8 @@ pub(super) enum Origin {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Roles {
     pub predictors: Vec<usize>,
+    /// The places among the predictors of the categorical ones, ascending.
+    pub factors: Vec<usize>,
     pub vectors: Vec<(Role, Origin)>,
 }
 
@@ -99,7 +116,7 @@ impl Roles {
         }
         let mut predictors = header.data_columns();
         predictors.retain(|&column| taken[column].is_none() && Some(column) != header.label());
-        Ok(Self { predictors, vectors })
+        Ok(Self { predictors, factors: Vec::new(), vectors })
     }
 
     /// As [`given`](Self::given), with LIBSVM's label or the last free column as the response unless another is named.
@@ -113,6 +130,24 @@ impl Roles {
             require!(last.is_some(), "{} has no column left for the response", path.display());
             roles.vectors.extend(last.map(|column| (Role::Response, Origin::Column(column))));
         }
+        let find = header.finder();
+        for name in &spec.categorical {
+            match find(name).or_else(|| header.numbered(name)) {
+                Some(column) => roles
+                    .factors
+                    .push(roles.predictors.binary_search(&column).map_err(|_| {
+                    input_error!(
+                        "--categorical {name}: {} is not a predictor; it is left out, or is the response, \
+                         the weights or the folds",
+                        header.describe(column)
+                    )
+                })?),
+                None if is_sharded(&spec.path) => {}
+                None => return Err(header.no_such_column(&format!("--categorical {name}: "), path)),
+            }
+        }
+        roles.factors.sort_unstable();
+        roles.factors.dedup();
         if spec.identity {
             roles.predictors.clear();
         }
@@ -133,7 +168,12 @@ impl Roles {
     /// The predictors, and those vectors that are columns, in the order of [`vectors`](Self::vectors).
     pub fn selection(&self) -> Selection {
         let vectors = self.vectors.iter().filter_map(|&(role, _)| Some((self.column(role)?, role.kind())));
-        Selection { predictors: self.predictors.clone(), vectors: vectors.collect() }
+        Selection {
+            predictors: self.predictors.clone(),
+            vectors: vectors.collect(),
+            factors: self.factors.clone(),
+            ..Selection::default()
+        }
     }
 
     /// The same roles in a file whose columns lie elsewhere.
@@ -145,6 +185,7 @@ impl Roles {
         let predictors = self.predictors.iter().map(|&column| to[column]);
         Some(Self {
             predictors: predictors.collect::<Option<_>>()?,
+            factors: self.factors.clone(),
             vectors: vectors.collect::<Option<_>>()?,
         })
     }

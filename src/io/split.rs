@@ -121,7 +121,7 @@ fn write_shard(
         return Ok(writer.finish());
     }
     let batch = (BATCH_VALUES / columns.len()).max(1);
-    let selection = Selection { predictors: columns, vectors: Vec::new() };
+    let selection = Selection { predictors: columns, ..Selection::default() };
     for start in rows.clone().step_by(batch) {
         let mut encoded = Vec::new();
         for row in table.read(start..rows.end.min(start + batch), &selection, cores)?.x.rows() {

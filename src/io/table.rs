@@ -7,6 +7,7 @@ use ndarray::Array2;
 use sprs::CsMat;
 
 use super::csv::{Csv, TextOptions};
+use super::factors::Sightings;
 use super::header::Header;
 use super::libsvm::{self, IndexOptions};
 use super::market::Market;
@@ -136,6 +137,22 @@ impl Kind {
 pub(crate) struct Selection {
     pub predictors: Vec<usize>,
     pub vectors: Vec<(usize, Kind)>,
+    /// The places among the predictors of those that are read as the keys of their levels, ascending.
+    pub factors: Vec<usize>,
+    pub gaps: Gaps,
+    /// Whether the user could make a predictor with text in it a factor.
+    pub offers_factors: bool,
+}
+
+/// What becomes of a missing value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Gaps {
+    #[default]
+    Refused,
+    /// Refused, though `--drop-missing` would allow it.
+    Droppable,
+    /// Read as NaN.
+    Kept,
 }
 
 /// Some rows of a [`Selection`].
@@ -269,6 +286,16 @@ impl Table {
                 Values::Sparse(x) => x.into_csr(),
             },
         )
+    }
+
+    /// The levels of each of the selection's factors in these rows.
+    pub(super) fn levels(&self, rows: Range<usize>, selection: &Selection) -> Result<Vec<Sightings>> {
+        let columns: Vec<usize> = selection.factors.iter().map(|&at| selection.predictors[at]).collect();
+        match self {
+            Self::Csv(csv) if !columns.is_empty() => csv.levels(rows, &columns),
+            Self::Npy(npy) => npy.levels(rows, &columns),
+            _ => Ok(Vec::new()),
+        }
     }
 
     /// Whether a few columns of every row can be read without going through the others.

@@ -22,7 +22,7 @@ fn read(path: &Path, columns: Option<&[usize]>, agents: usize) -> Result<Array2<
         let table = Table::open(&mut Readers::all(network), path, &ReadOptions::default())?;
         let predictors = columns.map_or_else(|| table.header().data_columns(), <[usize]>::to_vec);
         let (rows, columns) = (Blocks::even(table.rows(), agents), Blocks::even(predictors.len(), agents));
-        let block = table.read(rows.of(network.rank()), &Selection { predictors, vectors: Vec::new() }, 2);
+        let block = table.read(rows.of(network.rank()), &Selection { predictors, ..Selection::default() }, 2);
         let x = network.agree(block)?.x;
         Ok((x.clone(), rows_to_columns(network, x, &rows, &columns)?))
     })?;

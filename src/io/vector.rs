@@ -8,7 +8,7 @@ use super::csv::TextOptions;
 use super::input::Input;
 use super::libsvm::IndexOptions;
 use super::readers::Readers;
-use super::table::{Kind, ReadOptions, Selection, Table};
+use super::table::{Gaps, Kind, ReadOptions, Selection, Table};
 use super::text::excerpt;
 use crate::error::{Result, require};
 use crate::network::Network;
@@ -49,11 +49,15 @@ impl<'a> Vector<'a> {
         self.table.rows() * self.columns.len()
     }
 
-    fn read(&self, range: Range<usize>, kind: Kind, cores: usize) -> Result<Vec<f64>> {
+    fn read(&self, range: Range<usize>, kind: Kind, gaps: Gaps, cores: usize) -> Result<Vec<f64>> {
         let (rows, columns) =
             if self.columns.len() == 1 { (range, &self.columns[..]) } else { (0..1, &self.columns[range]) };
         let vectors = columns.iter().map(|&column| (column, kind)).collect();
-        Ok(self.table.read(rows, &Selection { predictors: Vec::new(), vectors }, cores)?.vectors.concat())
+        Ok(self
+            .table
+            .read(rows, &Selection { vectors, gaps, ..Selection::default() }, cores)?
+            .vectors
+            .concat())
     }
 }
 
@@ -68,7 +72,7 @@ pub(crate) fn read_list(
     let read = |header| {
         let table = Table::open(&mut Readers::alone(1), path, &options_beside(data, header))?;
         let vector = Vector::of(&table, flag, path)?;
-        vector.read(0..vector.len(), kind, 1)
+        vector.read(0..vector.len(), kind, Gaps::Refused, 1)
     };
     // A text label looks like a name.
     if kind == Kind::Label
@@ -86,6 +90,7 @@ pub(super) struct RowVector<'a> {
     pub path: &'a Path,
     pub flag: &'a str,
     pub kind: Kind,
+    pub gaps: Gaps,
     pub data: &'a ReadOptions,
 }
 
@@ -108,7 +113,7 @@ impl RowVector<'_> {
             let name = header.names.as_ref().map(|_| excerpt(header.name(vector.columns[0]).as_bytes()));
             let below = name.map(|name| format!(" below the name {name}")).unwrap_or_default();
             require!(len == expected, "{flag} {path} has {len} values{below}, but {whose} {expected} rows");
-            vector.read(range, self.kind, network.cores())
+            vector.read(range, self.kind, self.gaps, network.cores())
         });
         let values = network.agree(values)?;
         Ok(if partition == Partition::Columns && !input.is_shard {

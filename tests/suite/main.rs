@@ -13,3 +13,4 @@ mod row_methods;
 mod row_twins;
 mod sparse_files;
 mod support;
+mod tables;

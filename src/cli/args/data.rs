@@ -20,6 +20,12 @@ pub struct DataArgs {
     /// Columns to leave out, by name or by number from 1
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     ignore: Vec<String>,
+    /// Columns whose values are levels; each becomes a group of indicators, one for each level
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    categorical: Vec<String>,
+    /// Leave out the rows that have a missing value in a column or file in use
+    #[arg(long)]
+    drop_missing: bool,
     /// DATA's format [default: from its name and contents]
     #[arg(long, hide_possible_values = true, value_name = "csv|tsv|npy|libsvm|mtx", ignore_case = true)]
     format: Option<Format>,
@@ -63,6 +69,8 @@ impl DataArgs {
             options: ReadOptions { format: self.format, text, indices },
             vectors: given.filter_map(|(role, value)| Some((role, value?.to_owned()))).collect(),
             ignore: self.ignore.clone(),
+            categorical: self.categorical.iter().filter(|name| !name.is_empty()).cloned().collect(),
+            drop_missing: self.drop_missing,
             identity: false,
         }
     }

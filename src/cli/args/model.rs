@@ -93,7 +93,7 @@ pub struct ModelArgs {
 
 impl ModelArgs {
     /// Refuses a flag that the penalty would ignore, and asks for one that it needs.
-    pub fn check(&self) -> Result<()> {
+    pub fn check(&self, has_factors: bool) -> Result<()> {
         use PenaltyName::{ElasticNet, Fused, Garrote, Generalized, Group, L0, L1, SparseGroup};
         let penalty = self.penalty;
         let flags: [(&str, bool, &[PenaltyName]); _] = [
@@ -121,10 +121,10 @@ impl ModelArgs {
             self.penalty_matrix.is_some() || penalty != Generalized,
             "--penalty {penalty} needs --penalty-matrix"
         );
-        let has_groups = self.groups.is_some() || self.group_size.is_some();
+        let has_groups = has_factors || self.groups.is_some() || self.group_size.is_some();
         require!(
             has_groups || !matches!(penalty, Group | SparseGroup),
-            "--penalty {penalty} needs --groups or --group-size"
+            "--penalty {penalty} needs --groups or --group-size, or factors from --categorical"
         );
         Ok(())
     }
@@ -139,14 +139,15 @@ impl ModelArgs {
         lists.map(PathBuf::from).chain(self.penalty_matrix.clone()).chain(self.constraints.inputs())
     }
 
-    /// The model for a matrix with so many predictors, with any files that it names read. `intercept` is
-    /// the default.
-    pub fn model(&self, columns: usize, intercept: bool, data: &ReadOptions) -> Result<Model> {
+    /// The model, with any files that it names read. `labels` has the default group of each column of X, and
+    /// `intercept` is the default too.
+    pub fn model(&self, labels: &[usize], intercept: bool, data: &ReadOptions) -> Result<Model> {
+        let columns = labels.len();
         let l1_ratio = self.l1_ratio.unwrap_or(0.5);
         let penalty = match self.penalty {
             PenaltyName::L1 => Penalty::L1,
             PenaltyName::ElasticNet => Penalty::ElasticNet { l1_ratio },
-            PenaltyName::Group => Penalty::Group { groups: self.groups(columns, data)? },
+            PenaltyName::Group => Penalty::Group { groups: self.groups(labels, data)? },
             PenaltyName::Fused => Penalty::Fused { fuse: self.fuse.unwrap_or(1.0) },
             PenaltyName::Tv => Penalty::TotalVariation,
             PenaltyName::Garrote => Penalty::Garrote,
@@ -163,9 +164,7 @@ impl ModelArgs {
                     )?,
                 }
             }
-            PenaltyName::SparseGroup => {
-                Penalty::SparseGroup { l1_ratio, groups: self.groups(columns, data)? }
-            }
+            PenaltyName::SparseGroup => Penalty::SparseGroup { l1_ratio, groups: self.groups(labels, data)? },
         };
         let factors = |given| {
             List { flag: "--penalty-factors", given, count: columns, unit: "predictors" }.weights(data)
@@ -181,9 +180,12 @@ impl ModelArgs {
         })
     }
 
-    fn groups(&self, columns: usize, data: &ReadOptions) -> Result<Groups> {
+    fn groups(&self, default: &[usize], data: &ReadOptions) -> Result<Groups> {
         let (labels, weights) = (self.groups.as_deref(), self.group_weights.as_deref());
-        read_groups(labels, self.group_size, weights, (columns, "predictors"), data)
+        if labels.is_none() && self.group_size.is_none() {
+            return weigh(Groups::from_labels(default.iter().copied()), weights, data);
+        }
+        read_groups(labels, self.group_size, weights, (default.len(), "predictors"), data)
     }
 }
 
@@ -199,6 +201,10 @@ pub fn read_groups(
         Some(given) => List { flag: "--groups", given, count, unit }.groups(data)?,
         None => Groups::from_labels((0..count).map(|column| column / size.unwrap_or(1))),
     };
+    weigh(groups, weights, data)
+}
+
+fn weigh(groups: Groups, weights: Option<&str>, data: &ReadOptions) -> Result<Groups> {
     Ok(match weights {
         None | Some("one") => groups,
         Some("sqrt") => groups.with_sqrt_weights(),

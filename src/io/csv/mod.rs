@@ -15,10 +15,12 @@ use ndarray::Array2;
 use self::head::Head;
 pub(crate) use self::number::Decimal;
 use self::number::Notation;
+pub(super) use self::number::label_number;
 use self::parse::{Line, RowParser};
 use self::records::{Cells, Records, is_blank};
 use self::survey::{Piece, survey};
 use super::blocks::overlap;
+use super::factors::{Sightings, record_sighting};
 use super::header::Header;
 use super::limits::zeroed;
 use super::readers::{Readers, map_tasks};
@@ -91,6 +93,26 @@ impl Csv {
             x: Array2::from_shape_vec((rows.len(), width), x).expect("allocated for this shape"),
             vectors: (0..extra).map(|k| vectors.iter().skip(k).step_by(extra).copied().collect()).collect(),
         })
+    }
+
+    /// The levels of each of these columns, in rows that [`read`](Self::read) has accepted.
+    pub(super) fn levels(&self, rows: Range<usize>, columns: &[usize]) -> Result<Vec<Sightings>> {
+        let mut all: Vec<Sightings> = columns.iter().map(|_| Sightings::new()).collect();
+        let (path, end) = (self.text.path().display(), columns.iter().max().map_or(0, |last| last + 1));
+        for (piece, part) in self.pieces_of(&rows) {
+            self.for_each_line(piece, &part, |line| {
+                let cells: Vec<_> = Cells::new(line.bytes, self.head.delimiter).take(end).collect();
+                for (sightings, &column) in all.iter_mut().zip(columns) {
+                    if let Some(level) = cells.get(column).and_then(|cell| self.head.notation.level(cell)) {
+                        let place =
+                            || format!("{path}, line {}, {}", line.number, self.header().describe(column));
+                        record_sighting(sightings, level, place);
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(all)
     }
 
     /// Passes on each row's cells as text, with numbers in their plain form.

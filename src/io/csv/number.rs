@@ -1,8 +1,10 @@
 //! Numbers as people and programs write them.
 
 use serde::{Deserialize, Serialize};
+use unicode_normalization::UnicodeNormalization;
 
 use crate::io::text::decode;
+use crate::io::writer::number_text;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 pub(crate) enum Decimal {
@@ -69,6 +71,20 @@ impl Notation {
         fast_float2::parse(format!("{sign}{}{point}{fraction}", groups.concat()).replace('−', "-")).ok()
     }
 
+    /// The level that a factor's cell names, in one spelling, unless it is a gap. `None` is too common a level
+    /// to be one.
+    pub fn level(self, cell: &[u8]) -> Option<String> {
+        if is_missing(cell) && !cell.eq_ignore_ascii_case(b"none") {
+            return None;
+        }
+        let text = decode(cell);
+        Some(match self.parse(cell).filter(|value| value.is_finite()) {
+            Some(_) if cell.iter().all(u8::is_ascii_alphabetic) => text.to_uppercase(),
+            Some(value) => number_text(value),
+            None => text.trim().nfc().collect(),
+        })
+    }
+
     /// The other decimal mark, as if the user had given it.
     pub fn opposite(self) -> Self {
         let decimal = if self.decimal == Decimal::Point { Decimal::Comma } else { Decimal::Point };
@@ -94,7 +110,7 @@ pub(super) fn is_missing(cell: &[u8]) -> bool {
 }
 
 /// A whole number that stands for a text label, the same on every agent: 52 bits of its FNV-1a hash.
-pub(super) fn label_number(label: &str) -> f64 {
+pub(in crate::io) fn label_number(label: &str) -> f64 {
     let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
     let hash = label.as_bytes().iter().fold(0xcbf2_9ce4_8422_2325, mix);
     (hash % (1 << 52)) as f64

@@ -4,7 +4,8 @@ use super::Csv;
 use super::number::{Decimal, is_missing, label_number};
 use super::records::Cells;
 use crate::error::{Error, Result, input_error, require};
-use crate::io::table::{Kind, Selection};
+use crate::io::factors::level_key;
+use crate::io::table::{Gaps, Kind, Selection};
 use crate::io::text::{comparable, decode, excerpt, printable};
 
 /// A record of data.
@@ -21,12 +22,15 @@ pub(super) struct Line<'a> {
 enum Slot {
     Unused,
     Predictor(usize),
+    Factor(usize),
     Vector(usize, Kind),
 }
 
 pub(super) struct RowParser<'a> {
     csv: &'a Csv,
     slots: Vec<Slot>,
+    gaps: Gaps,
+    offers_factors: bool,
 }
 
 impl<'a> RowParser<'a> {
@@ -38,7 +42,10 @@ impl<'a> RowParser<'a> {
         for (at, &(column, kind)) in selection.vectors.iter().enumerate() {
             slots[column] = Slot::Vector(at, kind);
         }
-        Self { csv, slots }
+        for &at in &selection.factors {
+            slots[selection.predictors[at]] = Slot::Factor(at);
+        }
+        Self { csv, slots, gaps: selection.gaps, offers_factors: selection.offers_factors }
     }
 
     pub fn parse(&self, line: &Line, x: &mut [f64], vectors: &mut [f64]) -> Result<()> {
@@ -56,6 +63,7 @@ impl<'a> RowParser<'a> {
                         None => self.next_value(&mut cells, line, column, Kind::Predictor)?,
                     };
                 }
+                Slot::Factor(at) => x[at] = self.next_level(&mut cells, line, column)?,
                 Slot::Vector(at, kind) => vectors[at] = self.next_value(&mut cells, line, column, kind)?,
                 Slot::Unused if cells.next().is_some() => {}
                 Slot::Unused => return self.check_width(line),
@@ -75,21 +83,37 @@ impl<'a> RowParser<'a> {
             }
             (None, _) => None,
         });
+        value.map_or_else(|| self.gap_or_error(line, column, cell.as_deref(), kind), Ok)
+    }
+
+    fn next_level(&self, cells: &mut Cells, line: &Line, column: usize) -> Result<f64> {
+        let cell = cells.next();
+        match cell.as_deref().and_then(|cell| self.csv.head.notation.level(cell)) {
+            Some(level) => Ok(level_key(&level)),
+            None => self.gap_or_error(line, column, cell.as_deref(), Kind::Predictor),
+        }
+    }
+
+    fn gap_or_error(&self, line: &Line, column: usize, cell: Option<&[u8]>, kind: Kind) -> Result<f64> {
+        if self.gaps == Gaps::Kept && cell.is_some_and(is_missing) {
+            return Ok(f64::NAN);
+        }
         // A cell out of place is better explained by the length of its row.
-        value.ok_or_else(|| match self.check_width(line) {
-            Ok(()) => self.bad_cell(line, column, &cell.unwrap_or_default(), kind),
-            Err(ragged) => ragged,
-        })
+        self.check_width(line)?;
+        Err(self.bad_cell(line, column, cell.unwrap_or_default(), kind))
     }
 
     /// A spreadsheet's last row would pass for data if its caption is in a column that is left out.
     fn refuse_totals(&self, line: &Line) -> Result<()> {
         const CAPTIONS: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
-        let caption =
-            Cells::new(line.bytes, self.csv.head.delimiter).find(|cell| !cell.is_empty()).unwrap_or_default();
+        let mut cells = Cells::new(line.bytes, self.csv.head.delimiter).enumerate();
+        let (column, caption) = cells.find(|(_, cell)| !cell.is_empty()).unwrap_or_default();
+        // The last two are ordinary levels of a factor.
+        let captions =
+            if matches!(self.slots.get(column), Some(Slot::Factor(_))) { &CAPTIONS[..5] } else { &CAPTIONS };
         require!(
             matches!(self.slots[..], [_])
-                || !CAPTIONS.contains(&comparable(&decode(&caption)).trim_end_matches(':')),
+                || !captions.contains(&comparable(&decode(&caption)).trim_end_matches(':')),
             "{}: the last row is captioned {}, so it seems to sum up the others; remove it, or change the caption",
             self.place(line),
             excerpt(&caption)
@@ -136,10 +160,15 @@ impl<'a> RowParser<'a> {
             _ => String::new(),
         };
         let is_wordy = || Cells::new(line.bytes, head.delimiter).all(|cell| notation.parse(&cell).is_none());
+        let remove = if self.gaps == Gaps::Droppable {
+            ", drop such rows with --drop-missing"
+        } else {
+            " or remove the row"
+        };
         let cause = if cell.is_empty() {
-            format!("the value is missing; fill it in or remove the row{ignore}")
+            format!("the value is missing; fill it in{remove}{ignore}")
         } else if is_missing(cell) {
-            format!("the value is missing ({shown}); fill it in or remove the row{ignore}")
+            format!("the value is missing ({shown}); fill it in{remove}{ignore}")
         } else if let Some(Err(flaw)) = notation.parse(cell).map(|value| kind.admit(value)) {
             format!("{shown} {flaw}")
         } else if notation.as_stated().parse(cell).or(notation.opposite().parse(cell)).is_some() {
@@ -160,6 +189,9 @@ impl<'a> RowParser<'a> {
                  and leave this column out with --ignore {}",
                 shell_word(&head.header.name(column))
             )
+        } else if kind == Kind::Predictor && self.offers_factors {
+            let name = shell_word(&head.header.name(column));
+            format!("{shown} is not a number; correct it, make indicators with --categorical {name}{ignore}")
         } else {
             format!("{shown} is not a number; correct it{ignore}")
         };

@@ -10,11 +10,13 @@ use num_complex::Complex64;
 
 use self::preamble::Preamble;
 pub(super) use self::preamble::{MAGIC, for_doubles};
+use super::factors::{Sightings, level_key, record_sighting};
 use super::header::Header;
 use super::limits::zeroed;
 use super::readers::map_tasks;
 use super::source::Source;
-use super::table::{Block, Kind, Selection};
+use super::table::{Block, Gaps, Kind, Selection};
+use super::writer::number_text;
 use crate::error::{Result, input_error, require};
 
 /// The values that one task reads and then checks while they are in the cache.
@@ -53,9 +55,13 @@ impl Npy {
     }
 
     pub(super) fn read(&self, rows: Range<usize>, selection: &Selection, cores: usize) -> Result<Block> {
-        let (x, finite) = self.read_matrix(&rows, &selection.predictors, cores)?;
+        let (mut x, finite) = self.read_matrix(&rows, &selection.predictors, cores)?;
+        let is_gap = |value: f64| value.is_nan() && selection.gaps == Gaps::Kept;
         let mut flaws = Vec::new();
-        if !finite && let Some(((row, at), &value)) = x.indexed_iter().find(|(_, value)| !value.is_finite()) {
+        if !finite
+            && let Some(((row, at), &value)) =
+                x.indexed_iter().find(|&(_, &value)| !value.is_finite() && !is_gap(value))
+        {
             flaws.extend(
                 Kind::Predictor.admit(value).err().map(|flaw| (row, selection.predictors[at], value, flaw)),
             );
@@ -64,21 +70,42 @@ impl Npy {
         let (stored, _) = self.read_matrix(&rows, &columns, cores)?;
         let mut vectors = Vec::new();
         for (values, &(column, kind)) in stored.columns().into_iter().zip(&selection.vectors) {
-            let admit = |(row, &value)| kind.admit(value).map_err(|flaw| (row, column, value, flaw));
+            let admit = |(row, &value)| match is_gap(value) {
+                true => Ok(value),
+                false => kind.admit(value).map_err(|flaw| (row, column, value, flaw)),
+            };
             match values.iter().enumerate().map(admit).collect() {
                 Ok(vector) => vectors.push(vector),
                 Err(flaw) => flaws.push(flaw),
             }
         }
-        match flaws.into_iter().min_by_key(|&(row, column, ..)| (row, column)) {
-            Some((row, column, value, flaw)) => Err(input_error!(
-                "{}, row {}, column {} (counted from 1): {value} {flaw}",
-                self.source.path().display(),
-                rows.start + row + 1,
-                column + 1
-            )),
-            None => Ok(Block { x, vectors }),
+        if let Some((row, column, value, flaw)) =
+            flaws.into_iter().min_by_key(|&(row, column, ..)| (row, column))
+        {
+            let is_droppable = value.is_nan() && selection.gaps == Gaps::Droppable;
+            let hint = if is_droppable { "; leave out such rows with --drop-missing" } else { "" };
+            return Err(input_error!("{}: {value} {flaw}{hint}", self.place(rows.start + row, column)));
         }
+        for &at in &selection.factors {
+            x.column_mut(at)
+                .mapv_inplace(|value| if value.is_nan() { value } else { level_key(&number_text(value)) });
+        }
+        Ok(Block { x, vectors })
+    }
+
+    pub(super) fn levels(&self, rows: Range<usize>, columns: &[usize]) -> Result<Vec<Sightings>> {
+        let of_column = |&column: &usize| {
+            let mut sightings = Sightings::new();
+            for (row, &value) in rows.clone().zip(&self.read_matrix(&rows, &[column], 1)?.0) {
+                record_sighting(&mut sightings, number_text(value), || self.place(row, column));
+            }
+            Ok(sightings)
+        };
+        columns.iter().map(of_column).collect()
+    }
+
+    fn place(&self, row: usize, column: usize) -> String {
+        format!("{}, row {}, column {} (counted from 1)", self.source.path().display(), row + 1, column + 1)
     }
 
     pub(super) fn is_complex(&self) -> bool {
@@ -110,13 +137,7 @@ impl Npy {
                 let (top, left) = (i * height, column * width);
                 let im = if self.is_complex() { block[[top + height - 1, left + width - 1]] } else { 0.0 };
                 let value = Complex64::new(block[[top, left]], im);
-                require!(
-                    value.is_finite(),
-                    "{}, row {}, column {} (counted from 1): the value is not a finite number",
-                    self.source.path().display(),
-                    row + 1,
-                    column + 1
-                );
+                require!(value.is_finite(), "{}: the value is not a finite number", self.place(row, column));
                 take(row, column, value);
             }
         }
