@@ -32,9 +32,10 @@ impl Cleaning {
         let mut notes = Vec::from_iter(spec.drop_missing.then(dropped));
         for factor in &mut self.factors {
             factor.name.clone_from(&names[factor.predictor]);
+            let loosely = |level: &str| comparable(level).trim_end_matches('.').to_owned();
             let mut spellings = HashMap::new();
             let mut levels = factor.levels.iter();
-            let alike = levels.find_map(|level| Some((spellings.insert(comparable(level), level)?, level)));
+            let alike = levels.find_map(|level| Some((spellings.insert(loosely(level), level)?, level)));
             notes.extend(alike.map(|(one, other)| {
                 printable(&format!("\"{one}\" and \"{other}\" are different levels of {}", factor.name))
             }));

@@ -101,6 +101,16 @@ fn a_factor_is_one_group_of_indicators() {
 }
 
 #[test]
+fn levels_that_may_be_typing_slips_get_a_note() {
+    let scratch = files();
+    for (spelling, notes) in [("east", 0), ("East", 1), ("east.", 1)] {
+        scratch.write("typed.csv", scratch.read("t.csv").replacen("east", spelling, 1));
+        let finished = scratch.riata("fit typed.csv --categorical site --lambda 1 --agents 3");
+        assert_eq!(finished.expect_code(0).stderr.matches("are different levels of site").count(), notes);
+    }
+}
+
+#[test]
 fn predict_reuses_the_coding() {
     let scratch = files();
     let result =
