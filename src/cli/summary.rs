@@ -139,20 +139,24 @@ fn validation(record: &Record, cv: &Curve) -> String {
 
 /// λ has all its digits here, so that it gives the same model when passed back.
 fn model(record: &Record, fit: &Fit) -> String {
-    let mut entries: Vec<(usize, f64)> = fit.index.iter().copied().zip(fit.value.iter().copied()).collect();
+    let all: Vec<(usize, f64)> = fit.index.iter().copied().zip(fit.value.iter().copied()).collect();
+    // A penalty on differences makes runs of equal neighbours, and the runs are its answer.
+    let in_runs = record.settings.model.has_operator();
+    let mut entries: Vec<_> = all.chunk_by(|a, b| in_runs && (a.0 + 1, a.1) == *b).collect();
     if entries.len() > MOST_COEFFICIENTS {
-        entries.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+        entries.sort_by(|a, b| b[0].1.abs().total_cmp(&a[0].1.abs()));
     }
+    let name = |column: usize| printable(&record.features[column]);
     let intercept = record.settings.model.intercept.then(|| vec!["(intercept)".into(), short(fit.intercept)]);
-    let shown = entries
-        .iter()
-        .take(MOST_COEFFICIENTS)
-        .map(|&(column, value)| vec![printable(&record.features[column]), short(value)]);
+    let shown = entries.iter().take(MOST_COEFFICIENTS).map(|run| match **run {
+        [(first, value), .., (last, _)] => vec![format!("{} to {}", name(first), name(last)), short(value)],
+        _ => vec![name(run[0].0), short(run[0].1)],
+    });
     let rows: Vec<Vec<String>> = intercept.into_iter().chain(shown).collect();
     let level = fit.lambda.map(|lambda| ("lambda", lambda)).or(fit.sigma.map(|sigma| ("sigma", sigma)));
     let lambda = level.map(|(name, level)| format!(" at --{name} {level:?}")).unwrap_or_default();
     let mut lines =
-        vec![format!("Coefficients{lambda} ({} of {} are non-zero)", entries.len(), record.outcome.columns)];
+        vec![format!("Coefficients{lambda} ({} of {} are non-zero)", all.len(), record.outcome.columns)];
     lines.extend((!rows.is_empty()).then(|| table(&rows)));
     if entries.len() > MOST_COEFFICIENTS {
         lines.push(format!(

@@ -111,6 +111,34 @@ fn an_optimal_penalty_of_zero_is_certified() {
 }
 
 #[test]
+fn an_objective_of_zero_is_certified() {
+    let x = gaussian(8, 15, 16);
+    let case =
+        Case::new(x.clone(), x.dot(&Array1::linspace(0.3, 1.7, 15))).with(|case| case.kind = Kind::Trend);
+    let fit = Run::columns(Method::Auto, 3).fit(&case, 1.0);
+    assert!(fit.status == Status::Optimal && fit.objective < 1e-12, "{fit:?}");
+}
+
+#[test]
+fn constraints_that_fight_a_heavy_penalty_are_met() {
+    for kind in [Kind::L1, Kind::ElasticNet(0.5), Kind::Group] {
+        let case = Case::consistent(10, 24, 17)
+            .under_every_constraint()
+            .swap_remove(3)
+            .1
+            .with(|case| case.kind = kind);
+        let fit = Run::columns(Method::Auto, 2).fit(&case, 1e10);
+        // At such a λ the loss is lost in the penalty, whose least value an infinite σ gives.
+        case.assert_optimal(
+            &fit,
+            1e10 * case.optimum(Goal::Sigma(1e3)) + fit.residual_norm.powi(2) / 2.0,
+            1e-6,
+            "heavy",
+        );
+    }
+}
+
+#[test]
 fn a_sigma_out_of_reach_is_infeasible_and_says_the_smallest_residual() {
     let tall = Case::random(30, 6, 7);
     let boxed = Case::random(8, 20, 8).with(|case| case.bounds = Some((vec![-0.01; 20], vec![0.01; 20])));
@@ -229,6 +257,8 @@ fn total_variation_finds_the_drop_of_the_nile_after_1898() {
     let flow = coefficients(&result, 0);
     let changes: Vec<usize> = (1..100).filter(|&i| flow[i] != flow[i - 1]).map(|i| 1871 + i).collect();
     assert!(changes == [1899] && flow[0] > flow[99] + 150.0, "{flow:?}");
+    let summary = Scratch::new().riata("fit data/nile.csv --identity --penalty tv --lambda 1000").stdout;
+    assert!(summary.contains("x1 to x28") && summary.contains("x29 to x100"), "{summary}");
 }
 
 #[test]

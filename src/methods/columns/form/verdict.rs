@@ -115,7 +115,11 @@ impl Form<'_> {
             ),
             None => {
                 let objective = 0.5 * primal.residual_squares + lambda * penalty;
-                (lambda * penalty, objective, bound + 0.5 * self.offset, round_off.floor(objective))
+                // An exact fit with no differences has an objective of nothing but their round-off.
+                let vanishes = objective <= lambda * penalty_round_off + round_off.floor(0.0)
+                    && primal.residual_squares <= 2.0 * round_off.floor(0.0);
+                let floor = if vanishes { objective } else { round_off.floor(objective) };
+                (lambda * penalty, objective, bound + 0.5 * self.offset, floor)
             }
         };
         let excess = objective - bound.max(0.0);

@@ -218,8 +218,7 @@ impl<'a> Outer<'a> {
         let scaled_squares = |vector: &[f64], rows: std::ops::Range<usize>| {
             rows.map(|i| vector[i] * vector[i] / system.row_scales[i]).sum::<f64>()
         };
-        let size = x.iter().zip(&system.metric).map(|(x, metric)| metric * x * x).sum::<f64>()
-            + system.share_of_sum(|i| self.terms.right_side[i].powi(2) / system.row_scales[i]);
+        let size = self.squared_size(&x);
         let mut message = vec![
             f64::from(budget.is_exhausted()),
             size,
@@ -281,9 +280,20 @@ impl<'a> Outer<'a> {
             (0..x.len())
                 .map(|j| system.metric[j] * ((x[j] - self.start.x[j]) / self.start.step).powi(2))
                 .sum(),
+            self.squared_size(x),
+            system.share_of_sum(|i| system.row_scales[i] * self.start.w[i].powi(2)),
         ];
         network.sum(&mut squares);
-        squares[0] > squares[1]
+        // Constraints that fight a heavy penalty make the multipliers, and their errors, far larger than x.
+        let [rows, optimality, size, multipliers] = squares;
+        rows * (multipliers / size).max(1.0) > optimality
+    }
+
+    /// This agent's share of the squared size of the terms of Ax − b.
+    fn squared_size(&self, x: &[f64]) -> f64 {
+        let system = self.system;
+        let of_x: f64 = x.iter().zip(&system.metric).map(|(x, metric)| metric * x * x).sum();
+        of_x + system.share_of_sum(|i| self.terms.right_side[i].powi(2) / system.row_scales[i])
     }
 
     /// This agent's share of the outer step's squared length, in the proximal metric.
