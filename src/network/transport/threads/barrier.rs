@@ -3,11 +3,16 @@
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 /// How often a waiter looks before it yields, where every thread has a core.
 const SPINS: usize = 1000;
 /// How often it yields before it sleeps. Waking a sleeper costs several times as much as a yield.
 const YIELDS: usize = 20;
+/// A yield that takes this long gave the core to other work for a whole time slice, whereas a sleeper that is
+/// woken gets it back at once. Waiters then sleep without yielding, for so many openings.
+const SLOW_YIELD: Duration = Duration::from_millis(1);
+const CALM_OPENINGS: usize = 100;
 
 /// The payload with which a waiter unwinds when the barrier can never open.
 pub(super) struct Abandoned;
@@ -17,6 +22,8 @@ pub(super) struct Barrier {
     spins: usize,
     arrived: AtomicUsize,
     openings: AtomicUsize,
+    /// The opening from which on waiters yield again.
+    yield_from: AtomicUsize,
     first_to_leave: OnceLock<usize>,
     sleepers: Mutex<usize>,
     wake: Condvar,
@@ -29,6 +36,7 @@ impl Barrier {
             spins: if threads <= cores { SPINS } else { 0 },
             arrived: AtomicUsize::new(0),
             openings: AtomicUsize::new(0),
+            yield_from: AtomicUsize::new(0),
             first_to_leave: OnceLock::new(),
             sleepers: Mutex::new(0),
             wake: Condvar::new(),
@@ -51,7 +59,15 @@ impl Barrier {
             if is_open() {
                 return;
             }
-            if attempt < self.spins { std::hint::spin_loop() } else { std::thread::yield_now() }
+            if attempt < self.spins {
+                std::hint::spin_loop();
+            } else if opening >= self.yield_from.load(SeqCst) {
+                let before = Instant::now();
+                std::thread::yield_now();
+                if before.elapsed() > SLOW_YIELD {
+                    self.yield_from.store(opening + CALM_OPENINGS, SeqCst);
+                }
+            }
         }
 
         let mut sleepers = self.sleepers.lock().unwrap_or_else(PoisonError::into_inner);
