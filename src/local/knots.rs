@@ -142,8 +142,8 @@ impl Knots {
         {
             let (start, origin) = before;
             let (mut slope, mut sum) = (0.0, 0.0);
-            for row in start..=end {
-                let force = self.weights[row] * (self.y[row] - beta[row]);
+            for (row, beta) in (start..).zip(&beta[start..=end]) {
+                let force = self.weights[row] * (self.y[row] - beta);
                 slope = if order == 1 { -force } else { slope + force };
                 sum += slope;
                 v.get_mut(row).into_iter().for_each(|v| *v = sum);

@@ -180,6 +180,7 @@ fn tile<S: Simd, T: Entry, const M: usize, const N: usize>(
         b[n] = &S::as_simd_f64s(&right[n][span.clone()]).0[..steps];
     }
     let mut sums = [[simd.splat_f64s(0.0); N]; M];
+    #[expect(clippy::needless_range_loop, reason = "the index steps through all the vectors")]
     for step in 0..steps {
         for m in 0..M {
             // SAFETY: `a[m]` has the span's length, and `steps` whole registers fit in that.
