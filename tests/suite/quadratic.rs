@@ -54,6 +54,24 @@ fn the_defaults_solve_ill_conditioned_and_badly_scaled_problems() {
 }
 
 #[test]
+fn a_sweep_on_which_extrapolation_stalls_is_solved() {
+    let r = array![
+        [8.715063580737779, -0.02905882093049314, -4.346104224443126],
+        [-0.02905882093049314, 7.47802359339837, -0.16510650804726829],
+        [-4.346104224443126, -0.16510650804726829, 2.171802702681874]
+    ];
+    let problem = Problem::real(
+        r,
+        &[-2.0254822805821604, 1.273846884248172, 1.1104635809226961],
+        Some(Topology::Edges(vec![(0, 1), (0, 2)])),
+    );
+    let mut solver = solver("", 1e-6);
+    solver.max_iter = Some(30_000);
+    let outcome = problem.solve(1, &solver, &Lambdas::Values(vec![0.0, 0.1, 0.6])).unwrap();
+    problem.assert_optimal(&outcome, 1e-6, "nearly singular");
+}
+
+#[test]
 fn scattered_groups_weights_and_a_disconnected_graph_are_solved() {
     let mut problem = Problem::with_smallest_eigenvalue(6, false, 0.5, 3);
     (problem.labels, problem.graph) = (vec![0, 1, 2, 0, 3, 1, 4, 4, 2, 4, 0, 5], None);

@@ -116,18 +116,24 @@ impl<'a> Pdmm<'a> {
         let thresholds: Vec<f64> =
             self.weights.iter().map(|&u| if u == 0.0 { 0.0 } else { lambda * u }).collect();
         let limit = self.solver.max_iter.unwrap_or(ITERATIONS);
-        self.iteration.restart();
+        self.iteration.restart(0);
         let (mut now, mut late) = self.check(network, &thresholds, deadline, 0);
         let (mut best, mut best_point) = (now.clone(), self.iteration.state.point.clone());
         let (mut least_gap, mut improved_at, mut patience) = (now.terms.gap, 0, PATIENCE);
+        let mut to_beat = f64::INFINITY;
         loop {
             let done = now.iterations;
             if now.terms.holds(tol, &self.spectrum) {
                 return Answer { status: Status::Optimal, ..now };
             }
             if now.terms.objective() < best.terms.objective() {
-                (best, improved_at) = (now.clone(), done);
+                best = now.clone();
                 best_point.clone_from(&self.iteration.state.point);
+            }
+            if now.terms.objective() < to_beat {
+                // A small share of what one gradient step would gain from here.
+                let gain = 0.01 * now.terms.gap * self.spectrum.lower_bound / self.spectrum.largest;
+                (to_beat, improved_at) = (now.terms.objective() - gain, done);
             }
             if now.terms.gap < 0.9 * least_gap {
                 (least_gap, improved_at) = (now.terms.gap, done);
@@ -135,7 +141,7 @@ impl<'a> Pdmm<'a> {
             let blown_up = now.terms.is_blown_up(&self.spectrum);
             let mut diverged = false;
             if blown_up || done - improved_at > patience {
-                diverged = !self.iteration.lengthen_cycles(&best_point) && blown_up;
+                diverged = !self.iteration.lengthen_cycles(&best_point, patience) && blown_up;
                 (improved_at, patience) = (done, patience.saturating_mul(2));
             }
             if diverged {

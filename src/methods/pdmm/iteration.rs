@@ -13,13 +13,13 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::acceleration::Acceleration;
 use super::node;
 use super::schedule::Tick;
 use super::settings::Settings;
 use super::splitting::{Splitting, combine_rows};
 use super::weights::Weights;
 use crate::error::Result;
-use crate::local::Anderson;
 use crate::matrix::kernels::dot;
 use crate::network::Network;
 use crate::problem::Spectrum;
@@ -27,9 +27,6 @@ use crate::problem::Spectrum;
 /// The iterations in a cycle, until [`Iteration::lengthen_cycles`] is called.
 const CYCLE: u64 = 4;
 const LONGEST_CYCLE: u64 = 1 << 24;
-const ANDERSON_MEMORY: usize = 15;
-/// An extrapolation is undone if the squared change over the next cycle grows by this factor.
-const SETBACK: f64 = 4.0;
 
 /// All that changes as one agent iterates.
 #[derive(Serialize, Deserialize)]
@@ -43,10 +40,7 @@ pub(super) struct State {
     ticks: u64,
     cycle_length: u64,
     into_cycle: u64,
-    cycle_start: Vec<f64>,
-    anderson: Option<Anderson>,
-    /// The squared change over the last cycle, if that ended in an extrapolation.
-    change_to_beat: Option<f64>,
+    acceleration: Option<Acceleration>,
 }
 
 /// A node's matrices.
@@ -67,7 +61,6 @@ pub(super) struct Iteration {
     /// d_k + FᵀFc, on the copies.
     linear: Vec<f64>,
     scratch: Vec<f64>,
-    change: Vec<f64>,
 }
 
 impl Iteration {
@@ -102,9 +95,7 @@ impl Iteration {
             ticks: 0,
             cycle_length: CYCLE,
             into_cycle: 0,
-            cycle_start: vec![0.0; length],
-            anderson: extrapolates.then(|| Anderson::new(ANDERSON_MEMORY, length, length)),
-            change_to_beat: None,
+            acceleration: extrapolates.then(|| Acceleration::new(length)),
         };
         Ok(Self {
             state,
@@ -115,27 +106,26 @@ impl Iteration {
             rho,
             linear: vec![0.0; copied.len()],
             scratch: vec![0.0; copied.len()],
-            change: vec![0.0; length],
         })
     }
 
-    /// Starts a cycle with no history, as a new λ needs.
-    pub fn restart(&mut self) {
-        let state = &mut self.state;
-        state.cycle_start.clone_from(&state.point);
-        state.anderson.iter_mut().for_each(Anderson::reset);
-        (state.into_cycle, state.change_to_beat) = (0, None);
+    /// Starts a cycle with no history, as a new λ needs, and extrapolates only after so many iterations.
+    pub fn restart(&mut self, rest: u64) {
+        let State { point, cycle_length, into_cycle, acceleration, .. } = &mut self.state;
+        acceleration.iter_mut().for_each(|acceleration| acceleration.restart(point, rest / *cycle_length));
+        *into_cycle = 0;
     }
 
     /// Goes back to an earlier point with cycles of twice the length, which brings each closer to an exact
-    /// proximal step. The paper's bare iteration has no cycles, and is left alone. Says whether it went back.
-    pub fn lengthen_cycles(&mut self, point: &[f64]) -> bool {
-        let State { anderson, cycle_length, .. } = &self.state;
-        let can = (self.has_centres || anderson.is_some()) && *cycle_length < LONGEST_CYCLE;
+    /// proximal step, and with a rest from extrapolation. The paper's bare iteration has no cycles, and is left
+    /// alone. Says whether it went back.
+    pub fn lengthen_cycles(&mut self, point: &[f64], rest: u64) -> bool {
+        let State { acceleration, cycle_length, .. } = &self.state;
+        let can = (self.has_centres || acceleration.is_some()) && *cycle_length < LONGEST_CYCLE;
         if can {
             self.state.point.copy_from_slice(point);
             self.state.cycle_length *= 2;
-            self.restart();
+            self.restart(rest);
         }
         can
     }
@@ -151,7 +141,9 @@ impl Iteration {
         self.state.into_cycle = (self.state.into_cycle + 1) % self.state.cycle_length;
         if self.state.into_cycle == 0 {
             self.move_centres(network, splitting);
-            self.extrapolate(network);
+            if let Some(acceleration) = &mut self.state.acceleration {
+                acceleration.extrapolate(network, &mut self.state.point, &self.rho);
+            }
         }
     }
 
@@ -229,26 +221,5 @@ impl Iteration {
             }
             first += held.len();
         }
-    }
-
-    /// Anderson acceleration of the map from one cycle's start to the next. Collective.
-    fn extrapolate(&mut self, network: &mut Network) {
-        let State { point, cycle_start, anderson: Some(anderson), change_to_beat, .. } = &mut self.state
-        else {
-            return;
-        };
-        // The norm in which an iteration is non-expansive.
-        for (i, change) in self.change.iter_mut().enumerate() {
-            *change = (point[i] - cycle_start[i]) / self.rho.get(i).map_or(1.0, |rho| rho.sqrt());
-        }
-        let mut size = [dot(&self.change, &self.change)];
-        network.sum(&mut size);
-        if change_to_beat.take().is_some_and(|before| size[0] > SETBACK * before || size[0].is_nan()) {
-            point.copy_from_slice(anderson.last_image());
-            anderson.reset();
-        } else if anderson.extrapolate(point, &self.change, |products| network.sum(products)) {
-            *change_to_beat = Some(size[0]);
-        }
-        cycle_start.copy_from_slice(point);
     }
 }

@@ -4,6 +4,7 @@
 //! Each group is a node, which keeps a copy of its neighbours' variables and a share of R on them. Complex
 //! problems arrive here as real ones of twice the size.
 
+mod acceleration;
 mod definite;
 mod driver;
 mod iteration;
