@@ -40,7 +40,7 @@ mod studies;
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use error::{Error, Result};
-pub use methods::{Check, Fit, Method, Solver, Status};
+pub use methods::{Check, Fit, Method, Solver, Stage, Stage1, Stage2, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
 pub use problem::{Constraints, Dataset, Groups, LambdaScale, Model, Partition, Penalty, QuadraticForm};
 pub use select::{

@@ -61,10 +61,22 @@ impl Anderson {
 
     /// The first half of `extrapolate`. Returns this agent's share of the inner products.
     pub fn record(&mut self, image: &[f64], residual: &[f64]) -> &[f64] {
+        self.record_residual(residual);
+        self.record_image(image);
+        &self.products
+    }
+
+    /// Completes `record_residual`, for an image that waits for the same sum as the products.
+    pub fn record_image(&mut self, image: &[f64]) {
+        let memory = self.image_steps.len();
+        record(&mut self.image_steps[(self.calls + 2 * memory - 2) % memory], &mut self.last_image, image);
+    }
+
+    /// As `record`, without the image.
+    pub fn record_residual(&mut self, residual: &[f64]) -> &[f64] {
         let memory = self.image_steps.len();
         let (used, newest) = (self.calls.min(memory), (self.calls + memory - 1) % memory);
         self.calls += 1;
-        record(&mut self.image_steps[newest], &mut self.last_image, image);
         record(&mut self.residual_steps[newest], &mut self.last_residual, residual);
         self.products.clear();
         for other in [&self.residual_steps[newest], residual] {

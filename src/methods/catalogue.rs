@@ -1,5 +1,6 @@
 //! The one table of what each method is: for checking a request, and for `riata methods`.
 
+use super::columns::two_stage;
 use super::tuning::Setting;
 use super::{Method, pdmm, rows};
 use crate::problem::Partition;
@@ -36,7 +37,7 @@ const AUTO: Entry = Entry {
     partition: None,
     talk: Talk::Collectives,
     problems: "all",
-    source: "takes series, gram, working-set or newton; dihta for l0, and dlasso under gossip",
+    source: "takes series, gram, working-set or newton; dihta for l0, and dlasso or two-stage under gossip",
     sends: "what the chosen method sends",
     alone: None,
     settings: &[],
@@ -79,6 +80,9 @@ impl Method {
             Self::Nids => rows::NIDS,
             Self::Admm => rows::ADMM,
             Self::Subgradient => rows::SUBGRADIENT,
+            Self::TwoStage => two_stage::TWO_STAGE,
+            Self::DcAdmm => two_stage::DC_ADMM,
+            Self::PdcAdmm => two_stage::PDC_ADMM,
             Self::Pdmm => pdmm::PDMM,
         }
     }
@@ -93,6 +97,11 @@ impl Method {
 
     pub(crate) fn settings(self) -> &'static [Setting] {
         self.entry().settings
+    }
+
+    /// Whether the method works on the standard form, which holds every convex problem.
+    pub(crate) fn is_general(self) -> bool {
+        matches!(self, Self::Newton | Self::TwoStage | Self::DcAdmm | Self::PdcAdmm)
     }
 
     /// Whether the method exchanges along the graph.

@@ -27,7 +27,7 @@ impl Task<'_> {
                 plain && (unfused || self.fused().is_some())
             }
             _ if *penalty == Penalty::Garrote => false,
-            Method::Newton => true,
+            Method::Newton | Method::TwoStage | Method::DcAdmm | Method::PdcAdmm => true,
             Method::Series => Series::differences(self).is_some() && searchable,
         }
     }
@@ -41,14 +41,16 @@ impl Task<'_> {
         );
         let asked = if asked == Method::Auto {
             let gram_pays = layout.partition == Partition::Rows && !layout.is_wide() && Gram::fits(layout, 1);
-            let gossips = self.solver.averaging == Averaging::Gossip && layout.partition == Partition::Rows;
+            let gossips = self.solver.averaging == Averaging::Gossip;
+            let by_gossip =
+                if layout.partition == Partition::Rows { Method::Dlasso } else { Method::TwoStage };
             let by_speed = [
                 Method::Series,
                 if gram_pays { Method::Gram } else { Method::WorkingSet },
                 Method::Newton,
                 Method::Dihta,
             ];
-            let mut preferred = gossips.then_some(Method::Dlasso).into_iter().chain(by_speed);
+            let mut preferred = gossips.then_some(by_gossip).into_iter().chain(by_speed);
             preferred.find(|&method| self.suits(method, goal)).unwrap_or(Method::Newton)
         } else {
             asked

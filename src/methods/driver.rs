@@ -103,7 +103,14 @@ impl<'a> Driver<'a> {
         };
         let beta = Coefficients::from_dense(&mean);
         Test {
-            solution: Solution { beta, certificate, status, iterations, disagreement: worst[0] },
+            solution: Solution {
+                beta,
+                certificate,
+                status,
+                iterations,
+                disagreement: worst[0],
+                stages: Vec::new(),
+            },
             miss,
             late: worst[1] > 0.0,
         }

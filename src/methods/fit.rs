@@ -58,6 +58,21 @@ pub struct Fit {
     pub disagreement: f64,
     /// The iterations spent on this λ.
     pub iterations: u64,
+    /// How they divide between the stages of `two-stage`. Other methods have none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stages: Vec<Stage>,
+}
+
+/// One stage's part in a fit.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Stage {
+    /// The name of its scheme, such as `da-dr`.
+    pub scheme: String,
+    /// Its rounds, which are 0 for a stage that had nothing to do.
+    pub iterations: u64,
+    /// The slowest agent's time in it.
+    pub seconds: f64,
 }
 
 impl Fit {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, input_error, require};
-use crate::network::Network;
+use crate::network::{Averaging, Network};
 use crate::problem::{Dataset, Partition};
 
 /// The share of stored entries from which on dense columns are the faster.
@@ -20,6 +20,8 @@ pub(crate) struct Layout {
     pub columns: usize,
     pub own_rows: Range<usize>,
     pub own_columns: Range<usize>,
+    /// The first column of each agent, where they divide the columns.
+    pub column_starts: Vec<usize>,
     /// The entries stored by the agent that stores the most.
     pub largest_block: usize,
     /// Whether all blocks are sparse, and sparse enough for columns to be worth keeping that way.
@@ -110,7 +112,18 @@ impl Layout {
             blocks.iter().map(|block| block.stored as f64).sum::<f64>() / (rows as f64 * columns as f64);
         let is_sparse =
             blocks.iter().all(|block| block.is_sparse) && density < DENSE && u32::try_from(rows).is_ok();
-        Ok(Self { partition: data.partition, rows, columns, own_rows, own_columns, largest_block, is_sparse })
+        let column_starts =
+            blocks.iter().scan(0, |end, block| Some(std::mem::replace(end, *end + block.columns))).collect();
+        Ok(Self {
+            partition: data.partition,
+            rows,
+            columns,
+            own_rows,
+            own_columns,
+            column_starts,
+            largest_block,
+            is_sparse,
+        })
     }
 
     pub fn is_wide(&self) -> bool {
@@ -129,6 +142,17 @@ impl Layout {
         if self.partition == Partition::Columns {
             network.sum(sums);
         }
+    }
+
+    /// From `width` numbers for each of this agent's columns, those of all columns. Collective.
+    pub fn join_columns(&self, network: &mut Network, own: &[f64], width: usize) -> Vec<f64> {
+        if network.averaging() == Averaging::Allreduce {
+            return network.gather_all_values(own);
+        }
+        let mut all = vec![f64::NEG_INFINITY; width * self.columns];
+        all[width * self.own_columns.start..][..own.len()].copy_from_slice(own);
+        network.max(&mut all);
+        all
     }
 
     /// The positions in `columns` of those that this agent holds, and their numbers within its block.

@@ -23,7 +23,8 @@ mod task;
 mod tuning;
 mod working_set;
 
-pub use fit::{Check, Fit, Status};
+pub use columns::two_stage::{Stage1, Stage2};
+pub use fit::{Check, Fit, Stage, Status};
 pub(crate) use layout::Layout;
 pub(crate) use monitor::{Monitor, Observer};
 pub(crate) use pilot::pilot_estimate;

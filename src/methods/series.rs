@@ -59,6 +59,7 @@ impl PathSolver for Series {
                     status,
                     iterations: budget.spent,
                     disagreement: 0.0,
+                    stages: Vec::new(),
                 };
                 monitor.ended(network, lambda, &solution);
                 solution

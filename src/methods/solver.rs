@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::{Stage1, Stage2};
 use crate::error::{Result, require};
 use crate::network::Averaging;
 
@@ -39,6 +40,12 @@ pub enum Method {
     Admm,
     /// The distributed subgradient method, a slow baseline
     Subgradient,
+    /// The column paper's schemes on the dual: agents send estimates of the multipliers
+    TwoStage,
+    /// Dual consensus ADMM between neighbours, on columns
+    DcAdmm,
+    /// Proximal dual consensus ADMM, which relaxes an agent's own constraints
+    PdcAdmm,
     /// For `riata quadratic` only: nodes send edge variables to their neighbours
     Pdmm,
 }
@@ -65,6 +72,10 @@ pub struct Solver {
     pub max_seconds: Option<f64>,
     /// Overrides of the method's own settings, by the papers' symbols, such as `c` = `6`.
     pub set: BTreeMap<String, String>,
+    /// The first stage of [`Method::TwoStage`]. The default is `da-dr`, or `c-admm` under gossip.
+    pub stage1: Option<Stage1>,
+    /// Its second stage. By default it runs only where a setting asks for it, or the first leaves a gap.
+    pub stage2: Option<Stage2>,
     /// How the agents form sums over all of them. Gossip needs a method that can talk to neighbours alone.
     pub averaging: Averaging,
     /// The weights with which `dista`, `dihta` and `subgradient` average: a row for each agent that adds up to 1,
@@ -82,6 +93,8 @@ impl Default for Solver {
             max_iter: None,
             max_seconds: None,
             set: BTreeMap::new(),
+            stage1: None,
+            stage2: None,
             averaging: Averaging::Allreduce,
             mixing_weights: None,
             seed: 0,

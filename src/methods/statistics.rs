@@ -54,7 +54,7 @@ pub(super) fn scaling(network: &mut Network, task: &Task<'_>, weights: &[f64]) -
     let response = columns.pop().expect("the response has sums");
     if task.layout.partition == Partition::Columns {
         let own: Vec<f64> = columns.iter().flat_map(|sums| [sums.origin, sums.sum, sums.squares]).collect();
-        let all = network.gather_all_values(&own);
+        let all = task.layout.join_columns(network, &own, 3);
         columns = all
             .as_chunks()
             .0

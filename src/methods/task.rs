@@ -4,13 +4,14 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use super::columns::NewtonPath;
+use super::columns::two_stage::{Plan, TwoStage};
 use super::design::Design;
 use super::gram::Gram;
 use super::pareto::Pareto;
 use super::series::Series;
 use super::tuning::Tuning;
 use super::working_set::WorkingSet;
-use super::{Layout, Method, Monitor, Solver, Status, rows};
+use super::{Layout, Method, Monitor, Solver, Stage, Status, rows};
 use crate::error::{Result, require};
 use crate::matrix::RowFolds;
 use crate::network::{Averaging, Network};
@@ -57,6 +58,7 @@ pub(crate) struct Solution {
     pub status: Status,
     pub iterations: u64,
     pub disagreement: f64,
+    pub stages: Vec<Stage>,
 }
 
 /// What the models of one fold's training rows make of its held-out rows, at each λ.
@@ -128,9 +130,10 @@ impl<'a> Task<'a> {
             task.method
         );
         task.tuning = Tuning::parse(task.method, &solver.set)?;
+        Plan::check(&task)?;
         // A ball ties all rows together, which would make the identity's Newton matrix dense.
         task.searches = matches!(goal, Goal::Sigma(sigma) if sigma > 0.0)
-            && (task.method != Method::Newton || data.is_identity);
+            && (!task.method.is_general() || (data.is_identity && task.method == Method::Newton));
         task.goal = if task.searches { Goal::Lambda } else { goal };
         if task.method.uses_neighbors() {
             network.ensure_connected()?;
@@ -186,6 +189,7 @@ impl<'a> Task<'a> {
             Method::Auto | Method::Gram | Method::WorkingSet => Box::new(WorkingSet::new(network, design)),
             Method::Series => Series::or_newton(network, design)?,
             Method::Newton => Box::new(NewtonPath::new(network, design)?),
+            Method::TwoStage | Method::DcAdmm | Method::PdcAdmm => Box::new(TwoStage::new(network, &design)?),
             _ => rows::prepare(network, design)?,
         })
     }

@@ -230,6 +230,7 @@ fn reported(
         gap: terms.gap.is_finite().then_some(terms.gap),
         residual_norm: terms.residual_squares.sqrt(),
         disagreement: answer.disagreement,
+        stages: Vec::new(),
         iterations: answer.iterations,
     };
     let nodes = kept.iter().map(|&(node, _)| node).collect();

@@ -6,7 +6,7 @@ use super::grid::check_level;
 use super::{Folds, Lambdas, Outcome, Rule, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
-use crate::methods::{Check, Fit, Goal, Method, Monitor, Observer, Solution, Solver, Task};
+use crate::methods::{Check, Fit, Goal, Monitor, Observer, Solution, Solver, Task};
 use crate::network::{Averaging, Network};
 use crate::problem::{Dataset, Model, Scaling};
 
@@ -140,7 +140,7 @@ impl<'a> Regression<'a> {
             if goal == Goal::Lambda { self.model.lambda_scale.unit(method.scaling().weight) } else { 1.0 };
         // For most methods λmax is a by-product, but for a general problem it takes a solve of its own.
         let wants_lambda_max = !matches!(request, Lambdas::Values(_))
-            || (goal == Goal::Lambda && task.method != Method::Newton && !task.model.is_coupled());
+            || (goal == Goal::Lambda && !task.method.is_general() && !task.model.is_coupled());
         let lambda_max = wants_lambda_max.then(|| method.lambda_max(network) / unit);
         let lambdas = request.resolve(lambda_max.unwrap_or(0.0), task.layout.is_wide());
         let summed: Vec<f64> = lambdas.iter().map(|lambda| lambda * unit).collect();
@@ -211,5 +211,6 @@ fn reported(
         residual_norm: solution.certificate.residual_squares.sqrt(),
         disagreement: solution.disagreement,
         iterations: solution.iterations,
+        stages: solution.stages.clone(),
     }
 }

@@ -14,3 +14,4 @@ mod row_twins;
 mod sparse_files;
 mod support;
 mod tables;
+mod two_stage;

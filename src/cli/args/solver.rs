@@ -7,7 +7,7 @@ use clap::Args;
 use super::{number, whole};
 use crate::error;
 use crate::io::{ReadOptions, read_matrix};
-use crate::methods::{Method, Solver};
+use crate::methods::{Method, Solver, Stage1, Stage2};
 use crate::network::Averaging;
 
 #[derive(Args)]
@@ -16,6 +16,12 @@ pub struct SolverArgs {
     /// The algorithm
     #[arg(long, default_value_t = Solver::default().method)]
     method: Method,
+    /// The first stage of two-stage, on the dual [default: da-dr, or c-admm under gossip]
+    #[arg(long, value_name = "SCHEME")]
+    stage1: Option<Stage1>,
+    /// Its second stage, which recovers the coefficients [default: only where needed]
+    #[arg(long, value_name = "SCHEME")]
+    stage2: Option<Stage2>,
     /// Stop when the duality gap is at most this share of the objective
     #[arg(long, value_parser = number, allow_hyphen_values = true, default_value = "1e-6")]
     tol: f64,
@@ -43,6 +49,8 @@ impl SolverArgs {
     pub fn solver(&self) -> Solver {
         Solver {
             method: self.method,
+            stage1: self.stage1,
+            stage2: self.stage2,
             tol: self.tol,
             max_iter: self.max_iter.map(|count| count as u64),
             max_seconds: self.max_seconds,

@@ -4,5 +4,6 @@ mod auxiliary;
 mod form;
 mod newton;
 mod reshape;
+pub(super) mod two_stage;
 
 pub(super) use newton::NewtonPath;

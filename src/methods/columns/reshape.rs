@@ -39,11 +39,9 @@ pub(super) fn by_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usi
     let (layout, agents) = (&design.task.layout, network.agents());
     let own = |columns: Range<usize>| design.block(&design.rows, &columns.collect::<Vec<_>>());
     let (starts, block, response) = match layout.partition {
-        Partition::Columns => (
-            network.gather_all(&layout.own_columns.start),
-            own(layout.own_columns.clone()),
-            design.response(),
-        ),
+        Partition::Columns => {
+            (layout.column_starts.clone(), own(layout.own_columns.clone()), design.response())
+        }
         Partition::Rows => {
             let parts = swapped(network, |agent| own(even_part(layout.columns, agents, agent)));
             let starts = (0..agents).map(|agent| even_part(layout.columns, agents, agent).start).collect();

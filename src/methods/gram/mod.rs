@@ -99,6 +99,7 @@ impl<'a> Gram<'a> {
                 status: if certified { Status::Optimal } else { Status::Limit },
                 iterations: budget.spent,
                 disagreement: 0.0,
+                stages: Vec::new(),
             };
             Answer { solution, trusted: precise && (certified || budget.is_exhausted()) }
         })

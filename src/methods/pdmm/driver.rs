@@ -35,7 +35,14 @@ impl Answer {
         let QuadraticTerms { penalty, gap, residual_squares, .. } = terms;
         let certificate =
             Certificate { objective: terms.objective(), penalty, gap, floor: 0.0, residual_squares };
-        Solution { beta: Coefficients::default(), certificate, status, iterations, disagreement }
+        Solution {
+            beta: Coefficients::default(),
+            certificate,
+            status,
+            iterations,
+            disagreement,
+            stages: Vec::new(),
+        }
     }
 }
 

@@ -197,6 +197,7 @@ impl<'a> WorkingSet<'a> {
                     status,
                     iterations: attempt.iterations,
                     disagreement: 0.0,
+                    stages: Vec::new(),
                 };
                 if certified || attempt.exhausted || !slot.deserves_another_pass(&solution) {
                     monitor.ended(network, slot.lambda, &solution);

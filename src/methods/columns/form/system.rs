@@ -7,6 +7,7 @@ use crate::local::row;
 use crate::matrix::kernels::{add_multiples, dots};
 
 /// A vector over the rows, such as the multipliers w, has the shared rows first and this agent's own after.
+#[derive(Clone)]
 pub(crate) struct System {
     /// The variables that have entries in the shared rows, ascending.
     pub loaded: Vec<usize>,

@@ -41,6 +41,11 @@ impl Terms {
         }
     }
 
+    /// The point of the box that is nearest to zero.
+    pub fn nearest_to_zero(&self) -> Vec<f64> {
+        self.lower.iter().zip(&self.upper).map(|(&lower, &upper)| 0.0_f64.clamp(lower, upper)).collect()
+    }
+
     /// The same variables and rows with no penalty.
     pub fn unpenalised(&self) -> Self {
         Self { penalty: Regularizer::zero(self.lower.len(), false), ball: None, ..self.clone() }

@@ -139,6 +139,7 @@ impl Form<'_> {
             status: if optimal { Status::Optimal } else { Status::Limit },
             iterations,
             disagreement: 0.0,
+            stages: Vec::new(),
         }
     }
 }

@@ -67,12 +67,7 @@ struct Outer<'a> {
 impl Newton {
     /// From the point of the box nearest to zero.
     pub fn new(system: &System, terms: &Terms) -> Self {
-        let x = terms
-            .lower
-            .iter()
-            .zip(&terms.upper)
-            .map(|(&lower, &upper)| 0.0_f64.clamp(lower, upper))
-            .collect();
+        let x = terms.nearest_to_zero();
         Self {
             x,
             w: vec![0.0; system.rows()],
