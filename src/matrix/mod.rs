@@ -15,7 +15,7 @@ use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
-pub(crate) use blas::{SerialBlas, gram};
+pub(crate) use blas::{SerialBlas, add_gram, gram};
 pub(crate) use cholesky::Cholesky;
 use dense::Dense;
 pub(crate) use envelope::Envelope;

@@ -7,6 +7,9 @@ use crate::error::{Result, input_error, require};
 use crate::network::Averaging;
 use crate::problem::{Partition, Penalty};
 
+/// The rows between which `newton` pays for long groups.
+const FEW_ROWS: (usize, usize) = (20, 500);
+
 impl Task<'_> {
     /// Whether a method can solve the problem on some partition.
     fn suits(&self, method: Method, goal: Goal) -> bool {
@@ -32,6 +35,15 @@ impl Task<'_> {
         }
     }
 
+    /// Whether groups are about as long as the data are tall. A few of them then hold many times more columns
+    /// than there are rows, so descent crawls, while a matrix in the space of the rows is small.
+    fn has_long_groups(&self) -> bool {
+        let layout = &self.layout;
+        let fits = layout.is_wide() && !layout.is_sparse && layout.partition == Partition::Columns;
+        fits && (FEW_ROWS.0..=FEW_ROWS.1).contains(&layout.rows)
+            && 2 * layout.columns >= layout.rows * self.penalty.blocks().len()
+    }
+
     /// The method to run: the user's, if it suits, or else the fastest.
     pub(super) fn choose(&self, goal: Goal) -> Result<Method> {
         let (asked, layout) = (self.solver.method, &self.layout);
@@ -45,7 +57,7 @@ impl Task<'_> {
             let by_gossip =
                 if layout.partition == Partition::Rows { Method::Dlasso } else { Method::TwoStage };
             let by_speed = [
-                Method::Series,
+                if self.has_long_groups() { Method::Newton } else { Method::Series },
                 if gram_pays { Method::Gram } else { Method::WorkingSet },
                 Method::Newton,
                 Method::Dihta,

@@ -96,12 +96,21 @@ fn open_mpi_defaults() -> Vec<(&'static str, &'static str)> {
         defaults.push(("OMPI_MCA_mpi_yield_when_idle", "1"));
     }
 
+    // Each level of a tree waits for every rank's turn on a core, so with many ranks to a core a star is faster.
+    // All ranks must choose alike, so this goes by the machine and not by a rank's mask.
+    let on_one_node = Some(ranks_here) == number(&SIZE_VARIABLES);
+    if on_one_node && online_cores().is_some_and(|cores| ranks_here >= 4 * cores.len()) {
+        defaults.push(("OMPI_MCA_coll_tuned_use_dynamic_rules", "1"));
+        defaults.push(("OMPI_MCA_coll_tuned_allreduce_algorithm", "1"));
+        defaults.push(("OMPI_MCA_coll_tuned_bcast_algorithm", "1"));
+    }
+
     // On one node without a fabric, Open MPI ends up with ob1 after a fifth of a second of probing.
     let has_devices =
         |class: &str| std::fs::read_dir(class).is_ok_and(|mut devices| devices.next().is_some());
     let has_fabric = ["/sys/class/infiniband", "/sys/class/cxi"].into_iter().any(has_devices);
     let chose_transport = ["OMPI_MCA_btl", "OMPI_MCA_mtl"].into_iter().any(is_set);
-    if Some(ranks_here) == number(&SIZE_VARIABLES) && !has_fabric && !chose_transport {
+    if on_one_node && !has_fabric && !chose_transport {
         defaults.push(("OMPI_MCA_pml", "ob1"));
     }
 

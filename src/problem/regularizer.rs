@@ -79,11 +79,10 @@ impl Regularizer {
     /// Replaces z by the minimiser of Σ_b ½‖β_b − z_b‖²/step(j) + Ω(β), where j is any column of block b.
     /// `scratch` must hold the largest block.
     pub fn prox(&self, step: impl Fn(usize) -> f64, z: &mut [f64], scratch: &mut [f64]) {
+        if self.blocks.len() == self.columns() {
+            return z.iter_mut().enumerate().for_each(|(j, z)| *z = self.shrunk(j, step(j), *z));
+        }
         for block in self.blocks() {
-            if let &[j] = block.columns {
-                self.block_prox(block, step(j), &mut z[j..=j]);
-                continue;
-            }
             let values = &mut scratch[..block.columns.len()];
             values.iter_mut().zip(block.columns).for_each(|(value, &j)| *value = z[j]);
             self.block_prox(block, step(block.columns[0]), values);
@@ -206,13 +205,19 @@ impl Regularizer {
         if self.nonnegative { correlation.max(0.0) } else { correlation.abs() }
     }
 
+    /// The prox of one column's own terms.
+    #[inline]
+    fn shrunk(&self, j: usize, step: f64, z: f64) -> f64 {
+        let size = self.pull(z) - step * self.l1[j];
+        if size > 0.0 { size.copysign(z) / (1.0 + step * self.ridge[j]) } else { 0.0 }
+    }
+
     /// Replaces one block's coefficients z by the minimiser of ½‖β − z‖² + step × Ω(β).
     pub fn block_prox(&self, block: Block<'_>, step: f64, z: &mut [f64]) {
         let mut squares = 0.0;
         for (z, &j) in z.iter_mut().zip(block.columns) {
-            let size = (self.pull(*z) - step * self.l1[j]).max(0.0) / (1.0 + step * self.ridge[j]);
-            *z = if size > 0.0 { size.copysign(*z) } else { 0.0 };
-            squares += size * size;
+            *z = self.shrunk(j, step, *z);
+            squares += *z * *z;
         }
         if block.weight > 0.0 && squares > 0.0 {
             let kept = 1.0 - step * block.weight / squares.sqrt();

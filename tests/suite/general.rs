@@ -62,6 +62,17 @@ fn newton_takes_every_option() {
 }
 
 #[test]
+fn auto_takes_newton_for_groups_as_long_as_the_data_are_tall() {
+    let case = Case::random(20, 120, 18).with(|case| {
+        (case.kind, case.labels, case.group_weights) =
+            (Kind::Group, (0..120).map(|j| j / 20).collect(), vec![1.0; 6])
+    });
+    let outcome = Run::columns(Method::Auto, 3).solve(&case, Goal::Lambda(2.0));
+    assert_eq!(outcome.method, Method::Newton);
+    case.assert_optimal(&outcome.fits[0], case.minimum(2.0), 1e-6, "long groups");
+}
+
+#[test]
 fn spectra_are_certified() {
     let base = Case::shipped("gasoline");
     for kind in [Kind::L1, Kind::Fused(2.0), Kind::TotalVariation, Kind::Trend] {

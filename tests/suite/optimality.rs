@@ -43,6 +43,15 @@ fn dlasso_solves_every_penalty_and_option() {
 }
 
 #[test]
+fn dqp_solves_agents_with_few_rows() {
+    for case in Case::random(12, 24, 13).under_every_penalty().into_iter().take(2) {
+        for (option, case) in case.under_every_option() {
+            assert_all_reach_the_minimum(&case, &[0.1], &[Run::rows(Method::Dqp, 4)], option);
+        }
+    }
+}
+
+#[test]
 fn a_working_set_much_smaller_than_the_matrix_finds_every_column() {
     let runs = [Run::rows(Method::Auto, 2), Run::columns(Method::Auto, 1), Run::columns(Method::Auto, 5)];
     let ridge = Case::random(15, 700, 5).with(|case| case.kind = Kind::ElasticNet(0.0));

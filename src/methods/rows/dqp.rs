@@ -3,9 +3,10 @@
 use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::dqp_fused::FusedDqp;
+use super::dqp_wide::WideDqp;
 use super::links::Links;
 use super::settings::ROW_METHOD;
-use crate::local::{Budget, LocalSolver, ProximalLoss, Subproblem};
+use crate::local::{Budget, Curvature, LocalSolver, ProximalLoss, Subproblem};
 use crate::methods::catalogue::Entry;
 use crate::methods::driver::{Iteration, Setup};
 use crate::network::Network;
@@ -42,9 +43,18 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
     if agent.task.fused().is_some() {
         return Setup::new(FusedDqp::new(agent, links, acceleration, beta), remedy);
     }
-    let mut loss = ProximalLoss::new(agent.curvature, agent.correlations, agent.response_squares);
+    let (penalty, share, correlations) = (&agent.task.penalty, agent.share, agent.correlations);
+    let separable = penalty.blocks().len() == penalty.columns() && !links.weights.is_empty();
+    let mut loss = match agent.curvature {
+        Curvature::Rows(x) if separable && x.nrows() > 0 => {
+            return Setup::new(
+                WideDqp { penalty, share, x, correlations, links, acceleration, beta },
+                remedy,
+            );
+        }
+        curvature => ProximalLoss::new(curvature, correlations, agent.response_squares),
+    };
     let solver = solver_for(&mut loss, &links);
-    let (penalty, share) = (&agent.task.penalty, agent.share);
     Setup::new(Dqp { penalty, share, links, acceleration, loss, solver, beta, pull }, remedy)
 }
 

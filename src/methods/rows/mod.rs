@@ -9,6 +9,7 @@ mod dista;
 mod dlasso;
 mod dqp;
 mod dqp_fused;
+mod dqp_wide;
 mod links;
 mod mixing;
 mod nids;

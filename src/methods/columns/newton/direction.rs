@@ -5,7 +5,8 @@
 
 use ndarray::{Array1, Array2, aview1};
 
-use crate::matrix::{Cholesky, Envelope, gram};
+use crate::local::row;
+use crate::matrix::{Cholesky, Envelope, add_gram};
 use crate::methods::columns::form::{System, Terms};
 use crate::network::Network;
 
@@ -68,9 +69,9 @@ impl<'a> Elimination<'a> {
     /// This agent's terms of the shared system: its share of the right side, then its upper triangle by rows.
     pub fn contribution(&self) -> Vec<f64> {
         let mut message = self.loads.t().dot(&self.private_load).to_vec();
-        for (i, row) in gram(self.loads.view()).rows().into_iter().enumerate() {
-            message.extend(row.iter().skip(i));
-        }
+        let mut products = Array2::zeros((message.len(), message.len()));
+        add_gram(self.loads.view(), products.view_mut());
+        (0..products.nrows()).for_each(|i| message.extend_from_slice(&row(&products, i)[i..]));
         message
     }
 

@@ -18,9 +18,12 @@ pub(super) fn step_length(
     sums: &mut [f64; 2],
     mut rise: impl FnMut(f64) -> f64,
 ) -> f64 {
-    let mut first = [sums[0], sums[1], rise(1.0)];
+    // With few active variables the direction can be many orders too long, so the first scan is geometric.
+    let geometric = |k: usize| 0.25_f64.powi((POINTS - k) as i32);
+    let mut first = vec![sums[0], sums[1], rise(1.0)];
+    first.extend(scan(network, geometric, &mut rise));
     network.sum(&mut first);
-    let [start, _, whole] = first;
+    let (start, whole) = (first[0], first[2]);
     sums.copy_from_slice(&first[..2]);
     if start.is_nan() || start >= 0.0 {
         return 0.0;
@@ -28,35 +31,32 @@ pub(super) fn step_length(
     if start + whole <= -OVERSHOOT * start {
         return 1.0;
     }
-    let mut bracket = [(0.0, start), (1.0, start + whole)];
-    // With few active variables the direction can be many orders too long, so the first scan is geometric.
-    bracket = narrowed(network, bracket, start, |k| 0.25_f64.powi((POINTS - k) as i32), &mut rise);
+    let bracket = narrowed([(0.0, start), (1.0, start + whole)], start, geometric, &first[3..], &mut rise);
     let [(low, _), (high, _)] = bracket;
-    let [(low, below), (high, above)] = narrowed(
-        network,
-        bracket,
-        start,
-        |k| low + (high - low) * (k + 1) as f64 / (POINTS + 1) as f64,
-        &mut rise,
-    );
+    let even = |k: usize| low + (high - low) * (k + 1) as f64 / (POINTS + 1) as f64;
+    let mut rises = scan(network, even, &mut rise);
+    if !rises.is_empty() {
+        network.sum(&mut rises);
+    }
+    let [(low, below), (high, above)] = narrowed(bracket, start, even, &rises, &mut rise);
     let length = low + (high - low) * below / (below - above);
     if length.is_finite() { length } else { low }
 }
 
-/// The neighbours among the ascending `length(k)` between which the slope turns. One agent bisects; several
-/// try all the lengths, because an allreduce costs more than they do. Collective.
+/// This agent's part of the rise at every length, since an allreduce costs more than they do. One agent alone
+/// leaves it empty, and finds only those that bisection asks for.
+fn scan(network: &Network, length: impl Fn(usize) -> f64, rise: impl FnMut(f64) -> f64) -> Vec<f64> {
+    (0..if network.agents() > 1 { POINTS } else { 0 }).map(length).map(rise).collect()
+}
+
+/// The neighbours among the ascending `length(k)` between which the slope turns, given a summed `scan`.
 fn narrowed(
-    network: &mut Network,
     mut bracket: [Sample; 2],
     start: f64,
     length: impl Fn(usize) -> f64,
+    rises: &[f64],
     rise: &mut impl FnMut(f64) -> f64,
 ) -> [Sample; 2] {
-    let mut rises = Vec::new();
-    if network.agents() > 1 {
-        rises.extend((0..POINTS).map(|k| rise(length(k))));
-        network.sum(&mut rises);
-    }
     let mut open = 0..POINTS;
     while !open.is_empty() {
         let k = open.start.midpoint(open.end);
