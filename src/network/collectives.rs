@@ -95,6 +95,16 @@ impl Network {
         decode(&self.all_to_all(parcels)[LEADER])
     }
 
+    /// As [`sum`](Self::sum), but only the leader's result may be used, which halves the traffic. Collective.
+    pub(crate) fn sum_on_leader(&mut self, values: &mut [f64]) {
+        match self.averaging {
+            super::Averaging::Gossip => self.sum(values),
+            super::Averaging::Allreduce => {
+                self.collective(size_of_val(values), |transport| transport.sum_on_leader(values))
+            }
+        }
+    }
+
     /// An allreduce in place. Collective.
     pub(super) fn reduce(&mut self, values: &mut [f64], reduction: Reduction) {
         self.collective(size_of_val(values), |transport| transport.reduce(values, reduction));

@@ -102,6 +102,7 @@ fn open_mpi_defaults() -> Vec<(&'static str, &'static str)> {
     if on_one_node && online_cores().is_some_and(|cores| ranks_here >= 4 * cores.len()) {
         defaults.push(("OMPI_MCA_coll_tuned_use_dynamic_rules", "1"));
         defaults.push(("OMPI_MCA_coll_tuned_allreduce_algorithm", "1"));
+        defaults.push(("OMPI_MCA_coll_tuned_reduce_algorithm", "1"));
         defaults.push(("OMPI_MCA_coll_tuned_bcast_algorithm", "1"));
     }
 

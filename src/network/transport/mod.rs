@@ -22,6 +22,11 @@ pub(super) trait Transport {
     /// Combines the agents' vectors entry by entry, with the same bits on all of them.
     fn reduce(&mut self, values: &mut [f64], reduction: Reduction);
 
+    /// Sums the agents' vectors on rank 0. The others' may or may not change.
+    fn sum_on_leader(&mut self, values: &mut [f64]) {
+        self.reduce(values, Reduction::Sum);
+    }
+
     fn broadcast(&mut self, root: usize, bytes: &mut [u8]);
 
     /// Joins the agents' blocks, of the given lengths, in order of rank.

@@ -1,14 +1,13 @@
 //! The Newton direction: (Δ + A S J Aᵀ) d = −g, where J is the prox's Jacobian and S the steps.
 //!
 //! Each agent eliminates its private rows P through B = (SJ)⁻¹ + PᵀΔ⁻¹P on its active variables, which is
-//! banded where P is. What is left for the shared rows, Δ + Σᵢ AᵢBᵢ⁻¹Aᵢᵀ, takes one allreduce.
+//! banded where P is. What is left for the shared rows, Δ + Σᵢ AᵢBᵢ⁻¹Aᵢᵀ, takes one reduction.
 
 use ndarray::{Array1, Array2, aview1};
 
 use crate::local::row;
 use crate::matrix::{Cholesky, Envelope, add_gram};
 use crate::methods::columns::form::{System, Terms};
-use crate::network::Network;
 
 const INACTIVE: usize = usize::MAX;
 
@@ -75,10 +74,10 @@ impl<'a> Elimination<'a> {
         message
     }
 
-    /// The direction on all rows, from the summed contributions and the whole gradient. Collective.
-    pub fn direction(
-        mut self,
-        network: &mut Network,
+    /// The direction on the shared rows, from the summed contributions and gradient. Only the leader has those,
+    /// and the others get zeros.
+    pub fn shared_direction(
+        &self,
         summed: &[f64],
         gradient: &[f64],
         ball: Option<BallCurvature>,
@@ -103,7 +102,12 @@ impl<'a> Elimination<'a> {
                 factor.solve(&mut direction);
             }
         }
-        network.share_from_leader(&mut direction);
+        direction
+    }
+
+    /// Extends the leader's direction to this agent's private rows.
+    pub fn completed(mut self, mut direction: Vec<f64>, gradient: &[f64]) -> Vec<f64> {
+        let size = direction.len();
 
         self.private_load = self.loads.dot(&aview1(&direction)) - &self.private_load;
         let response = self.private_load.as_slice_mut().expect("a new array is contiguous");

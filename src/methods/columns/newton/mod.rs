@@ -21,17 +21,27 @@ use crate::local::Budget;
 use crate::matrix::kernels::{dot, norm};
 use crate::network::Network;
 
-/// The first and the largest step s, relative to each variable's own curvature, and its growth.
-const FIRST_STEP: f64 = 1.0;
+/// The largest step s, relative to each variable's own curvature, and its growth.
 const LARGEST_STEP: f64 = 1e10;
 const GROWTH: f64 = 4.0;
 
-/// δ starts at this over s. Both then go their way until s/δ is the condition number that a factor can bear.
-const DUAL_PROXIMITY: f64 = 1e-2;
+/// s rises and δ falls until s/δ is the condition number that a factor can bear.
 const CONDITION: f64 = 1e12;
+const LARGEST_PROXIMITY: f64 = 1e-2;
 
-/// An outer step ends once the Newton decrement is below this share of its squared length.
-const INEXACTNESS: f64 = 1e-2;
+/// How boldly the outer steps go.
+#[derive(Clone, Copy)]
+struct Pace {
+    first_step: f64,
+    /// s × δ.
+    proximity: f64,
+    /// An outer step ends once the Newton decrement is below this share of its squared length.
+    inexactness: f64,
+}
+
+/// `BRISK` saves about a quarter of the Newton steps, but can wander among the faces of a polyhedron.
+const CAREFUL: Pace = Pace { first_step: 1.0, proximity: 1e-2, inexactness: 1e-2 };
+const BRISK: Pace = Pace { first_step: 0.3, proximity: 0.1, inexactness: 0.3 };
 
 const MOST_NEWTON_STEPS: usize = 80;
 
@@ -45,6 +55,7 @@ pub(crate) struct Newton {
     /// s and δ.
     step: f64,
     proximity: f64,
+    pace: Pace,
 }
 
 /// An outer step on its way. The prox's arguments are updated rather than recomputed from w, which would put
@@ -68,19 +79,21 @@ impl Newton {
     /// From the point of the box nearest to zero.
     pub fn new(system: &System, terms: &Terms) -> Self {
         let x = terms.nearest_to_zero();
+        let pace = CAREFUL;
         Self {
             x,
             w: vec![0.0; system.rows()],
             inside: Vec::new(),
-            step: FIRST_STEP,
-            proximity: DUAL_PROXIMITY / FIRST_STEP,
+            step: pace.first_step,
+            proximity: pace.proximity / pace.first_step,
+            pace,
         }
     }
 
     /// Prepares to go on with changed terms.
     pub fn restart(&mut self) {
-        self.step = (self.step / GROWTH.powi(6)).clamp(FIRST_STEP, 1e3);
-        self.proximity = DUAL_PROXIMITY / self.step;
+        self.step = (self.step / GROWTH.powi(6)).clamp(self.pace.first_step, 1e3);
+        self.proximity = self.pace.proximity / self.step;
     }
 
     /// One outer step. Returns false if the budget ran out on any agent. Collective.
@@ -111,7 +124,14 @@ impl Newton {
             _ => (self.step * GROWTH, self.proximity * GROWTH),
         };
         let w = self.w.iter().zip(&outer.shift).map(|(w, shift)| w + shift).collect();
-        *self = Self { x, w, inside, step: step.min(LARGEST_STEP), proximity: proximity.min(DUAL_PROXIMITY) };
+        *self = Self {
+            x,
+            w,
+            inside,
+            step: step.min(LARGEST_STEP),
+            proximity: proximity.min(LARGEST_PROXIMITY.max(self.proximity)),
+            pace: self.pace,
+        };
         progress != Progress::OutOfBudget
     }
 }
@@ -221,19 +241,21 @@ impl<'a> Outer<'a> {
         ];
         message.extend(&gradient[..shared_rows]);
         message.extend(elimination.contribution());
-        network.sum(&mut message);
+        network.sum_on_leader(&mut message);
         let (&[exhausted, size, private_squares], rest) =
             message.split_first_chunk().expect("three sums come first");
         gradient[..shared_rows].copy_from_slice(&rest[..shared_rows]);
-        if exhausted > 0.0 {
+        let squares = private_squares + scaled_squares(&gradient, 0..shared_rows);
+        let mut answer = vec![exhausted, f64::from(squares <= f64::EPSILON.powi(2) * 4.0 * size)];
+        answer.extend(elimination.shared_direction(&rest[shared_rows..], &gradient, self.ball_curvature()));
+        network.share_from_leader(&mut answer);
+        if answer[0] > 0.0 {
             return Progress::OutOfBudget;
         }
-        let at_round_off =
-            private_squares + scaled_squares(&gradient, 0..shared_rows) <= f64::EPSILON.powi(2) * 4.0 * size;
         budget.spent += 1;
 
-        let direction =
-            elimination.direction(network, &rest[shared_rows..], &gradient, self.ball_curvature());
+        let (at_round_off, direction) =
+            (answer[1] > 0.0, elimination.completed(answer.split_off(2), &gradient));
         let (pulls, on_ball) = (system.apply_transposed(&direction), &direction[self.ball().0]);
         let curvature = system.share_of_sum(|i| diagonal[i] * direction[i] * direction[i]);
         let mut sums =
@@ -262,7 +284,8 @@ impl<'a> Outer<'a> {
             .for_each(|(u, change)| *u += length * self.start.step * change);
 
         let [slope, squared_length] = sums;
-        let accurate = -slope <= INEXACTNESS * squared_length * if length > 0.9 { 1.0 } else { INEXACTNESS };
+        let inexactness = self.start.pace.inexactness;
+        let accurate = -slope <= inexactness * squared_length * if length > 0.9 { 1.0 } else { inexactness };
         if accurate || at_round_off || length == 0.0 { Progress::Done } else { Progress::Going }
     }
 

@@ -1,6 +1,6 @@
 //! `newton` along a path: who holds the standard form, and when each solve stops.
 
-use super::Newton;
+use super::{BRISK, CAREFUL, Newton};
 use crate::error::{Result, require};
 use crate::methods::columns::form::Form;
 use crate::methods::columns::{auxiliary, reshape};
@@ -77,6 +77,7 @@ fn solve(
     monitor: &mut Monitor<'_>,
 ) -> Solution {
     form.aim_at(network, level);
+    newton.pace = if form.task.coupling.limits.is_empty() { BRISK } else { CAREFUL };
     newton.restart();
     let (tol, mut budget) = (monitor.tol, monitor.local_budget());
     let (mut bound, mut last) = (f64::NEG_INFINITY, false);
