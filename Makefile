@@ -1,8 +1,12 @@
 # make demo   install what is missing, build, and cross-validate a real data set on RANKS ranks
 # make test   install what is missing, and run the tests
 # make lint   check formatting, clippy and the API documentation
+# make bench  compare with glmnet, scikit-learn and others, and run the kernel benchmarks
+# make fuzz   fuzz each parser for FUZZ_SECONDS
+# make test-cluster   as root, run jobs/ under a private Slurm, and a fit between two network namespaces
 
 RANKS ?= 4
+FUZZ_SECONDS ?= 600
 RIATA = $(or $(CARGO_TARGET_DIR),target)/release/riata
 
 # rustup's cargo is not on the PATH of a fresh shell, nor under `sudo make`, where it runs as its owner.
@@ -27,9 +31,10 @@ MISSING = $(strip \
 	$(call unless,command -v pkg-config,pkg-config) \
 	$(call unless,pkg-config --exists openblas,libopenblas-dev) \
 	$(call unless,pkg-config --exists openssl || [ "`uname`" = Darwin ],libssl-dev) \
-	$(if $(strip $(LIBCLANG)),,libclang-dev))
+	$(if $(strip $(LIBCLANG)),,libclang-dev) \
+	$(ALSO))
 
-.PHONY: demo build test lint setup
+.PHONY: demo build test test-cluster fuzz bench lint setup
 
 demo: build
 	mpirun --oversubscribe -n $(RANKS) $(RIATA) cv data/diabetes.csv --standardize
@@ -37,11 +42,24 @@ demo: build
 build: setup
 	$(CARGO) build --release --locked
 
+test: ALSO = $(call unless,command -v "$$CHROMIUM" || command -v chromium || command -v chromium-browser \
+	|| command -v google-chrome,chromium)
 test: setup
 	$(CARGO) test --locked
 
+test-cluster: ALSO = $(call unless,command -v slurmctld && command -v slurmd,slurmctld slurmd) \
+	$(call unless,command -v sbatch,slurm-client) $(call unless,command -v mungekey,munge) \
+	$(call unless,command -v ip,iproute2) $(call unless,command -v jq,jq)
+test-cluster: build
+	tests/cluster/run $(RIATA)
+
+fuzz: ALSO = $(call unless,command -v c++,g++)
+fuzz: setup
+	CARGO="$(CARGO)" fuzz/run $(FUZZ_SECONDS)
+
 lint: setup
 	$(CARGO) fmt --all --check
+	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
 	$(CARGO) clippy --locked --all-targets -- -D warnings
 	$(CARGO) --config 'build.rustdocflags=["-D", "warnings"]' doc --locked --no-deps --lib
 

@@ -28,12 +28,16 @@ extern crate openblas_src;
 
 mod cli;
 mod error;
+#[cfg(any(fuzzing, test))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod io;
 mod local;
 mod matrix;
 mod methods;
 mod network;
 mod problem;
+mod report;
 mod select;
 mod studies;
 

@@ -44,7 +44,11 @@ fn folds(text: &str) -> std::result::Result<Folds, String> {
 
 impl Run for CvCommand {
     fn threads(&self) -> Option<usize> {
-        self.shared.agents
+        self.shared.problem.agents
+    }
+
+    fn keeps_checkpoints(&self) -> bool {
+        self.shared.output.checkpoint.is_some()
     }
 
     fn run(&self, network: &mut Network) -> Result<u8> {

@@ -5,12 +5,13 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::{number, positive, whole};
-use super::console::{counted, print};
+use super::console::print;
 use super::generate_sensors::SensorArgs;
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Result, require};
 use crate::io::{
-    Output, TableWriter, default_name, is_sharded, is_stream, map_tasks, push_row, write_coefficients,
+    Output, TableWriter, counted, default_name, is_sharded, is_stream, map_tasks, push_row,
+    write_coefficients,
 };
 use crate::network::Network;
 use crate::studies::{Design, Generator};

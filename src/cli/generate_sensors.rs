@@ -5,9 +5,9 @@ use std::path::Path;
 use clap::Args;
 
 use super::args::positive;
-use super::console::{counted, print};
+use super::console::print;
 use crate::error::Result;
-use crate::io::{Output, check_not_input, write_column, write_hermitian};
+use crate::io::{Output, check_not_input, counted, write_column, write_hermitian};
 use crate::network::Topology;
 use crate::studies::{SensorDesign, SensorProblem};
 

@@ -4,9 +4,10 @@ use clap::Args;
 use serde::Serialize;
 
 use super::args::{positive, whole};
-use super::console::{print, short};
+use super::console::print;
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Error, Result, input_error};
+use crate::io::short;
 use crate::network::{GraphSummary, Network, Topology};
 
 /// Describe a graph of agents: its degrees, diameter and spectral gap

@@ -4,11 +4,11 @@ use clap::{Args, ValueEnum};
 use serde::Serialize;
 
 use super::console::print;
-use super::summary::partition_name;
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Error, Result};
 use crate::methods::Method;
 use crate::network::Network;
+use crate::problem::Partition;
 
 /// List the methods: their problems, sources, settings and defaults
 #[derive(Args)]
@@ -62,7 +62,7 @@ impl Description {
             summary: value.get_help().map(ToString::to_string).unwrap_or_default(),
             partition: entry.partition.map_or(
                 if method == Method::Pdmm { "blocks of R" } else { "rows or columns" },
-                partition_name,
+                Partition::name,
             ),
             gossip: method == Method::Auto || method.can_gossip(),
             problems: entry.problems,

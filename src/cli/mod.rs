@@ -3,32 +3,41 @@
 //! Every agent runs the whole command, and only the leader speaks. A command returns the same error on all agents.
 
 mod args;
+mod compare;
 mod console;
 mod cv;
 mod fit;
 mod generate;
 mod generate_sensors;
 mod graph;
+mod manual;
 mod methods;
 mod path;
 mod predict;
 mod progress;
 mod quadratic;
+mod report;
+mod scale;
+mod signals;
 mod solve;
 mod split;
+mod study;
 mod summary;
+mod watch;
 
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::error::{Error, Result};
+use crate::methods::Status;
 use crate::network::{Network, launch, launched_rank};
 
 const SUCCESS: u8 = 0;
 const SYSTEM_FAILURE: u8 = 1;
 const BAD_INPUT: u8 = 2;
 const NOT_SOLVED: u8 = 3;
+const INTERRUPTED: u8 = 4;
 
 /// Certified sparse regression for data that is split across machines
 ///
@@ -42,9 +51,10 @@ const NOT_SOLVED: u8 = 3;
     after_help = "\
 Example:
   mpirun -n 4 riata cv data.csv --standardize --out run
+  riata report run
   riata predict run new.csv
 
-Exit codes: 0 solved, 2 bad usage or input, 3 stopped short of the tolerance, 1 any other failure"
+Exit codes: 0 solved, 2 bad usage or input, 3 stopped short of the tolerance, 4 interrupted, 1 any other failure"
 )]
 struct Cli {
     #[command(subcommand)]
@@ -58,16 +68,25 @@ enum Command {
     Cv(cv::CvCommand),
     Predict(predict::PredictCommand),
     Quadratic(quadratic::QuadraticCommand),
+    Report(report::ReportCommand),
+    Compare(compare::CompareCommand),
+    Scale(scale::ScaleCommand),
     Generate(generate::GenerateCommand),
     Split(split::SplitCommand),
     Graph(graph::GraphCommand),
     Methods(methods::MethodsCommand),
+    Completions(manual::CompletionsCommand),
+    Man(manual::ManCommand),
 }
 
 trait Run: Sync {
     /// The agents to run on threads when there is no launcher.
     fn threads(&self) -> Option<usize> {
         None
+    }
+
+    fn keeps_checkpoints(&self) -> bool {
+        false
     }
 
     /// Returns the exit code. Collective.
@@ -86,6 +105,11 @@ impl Command {
             Self::Split(command) => command,
             Self::Graph(command) => command,
             Self::Methods(command) => command,
+            Self::Report(command) => command,
+            Self::Compare(command) => command,
+            Self::Scale(command) => command,
+            Self::Completions(command) => command,
+            Self::Man(command) => command,
         }
     }
 }
@@ -114,13 +138,25 @@ fn definition() -> clap::Command {
 pub fn run_command_line() -> ExitCode {
     let parsed = definition().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
     let command = parsed.as_ref().map_or_else(|error| error as &dyn Run, |cli| cli.command.as_run());
-    let launched = launch(command.threads(), |network| {
-        command.run(network).unwrap_or_else(|error| report(&error, network.rank()))
+    // A signal may come while MPI is still starting.
+    let caught = if command.keeps_checkpoints() { signals::catch() } else { Ok(()) };
+    let launched = caught.and_then(|()| {
+        launch(command.threads(), |network| {
+            command.run(network).unwrap_or_else(|error| complain(&error, network.rank()))
+        })
     });
-    launched.unwrap_or_else(|error| report(&error, launched_rank().unwrap_or(0))).into()
+    launched.unwrap_or_else(|error| complain(&error, launched_rank().unwrap_or(0))).into()
 }
 
-fn report(error: &Error, rank: usize) -> u8 {
+fn exit_code(status: Status) -> u8 {
+    match status {
+        Status::Interrupted => INTERRUPTED,
+        _ if status.is_success() => SUCCESS,
+        _ => NOT_SOLVED,
+    }
+}
+
+fn complain(error: &Error, rank: usize) -> u8 {
     if rank == 0 {
         console::tell(&format!("error: {error}"));
     }

@@ -23,7 +23,11 @@ pub struct PathCommand {
 
 impl Run for PathCommand {
     fn threads(&self) -> Option<usize> {
-        self.shared.agents
+        self.shared.problem.agents
+    }
+
+    fn keeps_checkpoints(&self) -> bool {
+        self.shared.output.checkpoint.is_some()
     }
 
     fn run(&self, network: &mut Network) -> Result<u8> {

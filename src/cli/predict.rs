@@ -6,12 +6,12 @@ use clap::Args;
 use ndarray::Array2;
 
 use super::args::{DataArgs, number, one_of, positive};
-use super::console::{counted, short, table, tell, tell_notes};
+use super::console::{table, tell, tell_notes};
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Result, input_error, require};
 use crate::io::{
     Format, NewRows, Output, Record, ResultFolder, TableWriter, Values, check_not_input, check_writable,
-    lambda_title, overlap, push_row, read_new_rows, zeroed,
+    counted, lambda_title, overlap, push_row, read_new_rows, short, zeroed,
 };
 use crate::methods::Fit;
 use crate::network::Network;

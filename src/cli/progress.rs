@@ -4,8 +4,9 @@ use std::io::IsTerminal;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::console::{short, tell};
-use crate::methods::Check;
+use super::console::tell;
+use crate::io::short;
+use crate::methods::{Check, relative_gap};
 
 /// The seconds before the first report, and between reports.
 const BAR_SECONDS: (f64, f64) = (0.5, 0.1);
@@ -56,8 +57,4 @@ fn bar(fits: usize) -> ProgressBar {
     let style =
         ProgressStyle::with_template("{bar:20} {pos}/{len} fits, {wide_msg}").expect("a valid template");
     ProgressBar::new(fits as u64).with_style(style).with_finish(ProgressFinish::AndClear)
-}
-
-pub fn relative_gap(gap: f64, objective: f64) -> f64 {
-    if gap == 0.0 { 0.0 } else { gap / objective.abs() }
 }

@@ -5,16 +5,17 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args};
 
-use super::args::{SolverArgs, number, positive, read_groups};
-use super::console::{counted, print, short, table, tell, tell_notes};
-use super::progress::{Progress, relative_gap};
-use super::{NOT_SOLVED, Run, SUCCESS, on_leader};
+use super::args::{OutputArgs, SolverArgs, number, positive, read_groups};
+use super::console::{print, table, tell, tell_notes};
+use super::summary::INTERRUPTED;
+use super::watch::{Watched, watched};
+use super::{Run, exit_code, on_leader};
 use crate::error::{Result, require};
 use crate::io::{
-    Output, QuadraticRecord, QuadraticSettings, ReadOptions, Readers, ResultFolder, Trace, check_not_input,
-    check_writable, default_name, load_quadratic,
+    MOST_EDGES, Output, QuadraticRecord, QuadraticSettings, ReadOptions, Readers, arguments, counted,
+    default_name, load_quadratic, short,
 };
-use crate::methods::{Check, Status};
+use crate::methods::{Status, relative_gap};
 use crate::network::{Network, Topology};
 use crate::select::{Lambdas, Quadratic, QuadraticFit, QuadraticOutcome};
 
@@ -68,18 +69,8 @@ pub struct QuadraticCommand {
     #[command(flatten)]
     solver: SolverArgs,
 
-    /// Write result.json and coefficients.csv to this folder
-    #[arg(long, value_name = "DIR", help_heading = "Output")]
-    out: Option<PathBuf>,
-    /// Print the result as JSON instead of the summary
-    #[arg(long, help_heading = "Output")]
-    json: bool,
-    /// Write a CSV row for each test of the stopping rule
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
-    trace: Option<PathBuf>,
-    /// Leave out progress and notes; warnings and errors remain
-    #[arg(long, short, help_heading = "Output")]
-    quiet: bool,
+    #[command(flatten)]
+    output: OutputArgs,
 }
 
 impl Run for QuadraticCommand {
@@ -87,17 +78,21 @@ impl Run for QuadraticCommand {
         self.agents
     }
 
+    fn keeps_checkpoints(&self) -> bool {
+        self.output.checkpoint.is_some()
+    }
+
     fn run(&self, network: &mut Network) -> Result<u8> {
         let started = Instant::now();
         require!(self.solver.mixing_weights.is_none(), "--mixing-weights does not apply to pdmm");
-        on_leader(network, || self.check_outputs())?;
+        self.output.check(network, &self.inputs())?;
         let (form, notes) = load_quadratic(network, &self.matrix, &self.linear)?;
         let groups = Readers::all(network).ask_leader(|| {
             let (labels, weights) = (self.groups.as_deref(), self.group_weights.as_deref());
             read_groups(labels, self.group_size, weights, (form.size(), "rows in R"), &ReadOptions::default())
         })?;
         let read_seconds = started.elapsed().as_secs_f64();
-        if network.rank() == 0 && !self.quiet {
+        if network.rank() == 0 && !self.output.quiet {
             tell_notes(&notes);
         }
         let lambdas = match self.lambda_ratio {
@@ -105,57 +100,46 @@ impl Run for QuadraticCommand {
             None => Lambdas::Values(self.lambdas.iter().flatten().copied().chain(self.lambda).collect()),
         };
 
-        let (mut trace, mut progress) =
-            (self.trace.as_deref().map(Trace::new), (!self.quiet).then(Progress::new));
-        let mut observer = |check: &Check| {
-            progress.iter_mut().for_each(|progress| progress.show(check));
-            trace.iter_mut().for_each(|trace| trace.record(check));
-        };
         let solver = self.solver.solver();
-        let problem =
-            Quadratic::new(&form).groups(groups.clone()).solver(solver.clone()).observer(&mut observer);
-        let mut outcome =
-            self.graph.clone().into_iter().fold(problem, Quadratic::graph).path(network, &lambdas)?;
-        drop(progress);
+        let Watched { mut outcome, mut details, traced } =
+            watched(network, &self.output, |network, mut observer, checkpoints| {
+                let problem = Quadratic::new(&form).groups(groups.clone()).solver(solver.clone());
+                let problem = problem.observer(&mut observer).checkpoints(checkpoints);
+                self.graph.clone().into_iter().fold(problem, Quadratic::graph).path(network, &lambdas)
+            })?;
+        if outcome.edges <= MOST_EDGES {
+            details.edges = std::mem::take(&mut outcome.graph);
+        }
         (outcome.seconds.read, outcome.seconds.total) = (read_seconds, started.elapsed().as_secs_f64());
 
-        let code = if outcome.status().is_success() { SUCCESS } else { NOT_SOLVED };
+        let code = exit_code(outcome.status());
         on_leader(network, || {
-            let arguments =
-                std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect();
             let graph = self.graph.as_ref().map(Topology::to_string);
-            let record = QuadraticRecord::new(
-                outcome,
-                QuadraticSettings { arguments, groups, solver, graph, lambdas },
-            );
-            self.report(&record).and(trace.map_or(Ok(()), Trace::finish))
+            let settings = QuadraticSettings { arguments: arguments(), groups, solver, graph, lambdas };
+            self.report(&QuadraticRecord::new(outcome, settings, details)).and(traced)
         })?;
         Ok(code)
     }
 }
 
 impl QuadraticCommand {
-    fn check_outputs(&self) -> Result<()> {
-        let mut outputs: Vec<PathBuf> =
-            self.out.iter().flat_map(|folder| ResultFolder(folder).files()).collect();
-        if let Some(trace) = &self.trace {
-            let is_taken = outputs.iter().chain(&self.out).any(|output| output == trace);
-            require!(!is_taken, "--trace {} is needed for --out", trace.display());
-            outputs.push(trace.clone());
-        }
+    /// Every argument that may name a file to read.
+    fn inputs(&self) -> Vec<PathBuf> {
         let named =
             [self.groups.clone(), self.group_weights.clone(), self.graph.as_ref().map(Topology::to_string)];
-        let mut inputs = vec![self.matrix.clone(), self.linear.clone()];
-        inputs.extend(named.into_iter().flatten().map(PathBuf::from));
-        outputs
-            .iter()
-            .try_for_each(|output| check_not_input(output, &inputs).and_then(|()| check_writable(output)))
+        named
+            .into_iter()
+            .flatten()
+            .map(PathBuf::from)
+            .chain([self.matrix.clone(), self.linear.clone()])
+            .collect()
     }
 
     /// Prints the result even if it cannot be saved, and saves it even if it cannot be printed.
     fn report(&self, record: &QuadraticRecord) -> Result<()> {
-        let saved = self.out.as_deref().map_or(Ok(()), |folder| record.save(folder));
-        let printed = if self.json {
+        let OutputArgs { out, json, .. } = &self.output;
+        let saved = out.as_deref().map_or(Ok(()), |folder| record.save(folder));
+        let printed = if *json {
             Output::stdout().write_with(|writer| record.write(writer))
         } else {
             let mut parts = vec![overview(record), trade_off(&record.outcome.fits)];
@@ -163,7 +147,7 @@ impl QuadraticCommand {
                 parts.push(coefficients(answer));
             }
             parts.extend(
-                self.out.iter().filter(|_| saved.is_ok()).map(|out| format!("Saved in {}", out.display())),
+                out.iter().filter(|_| saved.is_ok()).map(|out| format!("Saved in {}", out.display())),
             );
             print(&parts.join("\n\n"))
         };
@@ -233,6 +217,7 @@ fn coefficients(QuadraticFit { fit, value_imag, .. }: &QuadraticFit) -> String {
 fn shortfall(QuadraticRecord { outcome, settings, .. }: &QuadraticRecord) -> Option<String> {
     let advice = match outcome.status() {
         Status::Optimal => return None,
+        Status::Interrupted => return Some(INTERRUPTED.into()),
         Status::Diverged => "leave out --set, or keep proximal=on, which indefinite shares of R need",
         _ if settings.solver.max_seconds.is_some_and(|most| outcome.seconds.solve >= most) => {
             "raise --max-seconds"

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::args::{DataArgs, DivisionArgs, positive};
-use super::console::{counted, print, tell_notes};
+use super::console::{print, tell_notes};
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Result, require};
-use crate::io::{Format, Role, Shards, is_sharded, write_shards};
+use crate::io::{Format, Role, Shards, counted, is_sharded, write_shards};
 use crate::network::Network;
 use crate::problem::Partition;
 

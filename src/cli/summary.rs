@@ -3,11 +3,11 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::console::{counted, short, table};
-use super::progress::relative_gap;
-use crate::io::{Record, printable};
-use crate::methods::{Fit, Status};
-use crate::problem::{LambdaScale, Model, Partition, Penalty};
+use super::console::table;
+
+use crate::io::{Record, counted, printable, short};
+use crate::methods::{Fit, Status, relative_gap};
+
 use crate::select::{Curve, Outcome, Rule};
 
 const MOST_COEFFICIENTS: usize = 30;
@@ -26,20 +26,10 @@ pub fn describe(record: &Record, saved: Option<&Path>) -> String {
     parts.join("\n\n")
 }
 
-pub fn partition_name(partition: Partition) -> &'static str {
-    match partition {
-        Partition::Rows => "rows",
-        Partition::Columns => "columns",
-    }
-}
-
 fn overview(record: &Record) -> String {
     let Outcome { method, agents, rows, columns, seconds, traffic, fits, .. } = &record.outcome;
-    let division = if *agents > 1 {
-        format!(", divided by {}", partition_name(record.outcome.partition))
-    } else {
-        String::new()
-    };
+    let division =
+        if *agents > 1 { format!(", divided by {}", record.outcome.partition.name()) } else { String::new() };
     let mut lines = vec![
         format!(
             "Data     {}, {}, response {}",
@@ -47,7 +37,7 @@ fn overview(record: &Record) -> String {
             counted(*columns, "predictor"),
             printable(&record.data.response)
         ),
-        format!("Model    {}", problem(&record.settings.model)),
+        format!("Model    {}", record.settings.model.description()),
         format!(
             "Method   {method} on {}{division}; read in {:.3} s, solved in {:.3} s",
             counted(*agents, "agent"),
@@ -76,39 +66,6 @@ fn overview(record: &Record) -> String {
 
 fn gap_of(fit: &Fit) -> Option<f64> {
     fit.gap.map(|gap| relative_gap(gap, fit.objective))
-}
-
-fn problem(model: &Model) -> String {
-    let penalty = match &model.penalty {
-        Penalty::L1 => "Lasso".into(),
-        Penalty::Fused { fuse } => format!("fused Lasso with fuse {fuse}"),
-        Penalty::TotalVariation => "total variation".into(),
-        Penalty::Garrote => "non-negative garrote".into(),
-        Penalty::L0 => "least squares with an l0 penalty".into(),
-        Penalty::Trend => "trend filtering".into(),
-        Penalty::Generalized { matrix } => {
-            format!("generalized Lasso with {}", counted(matrix.rows(), "term"))
-        }
-        Penalty::ElasticNet { l1_ratio } => format!("elastic net with l1 ratio {l1_ratio}"),
-        Penalty::Group { groups } => format!("group Lasso with {}", counted(groups.weights.len(), "group")),
-        Penalty::SparseGroup { l1_ratio, groups } => {
-            format!(
-                "sparse group Lasso with {} and l1 ratio {l1_ratio}",
-                counted(groups.weights.len(), "group")
-            )
-        }
-    };
-    let options = [
-        (model.penalty_factors.is_some(), ", penalty factors"),
-        (model.adaptive.is_some(), ", adaptive weights"),
-        (!model.intercept, ", no intercept"),
-        (model.standardize, ", standardised"),
-        (model.nonnegative, ", non-negative"),
-        (model.lower.is_some() || model.upper.is_some(), ", bounds"),
-        (model.constraints.is_some(), ", linear constraints"),
-        (model.lambda_scale == LambdaScale::Mean, ", mean loss"),
-    ];
-    options.into_iter().filter(|(chosen, _)| *chosen).fold(penalty, |text: String, (_, option)| text + option)
 }
 
 fn validation(record: &Record, cv: &Curve) -> String {
@@ -199,11 +156,17 @@ fn path(record: &Record) -> String {
     format!("Path ({shown} of {} fits shown)\n{}{order}", fits.len(), table(&rows))
 }
 
+pub const INTERRUPTED: &str =
+    "a signal stopped the job; the same command with --resume goes on from its checkpoint";
+
 /// Which fits fell short, why, and what to change. An infeasible problem has the solver's own warning.
 pub fn shortfall(record: &Record) -> Option<String> {
     let (outcome, solver) = (&record.outcome, &record.settings.solver);
     let status =
         Some(outcome.status()).filter(|&status| !status.is_success() && status != Status::Infeasible)?;
+    if status == Status::Interrupted {
+        return Some(INTERRUPTED.into());
+    }
     let short_fits: Vec<&Fit> = outcome.fits.iter().filter(|fit| !fit.status.is_success()).collect();
     let short_folds =
         outcome.cv.iter().flat_map(|cv| &cv.status).filter(|status| !status.is_success()).count();

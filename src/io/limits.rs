@@ -37,6 +37,10 @@ pub(crate) fn zeroed(rows: usize, columns: usize) -> Result<Vec<f64>> {
 }
 
 fn fits_in_memory(bytes: f64) -> bool {
+    // A fuzzer stands for a small machine, so that any large allocation is a fault.
+    if cfg!(fuzzing) {
+        return bytes < 2e7;
+    }
     bytes < 1e9 || machine_bytes().is_none_or(|memory| bytes <= memory)
 }
 

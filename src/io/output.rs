@@ -57,7 +57,17 @@ impl Output {
         self.close()?.put_in_place()
     }
 
-    /// The first half of a commit, for files that must all be on disk before any replaces another.
+    /// A file that is written but not yet in place, for files that must all be on disk before any replaces another.
+    pub(super) fn prepared(
+        path: &Path,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<Closed> {
+        let mut output = Self::create(path)?;
+        output.write_with(write)?;
+        output.close()
+    }
+
+    /// The first half of a commit.
     pub(super) fn close(self) -> Result<Closed> {
         let (file, temporary) = self.pending.unzip();
         file.map_or(Ok(()), |file| file.sync_all()).map_err(|error| write_failed(&self.path, &error))?;

@@ -3,11 +3,12 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use super::details::Details;
 use super::header::default_name;
 use super::output::Output;
-use super::record::FORMAT;
+use super::record::{FORMAT, fault_in};
 use super::result_folder::{ResultFolder, lambda_title, write_coefficients};
 use crate::error::Result;
 use crate::methods::Solver;
@@ -15,22 +16,24 @@ use crate::problem::Groups;
 use crate::select::{Lambdas, QuadraticOutcome};
 
 /// It has every field of a regression's result that applies, so that one script reads both.
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct QuadraticRecord {
     format: u64,
-    command: &'static str,
-    version: &'static str,
+    command: String,
+    pub version: String,
     seed: u64,
-    partition: &'static str,
+    partition: String,
     rows: usize,
-    features: Vec<String>,
+    pub features: Vec<String>,
     #[serde(flatten)]
     pub outcome: QuadraticOutcome,
     cv: (),
     pub settings: QuadraticSettings,
+    #[serde(default)]
+    pub details: Details,
 }
 
-#[derive(Serialize)]
+#[derive(Serialize, Deserialize)]
 pub(crate) struct QuadraticSettings {
     /// The command line after the program's name.
     pub arguments: Vec<String>,
@@ -42,18 +45,27 @@ pub(crate) struct QuadraticSettings {
 }
 
 impl QuadraticRecord {
-    pub fn new(outcome: QuadraticOutcome, settings: QuadraticSettings) -> Self {
+    pub fn new(outcome: QuadraticOutcome, settings: QuadraticSettings, details: Details) -> Self {
         Self {
             format: FORMAT,
-            command: "quadratic",
-            version: env!("CARGO_PKG_VERSION"),
+            command: "quadratic".into(),
+            version: env!("CARGO_PKG_VERSION").into(),
             seed: settings.solver.seed,
-            partition: "nodes",
+            partition: "nodes".into(),
             rows: outcome.columns,
             features: (0..outcome.columns).map(default_name).collect(),
             outcome,
             cv: (),
             settings,
+            details,
+        }
+    }
+
+    /// What would make indexing by the record's own numbers unsafe.
+    pub(super) fn inconsistency(&self) -> Option<&'static str> {
+        match &self.outcome.fits[..] {
+            [] => Some("it has no fits"),
+            fits => fits.iter().find_map(|answer| fault_in(&answer.fit, self.features.len())),
         }
     }
 
@@ -66,10 +78,10 @@ impl QuadraticRecord {
     /// Replaces neither file until both are written.
     pub fn save(&self, folder: &Path) -> Result<()> {
         let [result, coefficients, ..] = ResultFolder(folder).files();
-        let (mut result, mut coefficients) = (Output::create(&result)?, Output::create(&coefficients)?);
-        coefficients.write_with(|writer| self.write_table(writer))?;
-        result.write_with(|writer| self.write(writer))?;
-        [coefficients.close()?, result.close()?].into_iter().try_for_each(|file| file.put_in_place())
+        let coefficients = Output::prepared(&coefficients, |writer| self.write_table(writer))?;
+        let result = Output::prepared(&result, |writer| self.write(writer))?;
+        [coefficients, result].into_iter().try_for_each(|file| file.put_in_place())?;
+        ResultFolder(folder).remove_outdated(false)
     }
 
     /// A column for each λ, followed by one for its imaginary parts if it has any.

@@ -1,20 +1,14 @@
 //! `result.json`: the outcome of a run, what reproduces it, and what predicting from it needs.
 
 use std::io::Write;
-use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::details::Details;
 use super::factors::{Factor, Feature, features};
-use super::readers::Readers;
-use super::result_folder::RESULT_FILE;
 use super::roles::{Role, Roles};
-use super::source::Source;
 use super::table::Table;
-use super::text::Text;
-use crate::error::{Result, input_error, require};
-use crate::methods::Solver;
-use crate::network::Network;
+use crate::methods::{Fit, Solver};
 use crate::problem::Model;
 use crate::select::{Lambdas, Outcome, Rule};
 
@@ -33,6 +27,8 @@ pub(crate) struct Record {
     pub features: Vec<String>,
     pub data: Layout,
     pub settings: Settings,
+    #[serde(default)]
+    pub details: Details,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -144,9 +140,9 @@ impl Record {
     pub fn new(
         command: &str,
         outcome: Outcome,
-        features: Vec<String>,
-        data: Layout,
+        (features, data): (Vec<String>, Layout),
         settings: Settings,
+        details: Details,
     ) -> Self {
         let (command, version) = (command.into(), env!("CARGO_PKG_VERSION").into());
         Self {
@@ -158,66 +154,19 @@ impl Record {
             features,
             data,
             settings,
+            details,
         }
-    }
-
-    /// Reads a result folder, or the JSON file itself, which only the leader needs to have. Collective.
-    pub fn share(network: &mut Network, path: &Path) -> Result<Self> {
-        let (file, bytes) = Readers::all(network).ask_leader(|| {
-            let file = if path.is_dir() { path.join(RESULT_FILE) } else { path.into() };
-            require!(
-                !path.is_dir() || file.exists(),
-                "{} holds no {RESULT_FILE}; write one with --out",
-                path.display()
-            );
-            let (text, mut bytes) = (Text::new(Source::open(&file, true)?)?, Vec::new());
-            text.reader(0)?.read_to_end(&mut bytes).map_err(|error| text.unreadable(&error))?;
-            Ok((file.display().to_string(), bytes))
-        })?;
-        Self::parse(&file, &bytes)
-    }
-
-    fn parse(file: &str, bytes: &[u8]) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            format: u64,
-            #[serde(default)]
-            command: String,
-        }
-
-        let damaged = |cause: &dyn std::fmt::Display| {
-            input_error!("{file} is damaged, or not a result of riata: {cause}")
-        };
-        let Versioned { format, command } = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
-        require!(
-            format <= FORMAT,
-            "{file} is in format {format}, and this version reads up to format {FORMAT}; use a newer riata"
-        );
-        require!(command != "quadratic", "{file} is the result of `riata quadratic`, not a regression model");
-        let record: Self = serde_json::from_slice(bytes).map_err(|error| damaged(&error))?;
-        record.inconsistency().map_or(Ok(record), |cause| Err(damaged(&cause)))
     }
 
     /// What would make indexing by the record's own numbers unsafe.
-    fn inconsistency(&self) -> Option<&'static str> {
+    pub(super) fn inconsistency(&self) -> Option<&'static str> {
         let Outcome { columns, fits, cv, .. } = &self.outcome;
-        let ascending_below = |indices: &[usize], end: usize| {
-            indices.is_sorted_by(|a, b| a < b) && indices.last().is_none_or(|&last| last < end)
-        };
         let Layout { width, response_column, other_columns, index_base, factors, .. } = &self.data;
         let coded: Vec<usize> = factors.iter().map(|factor| factor.predictor).collect();
         let checks = [
             (!fits.is_empty(), "it has no fits"),
             (index_base.is_none_or(|base| base <= 1), "the index base is neither 0 nor 1"),
             (self.features.len() == *columns, "the features do not match the columns"),
-            (
-                fits.iter().all(|fit| fit.index.len() == fit.value.len()),
-                "a fit's index and value differ in length",
-            ),
-            (
-                fits.iter().all(|fit| ascending_below(&fit.index, *columns)),
-                "a fit's index is out of order or range",
-            ),
             (
                 cv.as_ref().is_none_or(|cv| {
                     cv.chosen < fits.len() && [cv.mean.len(), cv.se.len()] == [fits.len(); 2]
@@ -233,7 +182,8 @@ impl Record {
                 "the layout of the data does not match the columns",
             ),
         ];
-        checks.into_iter().find(|(holds, _)| !holds).map(|(_, cause)| cause)
+        let fault = checks.into_iter().find(|(holds, _)| !holds).map(|(_, cause)| cause);
+        fault.or_else(|| fits.iter().find_map(|fit| fault_in(fit, *columns)))
     }
 
     /// One line of JSON.
@@ -246,4 +196,20 @@ impl Record {
     pub fn answers(&self) -> std::ops::Range<usize> {
         self.outcome.cv.as_ref().map_or(0..self.outcome.fits.len(), |cv| cv.chosen..cv.chosen + 1)
     }
+}
+
+fn ascending_below(indices: &[usize], end: usize) -> bool {
+    indices.is_sorted_by(|a, b| a < b) && indices.last().is_none_or(|&last| last < end)
+}
+
+pub(super) fn fault_in(fit: &Fit, columns: usize) -> Option<&'static str> {
+    if fit.index.len() != fit.value.len() {
+        return Some("a fit's index and value differ in length");
+    }
+    (!ascending_below(&fit.index, columns)).then_some("a fit's index is out of order or range")
+}
+
+/// This process's command line after the program's name.
+pub(crate) fn arguments() -> Vec<String> {
+    std::env::args_os().skip(1).map(|word| word.to_string_lossy().into_owned()).collect()
 }

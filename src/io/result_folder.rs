@@ -16,6 +16,9 @@ use crate::select::Curve;
 pub(super) const RESULT_FILE: &str = "result.json";
 const COEFFICIENTS_FILE: &str = "coefficients.csv";
 const CURVE_FILE: &str = "cv.csv";
+pub(crate) const REPORT_FILE: &str = "report.html";
+/// How every report begins.
+pub(crate) const REPORT_MARK: &str = "<!doctype html>\n<!-- riata report -->";
 const CURVE_COLUMNS: [&str; 6] = ["lambda", "mean", "se", "nonzeros", "status", "chosen"];
 
 pub(crate) struct ResultFolder<'a>(pub &'a Path);
@@ -28,25 +31,26 @@ impl ResultFolder<'_> {
     /// Replaces no file until all are written, and `result.json` last.
     pub fn write(&self, record: &Record) -> Result<()> {
         let [result, coefficients, curve] = self.files();
-        let prepare = |path: &Path, write: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
-            let mut output = Output::create(path)?;
-            output.write_with(write)?;
-            output.close()
-        };
         let fits = &record.outcome.fits;
-        let mut outputs = vec![prepare(&coefficients, &|writer| {
+        let mut outputs = vec![Output::prepared(&coefficients, |writer| {
             write_fits(writer, &record.features, &fits[record.answers()])
         })?];
         if let Some(cv) = &record.outcome.cv {
-            outputs.push(prepare(&curve, &|writer| write_curve(writer, cv, fits))?);
+            outputs.push(Output::prepared(&curve, |writer| write_curve(writer, cv, fits))?);
         }
-        outputs.push(prepare(&result, &|writer| record.write(writer))?);
+        outputs.push(Output::prepared(&result, |writer| record.write(writer))?);
         outputs.into_iter().try_for_each(Closed::put_in_place)?;
-        // An earlier run's curve would pass for this one's.
-        let is_ours =
-            || std::fs::read(&curve).is_ok_and(|text| text.starts_with(CURVE_COLUMNS.join(",").as_bytes()));
-        if record.outcome.cv.is_none() && is_ours() {
-            std::fs::remove_file(&curve).map_err(|error| write_failed(&curve, &error))?;
+        self.remove_outdated(record.outcome.cv.is_some())
+    }
+
+    /// Removes an earlier run's report and curve, which would pass for this one's.
+    pub(super) fn remove_outdated(&self, has_curve: bool) -> Result<()> {
+        let curve = (!has_curve).then(|| (CURVE_FILE, CURVE_COLUMNS.join(",")));
+        for (name, start) in curve.into_iter().chain([(REPORT_FILE, REPORT_MARK.into())]) {
+            let path = self.0.join(name);
+            if path.is_file() && std::fs::read(&path).is_ok_and(|text| text.starts_with(start.as_bytes())) {
+                std::fs::remove_file(&path).map_err(|error| write_failed(&path, &error))?;
+            }
         }
         Ok(())
     }

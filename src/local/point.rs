@@ -1,6 +1,4 @@
-//! A local problem, an iterate of it, and the effort that may be spent on it.
-
-use std::time::Instant;
+//! A local problem, and an iterate of it.
 
 use super::LeastSquares;
 use crate::problem::{Certificate, Coordinate, DualTerms, Regularizer, RoundOff};
@@ -51,29 +49,6 @@ impl Subproblem<'_> {
     pub fn certificate(&self, point: &Point) -> Certificate {
         DualTerms::of(self.penalty, self.lambda, |j| self.coordinate(point, j))
             .certificate(self.loss.residual_squares(&point.beta, &point.state), point.round_off)
-    }
-}
-
-/// The iterations and the time left for one λ.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Budget {
-    pub spent: u64,
-    pub max_iterations: u64,
-    pub deadline: Option<Instant>,
-}
-
-impl Budget {
-    pub const UNLIMITED: Self = Self { spent: 0, max_iterations: u64::MAX, deadline: None };
-
-    pub fn is_exhausted(&self) -> bool {
-        self.spent >= self.max_iterations || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
-    }
-
-    /// Takes one iteration, if there is one left.
-    pub fn take(&mut self) -> bool {
-        let available = !self.is_exhausted();
-        self.spent += u64::from(available);
-        available
     }
 }
 

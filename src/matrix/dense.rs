@@ -92,6 +92,15 @@ impl Storage for Dense {
         self.0.indexed_iter().find(|&(_, &x)| !within(x)).map(|((row, column), &x)| (row, column, x))
     }
 
+    fn fingerprint(&self) -> u64 {
+        let by_columns = self.by_columns();
+        let line = |k: usize| {
+            let entries = self.line(k).iter().enumerate();
+            entries.map(move |(at, &x)| if by_columns { (at, k, x) } else { (k, at, x) })
+        };
+        super::fingerprint_of((0..self.0.len_of(Axis(usize::from(by_columns)))).flat_map(line))
+    }
+
     fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
         let mut block = self.scratch(rows.len(), columns.len());
         self.gather(rows, columns, affine, block.view_mut());

@@ -19,7 +19,7 @@ pub(crate) use blas::{SerialBlas, add_gram, gram};
 pub(crate) use cholesky::Cholesky;
 use dense::Dense;
 pub(crate) use envelope::Envelope;
-pub(crate) use parallel::{in_parts, useful_cores};
+pub(crate) use parallel::{even_part, in_parts, useful_cores};
 use sparse::Sparse;
 
 /// The bytes that the threads of one agent may spend on their own copies of the moments.
@@ -69,6 +69,7 @@ trait Storage: std::fmt::Debug + Send + Sync {
         false
     }
     fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)>;
+    fn fingerprint(&self) -> u64;
     fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64>;
     fn products(
         &self,
@@ -134,6 +135,11 @@ impl Matrix {
         self.0.first_beyond(limit)
     }
 
+    /// A hash of the entries, which does not depend on how they are stored.
+    pub fn fingerprint(&self) -> u64 {
+        self.0.fingerprint()
+    }
+
     /// A dense copy of some ascending rows and any columns, in either order.
     pub fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
         self.0.block(rows, columns, affine)
@@ -188,9 +194,18 @@ impl Matrix {
     }
 }
 
+/// The sum of a hash of each entry that is not zero, with its row and column.
+fn fingerprint_of(entries: impl Iterator<Item = (usize, usize, f64)>) -> u64 {
+    let hash = |(row, column, x): (usize, usize, f64)| {
+        let words = [((row as u64) << 32 ^ column as u64).to_le_bytes(), x.to_le_bytes()];
+        xxhash_rust::xxh3::xxh3_64(words.as_flattened())
+    };
+    entries.filter(|entry| entry.2 != 0.0).map(hash).fold(0, u64::wrapping_add)
+}
+
 /// The parts side by side, in C order.
-fn joined(axis: Axis, mut parts: Vec<Array2<f64>>) -> Array2<f64> {
-    if parts.len() == 1 {
+pub(crate) fn joined(axis: Axis, mut parts: Vec<Array2<f64>>) -> Array2<f64> {
+    if parts.len() == 1 && parts[0].is_standard_layout() {
         return parts.swap_remove(0);
     }
     let views: Vec<_> = parts.iter().map(|part| part.view()).collect();
@@ -224,6 +239,10 @@ mod tests {
                 } else {
                     Matrix::new(x.clone())
                 };
+                assert_eq!(
+                    matrix.fingerprint(),
+                    fingerprint_of(x.indexed_iter().map(|((i, j), &x)| (i, j, x)))
+                );
                 let center: Vec<f64> = (0..p).map(|j| (j + 1) as f64 / 100.0).collect();
                 let factors: Vec<f64> = (0..n).map(|i| (i % 4) as f64).collect();
                 let y: Vec<f64> = (0..n).map(|i| (i as f64).cos()).collect();

@@ -22,5 +22,10 @@ pub(crate) fn in_parts<T: Send>(
     if parts <= 1 {
         return vec![task(0..length)];
     }
-    (0..parts).into_par_iter().map(|part| task(part * length / parts..(part + 1) * length / parts)).collect()
+    (0..parts).into_par_iter().map(|part| task(even_part(length, parts, part))).collect()
+}
+
+/// One of the consecutive parts of `0..length`.
+pub(crate) fn even_part(length: usize, parts: usize, part: usize) -> Range<usize> {
+    part * length / parts..(part + 1) * length / parts
 }

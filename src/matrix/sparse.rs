@@ -65,6 +65,13 @@ impl Storage for Sparse {
         self.0.iter().find(|(x, _)| x.is_nan() || x.abs() > limit).map(|(&x, (row, column))| (row, column, x))
     }
 
+    fn fingerprint(&self) -> u64 {
+        super::fingerprint_of((0..self.shape().1).flat_map(|j| {
+            let (rows, values) = self.sparse_column(j);
+            rows.iter().zip(values).map(move |(&i, &x)| (i, j, x))
+        }))
+    }
+
     fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
         let mut block = Array2::zeros((rows.len(), columns.len()).f());
         for (&j, mut out) in columns.iter().zip(block.columns_mut()) {

@@ -75,12 +75,8 @@ impl Task<'_> {
                 names.join(", ")
             ));
         }
-        let (needed, name) = match asked.partition() {
-            Some(Partition::Columns) => (Partition::Columns, "columns"),
-            Some(Partition::Rows) => (Partition::Rows, "rows"),
-            None => return Ok(asked),
-        };
-        require!(needed == layout.partition, "{asked} needs the data divided by {name}");
+        let needed = asked.partition().unwrap_or(layout.partition);
+        require!(needed == layout.partition, "{asked} needs the data divided by {}", needed.name());
         Ok(asked)
     }
 }

@@ -1,5 +1,8 @@
 //! Runs a method in which every agent keeps its own estimate, and decides for all when it stops.
 
+use serde::{Deserialize, Serialize};
+
+use super::checkpoint::{Holders, Snapshot};
 use super::design::Design;
 use super::judge::Judge;
 use super::schedule::Schedule;
@@ -24,6 +27,12 @@ pub(super) trait Iteration {
 
     /// This agent's coefficients.
     fn estimate(&self) -> &[f64];
+
+    /// Puts into a snapshot all that the next round depends on.
+    fn save(&self, snapshot: &mut Snapshot);
+
+    /// Goes on from what [`save`](Self::save) gave.
+    fn restore(&mut self, snapshot: &Snapshot);
 
     /// Accelerates, by a sum over the agents, before the round with this number. The count starts at 0 for each
     /// λ. Returns the rounds until the next call. Collective.
@@ -67,6 +76,17 @@ struct Test {
     late: bool,
 }
 
+/// Where the driver stands at one λ. It is the same on all agents.
+#[derive(Serialize, Deserialize)]
+struct Run {
+    rounds: u64,
+    next_test: u64,
+    next_review: u64,
+    patience: u32,
+    schedule: Schedule,
+    best: Option<Solution>,
+}
+
 pub(super) struct Driver<'a> {
     judge: Judge<'a>,
     setup: Setup<'a>,
@@ -92,8 +112,9 @@ impl<'a> Driver<'a> {
             norm(&(0..mean.len()).map(|j| entry(j) * units[j]).collect::<Vec<_>>())
         };
         let (distance, size) = (in_data_units(&|j| estimate[j] - mean[j]), in_data_units(&|j| mean[j]));
-        let late = monitor.deadline.is_some_and(|deadline| std::time::Instant::now() >= deadline);
-        let mut worst = [if size > 0.0 { distance / size } else { distance }, f64::from(late)];
+
+        let mut worst =
+            [if size > 0.0 { distance / size } else { distance }, f64::from(monitor.deadline.has_passed())];
         network.max(&mut worst);
         let (status, miss) = match unrest {
             Some(_) if force <= monitor.tol => (Status::Stationary, 1.0),
@@ -147,20 +168,54 @@ impl<'a> Driver<'a> {
         })
     }
 
+    /// The run that a checkpoint has, or else a new one. Collective.
+    fn begin(&mut self, network: &mut Network, lambda: f64, monitor: &mut Monitor<'_>) -> Run {
+        if let Some((run, snapshot)) = monitor.resumed().and_then(|saved| Some((saved.get("run")?, saved))) {
+            self.setup.method.restore(&snapshot);
+            return run;
+        }
+        let (next_review, schedule) =
+            (self.setup.method.review(network, lambda, 0), Schedule::new(network, self.judge.design.task));
+        Run { rounds: 0, next_test: 0, next_review, patience: PATIENCE, schedule, best: None }
+    }
+
+    fn save(&self, run: &Run, snapshot: &mut Snapshot) {
+        snapshot.put("run", run);
+        self.setup.method.save(snapshot);
+    }
+
+    /// Iterates until the next test, or until the job must stop. Collective.
+    fn advance(&mut self, network: &mut Network, lambda: f64, run: &mut Run, monitor: &mut Monitor<'_>) {
+        while run.rounds < run.next_test {
+            if run.rounds == run.next_review {
+                run.next_review =
+                    run.rounds.saturating_add(self.setup.method.review(network, lambda, run.rounds));
+            }
+            self.setup.method.step(network, lambda);
+            run.rounds += 1;
+            if monitor.tick(network, |snapshot| self.save(run, snapshot)) {
+                return;
+            }
+        }
+    }
+
     /// Collective.
     fn run(&mut self, network: &mut Network, lambda: f64, monitor: &mut Monitor<'_>) -> Solution {
-        let task = self.judge.design.task;
-        let (limit, mut schedule) = (monitor.max_iter.unwrap_or(ROUNDS), Schedule::new(network, task));
+        let (task, limit) = (self.judge.design.task, monitor.max_iter.unwrap_or(ROUNDS));
         let ceiling = BLOWN_UP * self.judge.design.scaling.response_norm.powi(2);
         let reports_best = self.setup.finds_zeros && task.tuning.accelerates();
-        let (mut rounds, mut patience, mut best): (u64, _, Option<Solution>) = (0, PATIENCE, None);
-        let mut next_review = self.setup.method.review(network, lambda, 0);
+        let mut run = self.begin(network, lambda, monitor);
         loop {
+            self.advance(network, lambda, &mut run, monitor);
+            let rounds = run.rounds;
             let Test { solution: now, miss, late } = self.test(network, lambda, rounds, monitor);
+            if late {
+                monitor.pause(network, Holders::Each, |snapshot| self.save(&run, snapshot));
+            }
             let spent = late || rounds >= limit;
             if now.status == Status::Optimal && self.setup.finds_zeros {
-                patience -= 1;
-                let last = spent || patience == 0;
+                run.patience -= 1;
+                let last = spent || run.patience == 0;
                 match self.dusted(network, lambda, &now, monitor.tol, last) {
                     Some(dusted) => return dusted,
                     None if last => return now,
@@ -171,7 +226,7 @@ impl<'a> Driver<'a> {
             }
             let objective = now.certificate.objective;
             let blown_up = rounds > 0 && (objective > ceiling || !objective.is_finite());
-            let lowest = best.take().filter(|best| blown_up || best.certificate.objective < objective);
+            let lowest = run.best.take().filter(|best| blown_up || best.certificate.objective < objective);
             let lowest = lowest.unwrap_or_else(|| now.clone());
             if blown_up {
                 monitor.warn(format!("{} diverged: {}", task.method, self.setup.remedy));
@@ -182,14 +237,8 @@ impl<'a> Driver<'a> {
                 return self.finished(network, lambda, reported, monitor);
             }
             monitor.checked(network, lambda, &now);
-            best = Some(lowest);
-            for _ in 0..schedule.interval(rounds, miss).min(limit - rounds) {
-                if rounds == next_review {
-                    next_review = rounds.saturating_add(self.setup.method.review(network, lambda, rounds));
-                }
-                self.setup.method.step(network, lambda);
-                rounds += 1;
-            }
+            run.best = Some(lowest);
+            run.next_test = rounds + run.schedule.interval(rounds, miss).min(limit - rounds);
         }
     }
 
@@ -222,23 +271,14 @@ impl PathSolver for Driver<'_> {
         if monitor.is_on_all_rows() {
             self.setup.warnings.drain(..).for_each(|warning| monitor.warn(warning));
         }
-        let mut solutions: Vec<Solution> = Vec::new();
-        for &lambda in lambdas {
-            let solution = match solutions.last() {
-                // Nothing can start from iterates that have blown up, so the last answer is only judged anew.
-                Some(last) if last.status == Status::Diverged => {
-                    let dense = last.beta.at(&(0..self.scaling().norms.len()).collect::<Vec<_>>());
-                    Solution {
-                        certificate: self.judge.certificate(network, lambda, &dense),
-                        iterations: 0,
-                        ..last.clone()
-                    }
-                }
-                _ => self.run(network, lambda, monitor),
-            };
-            monitor.ended(network, lambda, &solution);
-            solutions.push(solution);
-        }
-        Path { solutions, folds: Vec::new() }
+        monitor.along(network, lambdas, |network, lambda, last, monitor| match last {
+            // Nothing can start from iterates that have blown up, so the last answer is only judged anew.
+            Some(last) if last.status == Status::Diverged => {
+                let dense = last.beta.at(&(0..self.scaling().norms.len()).collect::<Vec<_>>());
+                let certificate = self.judge.certificate(network, lambda, &dense);
+                Solution { certificate, iterations: 0, ..last.clone() }
+            }
+            _ => self.run(network, lambda, monitor),
+        })
     }
 }

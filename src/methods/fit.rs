@@ -17,6 +17,8 @@ pub enum Status {
     Diverged,
     /// No coefficients meet the constraints or the bound on the residual. The fit is the nearest miss.
     Infeasible,
+    /// A signal stopped the job, which a checkpoint can resume. The fits after this one are left out.
+    Interrupted,
 }
 
 impl Status {
@@ -113,4 +115,8 @@ pub struct Check {
     pub fits_done: usize,
     /// The fits of the whole job, over all folds.
     pub fits_total: usize,
+}
+
+pub(crate) fn relative_gap(gap: f64, objective: f64) -> f64 {
+    if gap == 0.0 { 0.0 } else { gap / objective.abs() }
 }

@@ -2,6 +2,7 @@
 
 mod catalogue;
 mod certifier;
+pub(crate) mod checkpoint;
 mod choice;
 mod columns;
 mod design;
@@ -14,6 +15,7 @@ mod monitor;
 mod pareto;
 pub(crate) mod pdmm;
 mod pilot;
+mod resuming;
 mod rows;
 mod schedule;
 mod series;
@@ -24,6 +26,7 @@ mod tuning;
 mod working_set;
 
 pub use columns::two_stage::{Stage1, Stage2};
+pub(crate) use fit::relative_gap;
 pub use fit::{Check, Fit, Stage, Status};
 pub(crate) use layout::Layout;
 pub(crate) use monitor::{Monitor, Observer};

@@ -2,8 +2,9 @@
 
 use std::time::{Duration, Instant};
 
+use super::checkpoint::Keeper;
 use super::{Check, Solution, Solver};
-use crate::local::Budget;
+use crate::local::{Budget, Deadline};
 use crate::network::{Network, Traffic};
 
 /// The default limit on the local solver's sweeps and steps for one λ.
@@ -13,19 +14,20 @@ pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Check);
 
 pub(crate) struct Monitor<'a> {
     pub started: Instant,
-    pub deadline: Option<Instant>,
+    pub deadline: Deadline,
     /// The tolerance and the limit for one fit.
     pub tol: f64,
     pub max_iter: Option<u64>,
     traffic_before: Traffic,
     observer: Option<Observer<'a>>,
     /// The fold being solved.
-    fold: Option<usize>,
+    pub(super) fold: Option<usize>,
     /// The user's λ and objective are those of the methods divided by this.
     unit: f64,
     pub fits_total: usize,
-    fits_done: usize,
+    pub fits_done: usize,
     pub warnings: Vec<String>,
+    pub(super) keeper: Option<Keeper<'a>>,
 }
 
 impl<'a> Monitor<'a> {
@@ -34,7 +36,7 @@ impl<'a> Monitor<'a> {
         let limit = solver.max_seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         Self {
             started,
-            deadline: limit.and_then(|limit| started.checked_add(limit)),
+            deadline: Deadline { at: limit.and_then(|limit| started.checked_add(limit)), signal: None },
             tol: solver.tol,
             max_iter: solver.max_iter,
             traffic_before: network.traffic(),
@@ -44,13 +46,14 @@ impl<'a> Monitor<'a> {
             fits_total: 0,
             fits_done: 0,
             warnings: Vec::new(),
+            keeper: None,
         }
     }
 
     /// A silent monitor for one of the solves that make up a fit, on which `spent` iterations have gone.
     pub fn inner(&self, tol: f64, spent: u64) -> Monitor<'static> {
         let max_iter = self.max_iter.map(|limit| limit.saturating_sub(spent));
-        Monitor { tol, max_iter, observer: None, warnings: Vec::new(), ..*self }
+        Monitor { tol, max_iter, observer: None, warnings: Vec::new(), keeper: None, ..*self }
     }
 
     /// Whether these iterations or any agent's clock have reached their limit. Collective.

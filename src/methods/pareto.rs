@@ -4,6 +4,9 @@
 //! a few warm-started solves. The certificate carries over: every β in the ball has
 //! ½σ² + λΩ(β) ≥ objective − gap.
 
+use serde::{Deserialize, Serialize};
+
+use super::checkpoint::Holders;
 use super::{Monitor, Path, PathSolver, Solution, Status, Task};
 use crate::network::Network;
 use crate::problem::{Certificate, Scaling};
@@ -30,6 +33,17 @@ pub(super) fn out_of_reach(sigma: f64, residual_squares: f64) -> String {
 
 /// λ², and ‖r‖² − σ² there.
 type Sample = (f64, f64);
+
+/// Where the search stands before a solve.
+#[derive(Serialize, Deserialize)]
+struct Search {
+    samples: Vec<Sample>,
+    lambda: f64,
+    spent: u64,
+    /// The penalty's share of the last objective.
+    share: f64,
+    reach_is_known: bool,
+}
 
 /// The next λ² to try, between the nearest samples on either side of σ, if there are any.
 fn next_square(samples: &[Sample]) -> f64 {
@@ -92,31 +106,42 @@ impl Pareto<'_> {
     fn search(&mut self, network: &mut Network, sigma: f64, monitor: &mut Monitor<'_>) -> Solution {
         let (tol, top) =
             (monitor.tol, Some(self.method.lambda_max(network)).filter(|&top| top > 0.0).unwrap_or(1.0));
-        let (mut samples, mut lambda, mut spent, mut share) = (Vec::new(), top, 0, 1.0);
-        let mut reach_is_known = false;
+        let mut search =
+            Search { samples: Vec::new(), lambda: top, spent: 0, share: 1.0, reach_is_known: false };
+        if let Some(saved) = monitor.resumed() {
+            saved.restore("search", &mut search);
+            self.method.start_at(network, saved.get("start").unwrap_or_default());
+        }
         loop {
-            let solution = self.at(network, lambda, 0.1 * tol * share, spent, monitor);
+            let lambda = search.lambda;
+            let solution = self.at(network, lambda, 0.1 * tol * search.share, search.spent, monitor);
+            let stopped = monitor.pause(network, Holders::Leader, |snapshot| {
+                snapshot.put("search", &search);
+                snapshot.put("start", &solution.beta);
+            });
             let Certificate { objective, penalty, residual_squares, .. } = solution.certificate;
             if solution.status == Status::Infeasible {
                 return solution;
             }
+            let Search { samples, spent, share, reach_is_known, .. } = &mut search;
             // The gap counts against the penalty alone, which may be a small part of the objective.
-            share = if penalty > 0.0 { penalty / objective } else { 1.0 };
-            spent = solution.iterations;
+            *share = if penalty > 0.0 { penalty / objective } else { 1.0 };
+            *spent = solution.iterations;
             samples.push((lambda * lambda, residual_squares - sigma * sigma));
-            let gave_up = solution.status != Status::Optimal && monitor.is_spent(network, spent);
+            let gave_up =
+                stopped || (solution.status != Status::Optimal && monitor.is_spent(network, *spent));
             let solution = within_ball(solution, lambda, sigma, tol);
             if solution.status == Status::Optimal || gave_up || samples.len() == MOST_SOLVES {
                 return solution;
             }
             monitor.checked(network, sigma, &solution);
             let stuck = matches!(samples[..], [.., (_, before), (_, now)] if now > 0.5 * before && now > 0.0);
-            if !reach_is_known
+            if !*reach_is_known
                 && stuck
                 && lambda < SUSPICIOUS * top
                 && samples.iter().all(|sample| sample.1 > 0.0)
             {
-                let mut closest = self.at(network, 0.0, 0.1 * tol, spent, monitor);
+                let mut closest = self.at(network, 0.0, 0.1 * tol, *spent, monitor);
                 let Certificate { objective, gap, residual_squares, .. } = closest.certificate;
                 if 2.0 * (objective - gap) > (sigma * (1.0 + tol)).powi(2) {
                     monitor.warn(out_of_reach(sigma, residual_squares));
@@ -127,9 +152,9 @@ impl Pareto<'_> {
                     };
                     return Solution { status: Status::Infeasible, ..closest };
                 }
-                (reach_is_known, spent) = (true, closest.iterations);
+                (*reach_is_known, *spent) = (!monitor.is_spent(network, 0), closest.iterations);
             }
-            lambda = next_square(&samples).sqrt();
+            search.lambda = next_square(samples).sqrt();
         }
     }
 }
@@ -144,11 +169,6 @@ impl PathSolver for Pareto<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, sigmas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let one = |&sigma: &f64| {
-            let solution = self.search(network, sigma, monitor);
-            monitor.ended(network, sigma, &solution);
-            solution
-        };
-        Path { solutions: sigmas.iter().map(one).collect(), folds: Vec::new() }
+        monitor.along(network, sigmas, |network, sigma, _, monitor| self.search(network, sigma, monitor))
     }
 }

@@ -1,5 +1,7 @@
 //! When to test for stopping: seldom where a test is dear, and close to the round at which it will pass.
 
+use serde::{Deserialize, Serialize};
+
 use super::Task;
 use crate::network::Network;
 
@@ -8,6 +10,7 @@ const FEWEST_ROUNDS: u64 = 10;
 /// No more rounds than this, or ten times a test's cost, go by without a look at the clock.
 const MOST_ROUNDS: u64 = 1000;
 
+#[derive(Serialize, Deserialize)]
 pub(super) struct Schedule {
     /// The user's interval.
     fixed: Option<u64>,

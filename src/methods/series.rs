@@ -1,8 +1,9 @@
 //! `series`: total variation and trend filtering of a series, in linear time and memory.
 
+use super::checkpoint::Holders;
 use super::columns::NewtonPath;
 use super::design::Design;
-use super::{Monitor, Path, PathSolver, Solution, Status, Task};
+use super::{Monitor, Path, PathSolver, Solution, Task};
 use crate::error::Result;
 use crate::local::{Differences, Knots};
 use crate::network::Network;
@@ -48,24 +49,15 @@ impl PathSolver for Series {
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let solutions = self.knots.as_mut().map(|knots| {
-            let one = |&lambda: &f64| {
+        monitor.along(network, lambdas, |network, lambda, _, monitor| {
+            let solution = network.broadcast(self.knots.as_mut().map(|knots| {
                 let mut budget = monitor.local_budget();
                 let (beta, certificate) = knots.solve(lambda, monitor.tol, &mut budget);
-                let status = if certificate.holds(monitor.tol) { Status::Optimal } else { Status::Limit };
-                let solution = Solution {
-                    beta: Coefficients::from_dense(&beta),
-                    certificate,
-                    status,
-                    iterations: budget.spent,
-                    disagreement: 0.0,
-                    stages: Vec::new(),
-                };
-                monitor.ended(network, lambda, &solution);
-                solution
-            };
-            lambdas.iter().map(one).collect::<Vec<_>>()
-        });
-        Path { solutions: network.broadcast(solutions), folds: Vec::new() }
+                Solution::judged(Coefficients::from_dense(&beta), certificate, monitor.tol, budget.spent)
+            }));
+            // A fit is quick from any start, so only the finished ones are saved.
+            monitor.pause(network, Holders::Leader, |_| {});
+            solution
+        })
     }
 }

@@ -61,6 +61,14 @@ pub(crate) struct Solution {
     pub stages: Vec<Stage>,
 }
 
+impl Solution {
+    /// The answer of a method whose agents all hold the same coefficients.
+    pub fn judged(beta: Coefficients, certificate: Certificate, tol: f64, iterations: u64) -> Self {
+        let status = if certificate.holds(tol) { Status::Optimal } else { Status::Limit };
+        Self { beta, certificate, status, iterations, disagreement: 0.0, stages: Vec::new() }
+    }
+}
+
 /// What the models of one fold's training rows make of its held-out rows, at each λ.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct FoldErrors {
@@ -87,6 +95,9 @@ pub(crate) trait PathSolver {
 
     /// Solves at each of the descending `lambdas`, or at σ where that is the task's goal.
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path;
+
+    /// Makes the next solve start from these coefficients, if the method can.
+    fn start_at(&mut self, _network: &mut Network, _beta: Coefficients) {}
 }
 
 impl<'a> Task<'a> {

@@ -5,6 +5,7 @@ mod collectives;
 mod graph;
 mod launcher;
 mod neighbors;
+mod profile;
 mod sparse;
 #[cfg(test)]
 mod tests;
@@ -17,7 +18,9 @@ pub use averaging::Averaging;
 pub use graph::Topology;
 pub(crate) use graph::{Graph, GraphSummary};
 pub(crate) use launcher::{launch, launched_rank};
+pub(crate) use profile::Link;
 pub use traffic::Traffic;
+pub(crate) use traffic::Usage;
 
 use crate::error::Result;
 use neighbors::Neighborhood;
@@ -36,6 +39,8 @@ pub struct Network {
     rank: usize,
     agents: usize,
     cores: usize,
+    /// Whether the agents on this machine outnumber its cores.
+    shares_a_core: bool,
     neighborhood: Option<Neighborhood>,
     averaging: Averaging,
     meter: Meter,
@@ -52,6 +57,7 @@ impl Network {
             meter: Meter::new(transport.agents()),
             transport: Box::new(transport),
             cores: cores.max(1),
+            shares_a_core: cores == 0,
             neighborhood: None,
             averaging: Averaging::Allreduce,
             sparse_buffers: sparse::Buffers::default(),

@@ -69,13 +69,24 @@ impl Network {
 
     /// Joins the agents in a ring unless they are joined already. Collective.
     pub(crate) fn ensure_connected(&mut self) -> Result<()> {
-        if self.neighborhood.is_some() { Ok(()) } else { self.connect(&Topology::Ring, 0) }
+        if self.has_graph() { Ok(()) } else { self.connect(&Topology::Ring, 0) }
+    }
+
+    pub(crate) fn has_graph(&self) -> bool {
+        self.neighborhood.is_some()
     }
 
     /// The ranks of this agent's neighbours, ascending.
     #[doc(hidden)]
     pub fn neighbors(&self) -> &[usize] {
         &self.neighborhood().neighbors
+    }
+
+    /// Every edge, on the leader. Collective.
+    pub(crate) fn gather_edges(&mut self) -> Vec<(usize, usize)> {
+        let later = self.neighbors().iter().filter(|&&other| other > self.rank);
+        let own: Vec<(usize, usize)> = later.map(|&other| (self.rank, other)).collect();
+        self.gather(&own).concat()
     }
 
     /// The degree of each neighbour.

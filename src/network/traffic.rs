@@ -32,30 +32,55 @@ impl Traffic {
     }
 }
 
+/// What some work cost one agent. The times in communication include the waiting.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub(crate) struct Usage {
+    pub compute_seconds: f64,
+    pub neighbor_seconds: f64,
+    pub collective_seconds: f64,
+    pub neighbor_bytes: u64,
+    pub collective_bytes: u64,
+}
+
 /// One agent's running counts, and its time in communication with the waiting included.
 pub(super) struct Meter {
     alone: bool,
     traffic: Traffic,
     neighbor_time: Duration,
     collective_time: Duration,
+    /// While it is kept, the seconds of each exchange and of each collective.
+    pub log: Option<[Vec<f64>; 2]>,
 }
 
 impl Meter {
     pub fn new(agents: usize) -> Self {
         let zero = Duration::ZERO;
-        Self { alone: agents == 1, traffic: Traffic::default(), neighbor_time: zero, collective_time: zero }
+        Self {
+            alone: agents == 1,
+            traffic: Traffic::default(),
+            neighbor_time: zero,
+            collective_time: zero,
+            log: None,
+        }
     }
 
     /// The same counts, for an agent that goes on alone.
     pub fn frozen(&self) -> Self {
-        Self { alone: true, ..*self }
+        Self { alone: true, log: None, ..*self }
+    }
+
+    fn logged(&mut self, kind: usize, start: Instant) -> Duration {
+        let time = start.elapsed();
+        self.log.iter_mut().for_each(|log| log[kind].push(time.as_secs_f64()));
+        time
     }
 
     /// Runs and records one exchange in which this agent sends so many bytes in all.
     pub fn neighbor_round(&mut self, bytes: usize, round: impl FnOnce()) {
         let start = Instant::now();
         round();
-        self.neighbor_time += start.elapsed();
+        let time = self.logged(0, start);
+        self.neighbor_time += time;
         self.traffic.neighbor_rounds += 1;
         self.traffic.neighbor_bytes += bytes as u64;
     }
@@ -64,7 +89,8 @@ impl Meter {
     pub fn collective_round<T>(&mut self, bytes: usize, round: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let result = round();
-        self.collective_time += start.elapsed();
+        let time = self.logged(1, start);
+        self.collective_time += time;
         self.traffic.collective_rounds += 1;
         self.traffic.collective_bytes += if self.alone { 0 } else { bytes as u64 };
         result
@@ -82,6 +108,20 @@ impl Network {
         let mut bytes = [own.neighbor_bytes as f64, own.collective_bytes as f64];
         self.sum(&mut bytes);
         Traffic { neighbor_bytes: bytes[0] as u64, collective_bytes: bytes[1] as u64, ..own }
+    }
+
+    /// Runs `work`, and says what it cost this agent.
+    pub(crate) fn metered<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> (T, Usage) {
+        let (start, before) = (Instant::now(), self.meter.frozen());
+        let result = work(self);
+        let neighbor_seconds = (self.meter.neighbor_time - before.neighbor_time).as_secs_f64();
+        let collective_seconds = (self.meter.collective_time - before.collective_time).as_secs_f64();
+        let compute_seconds = start.elapsed().as_secs_f64() - neighbor_seconds - collective_seconds;
+        let Traffic { neighbor_bytes, collective_bytes, .. } = self.traffic().since(&before.traffic);
+        (
+            result,
+            Usage { compute_seconds, neighbor_seconds, collective_seconds, neighbor_bytes, collective_bytes },
+        )
     }
 
     /// This agent's running time in exchanges and collectives, with the waiting included.

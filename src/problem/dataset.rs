@@ -18,6 +18,15 @@ pub enum Partition {
     Columns,
 }
 
+impl Partition {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Rows => "rows",
+            Self::Columns => "columns",
+        }
+    }
+}
+
 /// One agent's block of X, with its responses and row weights. A block may be empty.
 ///
 /// Building one cannot fail. A fault in it, such as a NaN, is reported by the solve on every agent, so that
@@ -97,6 +106,12 @@ impl Dataset {
             is_identity: false,
             identity_start: 0,
         }
+    }
+
+    /// Numbers that tell this block from any other.
+    pub(crate) fn fingerprint(&self) -> impl Iterator<Item = u64> {
+        let vectors = self.y.iter().chain(self.weights.iter().flatten()).map(|value| value.to_bits());
+        [self.x.rows() as u64, self.x.columns() as u64, self.x.fingerprint()].into_iter().chain(vectors)
     }
 
     /// Checks all that one agent can check alone.

@@ -82,6 +82,12 @@ impl QuadraticForm {
         self.entries.iter().flat_map(expand).filter(|entry| entry.2 != 0.0)
     }
 
+    /// Numbers that tell this part of a cost from any other.
+    pub(crate) fn fingerprint(&self) -> impl Iterator<Item = u64> {
+        let entries = self.real_entries().flat_map(|(i, j, value)| [i as u64, j as u64, value.to_bits()]);
+        entries.chain((0..self.size() * self.width()).map(|i| self.real_linear(i).to_bits()))
+    }
+
     /// An entry of d in the real problem.
     pub(crate) fn real_linear(&self, index: usize) -> f64 {
         let value = self.linear[index / self.width()];
@@ -111,7 +117,7 @@ pub(crate) struct GroupPoint<'a> {
 }
 
 /// Sums over the groups, which agents can add up.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub(crate) struct QuadraticTerms {
     /// ½xᵀRx − dᵀx.
     pub cost: f64,

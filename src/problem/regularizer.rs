@@ -207,7 +207,7 @@ impl Regularizer {
 
     /// The prox of one column's own terms.
     #[inline]
-    fn shrunk(&self, j: usize, step: f64, z: f64) -> f64 {
+    pub fn shrunk(&self, j: usize, step: f64, z: f64) -> f64 {
         let size = self.pull(z) - step * self.l1[j];
         if size > 0.0 { size.copysign(z) / (1.0 + step * self.ridge[j]) } else { 0.0 }
     }

@@ -25,6 +25,10 @@ impl Division {
         lambdas: &[f64],
         monitor: &mut Monitor<'_>,
     ) -> Result<FoldErrors> {
+        if let Some(errors) = monitor.fold_errors(fold).cloned() {
+            monitor.fits_done += lambdas.len();
+            return Ok(errors);
+        }
         let weights = task.weights();
         let held_out: Vec<usize> =
             (0..weights.len()).filter(|&i| self.folds.of(i) == fold && weights[i] > 0.0).collect();
@@ -49,11 +53,13 @@ impl Division {
             }
         }
         task.layout.sum_over_rows(network, sums.as_flattened_mut());
-        Ok(FoldErrors {
+        let errors = FoldErrors {
             squares: sums.iter().map(|sums| sums[0]).collect(),
             fourth_powers: sums.iter().map(|sums| sums[1]).collect(),
             status: solutions.iter().map(|solution| solution.status).collect(),
-        })
+        };
+        monitor.close_fold(network, fold, &errors);
+        Ok(errors)
     }
 
     /// The curve over the descending `lambdas`, and the rule's choice.

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Lambdas, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::SerialBlas;
+use crate::methods::checkpoint::{Checkpoints, Identity};
 use crate::methods::pdmm::{Answer, Pdmm, PdmmSettings, Placement, Splitting};
 use crate::methods::{Check, Fit, Method, Monitor, Observer, Solver, Status};
 use crate::network::{Averaging, Network, Topology, Traffic};
@@ -34,6 +35,7 @@ pub struct Quadratic<'a> {
     graph: Option<Topology>,
     solver: Solver,
     observer: Option<Observer<'a>>,
+    checkpoints: Option<Checkpoints<'a>>,
 }
 
 /// The answer of [`Quadratic::path`], the same on every agent.
@@ -50,6 +52,8 @@ pub struct QuadraticOutcome {
     pub nodes: usize,
     /// The edges of the graph.
     pub edges: usize,
+    #[serde(skip)]
+    pub(crate) graph: Vec<(usize, usize)>,
     /// The smallest λ at which every penalised node is zero.
     pub lambda_max: f64,
     /// The μ with R ⪰ μ diag(R) on which the gaps rest, unless time ran out before one was found.
@@ -91,7 +95,7 @@ impl<'a> Quadratic<'a> {
     /// A node for each variable, on the graph of R's pattern.
     pub fn new(form: &'a QuadraticForm) -> Self {
         let groups = Groups::from_labels(0..form.size());
-        Self { form, groups, graph: None, solver: Solver::default(), observer: None }
+        Self { form, groups, graph: None, solver: Solver::default(), observer: None, checkpoints: None }
     }
 
     /// Sets the nodes' variables and weights.
@@ -114,6 +118,10 @@ impl<'a> Quadratic<'a> {
         Self { observer: Some(observer), ..self }
     }
 
+    pub(crate) fn checkpoints(self, checkpoints: Option<Checkpoints<'a>>) -> Self {
+        Self { checkpoints, ..self }
+    }
+
     /// Solves for each λ, each from the one before. Collective.
     ///
     /// # Errors
@@ -131,17 +139,30 @@ impl<'a> Quadratic<'a> {
                 || placement.graph_of_agents(network.agents()).is_connected(),
             "--averaging gossip needs connected agents, but the graph is disconnected or some agents have no node"
         );
+        let graph: Vec<(usize, usize)> = placement.graph.edges().collect();
+        if let Some(checkpoints) = self.checkpoints {
+            let identity = Identity::new(network, &Solver { method: Method::Pdmm, ..solver.clone() })
+                .with("groups", groups)
+                .with("graph", &graph)
+                .with("lambdas", lambdas)
+                .with_own(network, "data", form.fingerprint());
+            monitor.keep(network, checkpoints, identity)?;
+        }
         let solve = |network: &mut Network| -> Result<_> {
             let splitting = Splitting::new(network, form, &placement)?;
             let mut method =
                 Pdmm::new(network, splitting, &groups.weights, (solver, settings), &mut monitor)?;
             let earlier = network.averaging();
             network.set_averaging(solver.averaging);
-            let lambda_max = method.lambda_max(network, &mut monitor);
+            let lambda_max = monitor.recall_lambda_max(|monitor| method.lambda_max(network, monitor));
+            // A set-up that was cut off is not the one that a resumed job would have.
+            monitor.agree_on_stop(network, true);
             let lambdas = lambdas.resolve(lambda_max, false);
             monitor.fits_total = lambdas.len();
-            let answers: Vec<Answer> =
-                lambdas.iter().map(|&lambda| method.solve(network, lambda, &mut monitor)).collect();
+            let mut answers = method.path(network, &lambdas, &mut monitor);
+            if let Some(last) = answers.last_mut().filter(|_| monitor.is_interrupted()) {
+                last.status = Status::Interrupted;
+            }
             network.set_averaging(earlier);
             let fit = |(lambda, answer)| reported(&placement, lambda, answer, method.gather(network, answer));
             let fits = lambdas.into_iter().zip(&answers).map(fit).collect();
@@ -160,7 +181,8 @@ impl<'a> Quadratic<'a> {
             agents: network.agents(),
             columns: form.size(),
             nodes: placement.graph.nodes(),
-            edges: placement.graph.edges().count(),
+            edges: graph.len(),
+            graph,
             lambda_max,
             eigenvalue_bound: (bound > 0.0).then_some(bound),
             fits,

@@ -6,7 +6,8 @@ use super::grid::check_level;
 use super::{Folds, Lambdas, Outcome, Rule, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
-use crate::methods::{Check, Fit, Goal, Monitor, Observer, Solution, Solver, Task};
+use crate::methods::checkpoint::{Checkpoints, Holders, Identity};
+use crate::methods::{Check, Fit, Goal, Monitor, Observer, Solution, Solver, Status, Task};
 use crate::network::{Averaging, Network};
 use crate::problem::{Dataset, Model, Scaling};
 
@@ -20,12 +21,13 @@ pub struct Regression<'a> {
     model: Model,
     solver: Solver,
     observer: Option<Observer<'a>>,
+    checkpoints: Option<Checkpoints<'a>>,
 }
 
 impl<'a> Regression<'a> {
     /// The Lasso with an intercept, by the default method.
     pub fn new(data: &'a Dataset) -> Self {
-        Self { data, model: Model::default(), solver: Solver::default(), observer: None }
+        Self { data, model: Model::default(), solver: Solver::default(), observer: None, checkpoints: None }
     }
 
     /// Sets what to minimise.
@@ -41,6 +43,10 @@ impl<'a> Regression<'a> {
     /// Calls `observer` at each test of the stopping rule, on agent 0 only.
     pub fn observer(self, observer: &'a mut impl FnMut(&Check)) -> Self {
         Self { observer: Some(observer), ..self }
+    }
+
+    pub(crate) fn checkpoints(self, checkpoints: Option<Checkpoints<'a>>) -> Self {
+        Self { checkpoints, ..self }
     }
 
     /// Fits one model.
@@ -124,6 +130,12 @@ impl<'a> Regression<'a> {
         }
         let division = validation.map(|(folds, _)| Division::new(network, &task, folds)).transpose()?;
 
+        if let Some(checkpoints) = self.checkpoints {
+            let identity =
+                identity(network, &task, division.as_ref()).with("goal", &goal).with("lambdas", request);
+            monitor.keep(network, checkpoints, identity)?;
+        }
+
         // The set-up ends here.
         network.set_averaging(self.solver.averaging);
 
@@ -141,14 +153,16 @@ impl<'a> Regression<'a> {
         // For most methods λmax is a by-product, but for a general problem it takes a solve of its own.
         let wants_lambda_max = !matches!(request, Lambdas::Values(_))
             || (goal == Goal::Lambda && !task.method.is_general() && !task.model.is_coupled());
-        let lambda_max = wants_lambda_max.then(|| method.lambda_max(network) / unit);
+        let lambda_max =
+            wants_lambda_max.then(|| monitor.recall_lambda_max(|_| method.lambda_max(network)) / unit);
         let lambdas = request.resolve(lambda_max.unwrap_or(0.0), task.layout.is_wide());
         let summed: Vec<f64> = lambdas.iter().map(|lambda| lambda * unit).collect();
         monitor.fits_total =
             lambdas.len() * (1 + division.as_ref().map_or(0, |division| division.folds.count));
         monitor.begin(None, unit);
         let mut path = method.solve(network, &summed, &mut monitor);
-        let fits = path
+        monitor.close_path(network, &path.solutions);
+        let mut fits: Vec<Fit> = path
             .solutions
             .iter()
             .zip(&lambdas)
@@ -158,12 +172,19 @@ impl<'a> Regression<'a> {
 
         let mut cv = None;
         if let (Some(division), Some((_, rule))) = (&division, validation) {
-            let errors =
-                (0..division.folds.count).map(|fold| match path.folds.get_mut(fold).and_then(Option::take) {
-                    Some(errors) => Ok(errors),
-                    None => division.test_fold(network, &task, fold, &summed, &mut monitor),
+            let mut errors = Vec::new();
+            while errors.len() < division.folds.count && !monitor.is_interrupted() {
+                let fold = errors.len();
+                errors.push(match path.folds.get_mut(fold).and_then(Option::take) {
+                    Some(errors) => errors,
+                    None => division.test_fold(network, &task, fold, &summed, &mut monitor)?,
                 });
-            cv = Some(division.curve(&task, &errors.collect::<Result<Vec<_>>>()?, &lambdas, rule));
+            }
+            cv = (!monitor.is_interrupted()).then(|| division.curve(&task, &errors, &lambdas, rule));
+        }
+        monitor.conclude(network, Holders::Leader, |_| {});
+        if let Some(last) = fits.last_mut().filter(|_| monitor.is_interrupted()) {
+            last.status = Status::Interrupted;
         }
 
         let mut slowest =
@@ -184,6 +205,18 @@ impl<'a> Regression<'a> {
             seconds: Seconds { read: 0.0, solve: slowest[0], communicate: slowest[1], total: slowest[0] },
         })
     }
+}
+
+/// What a checkpoint of this task must share with it. Collective.
+fn identity(network: &mut Network, task: &Task<'_>, division: Option<&Division>) -> Identity {
+    let neighbors = if network.has_graph() { network.neighbors().to_vec() } else { Vec::new() };
+    let folds = division.iter().flat_map(|division| &division.folds.of_row);
+    Identity::new(network, &Solver { method: task.method, ..task.solver.clone() })
+        .with_fields(&task.model)
+        .with("partition", &task.layout.partition)
+        .with_own(network, "data", task.data.fingerprint())
+        .with_own(network, "graph", neighbors.into_iter().map(|rank| rank as u64))
+        .with_own(network, "folds", folds.map(|&fold| fold as u64))
 }
 
 /// A solution in the user's units.

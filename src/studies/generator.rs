@@ -34,6 +34,9 @@ pub(crate) struct Generator {
     truth: Vec<(usize, f64)>,
 }
 
+/// The rows that fill a cache line of a column.
+const BAND: usize = 8;
+
 /// The deviate of a row's noise is that of a column that no matrix has.
 const NOISE_COLUMN: usize = usize::MAX;
 
@@ -78,6 +81,18 @@ impl Generator {
             self.row(row).fill(columns.start, values);
         }
         Ok(Array2::from_shape_vec((rows.len(), columns.len()), values).expect("allocated for this shape"))
+    }
+
+    /// Some columns of the first rows, in Fortran order.
+    pub fn whole_columns(&self, rows: usize, columns: Range<usize>) -> Result<Array2<f64>> {
+        let shape = ndarray::ShapeBuilder::f((rows, columns.len()));
+        let mut x =
+            Array2::from_shape_vec(shape, zeroed(rows, columns.len())?).expect("allocated for this shape");
+        for (first, mut band) in (0..).step_by(BAND).zip(x.axis_chunks_iter_mut(ndarray::Axis(0), BAND)) {
+            let values = self.block(first..first + band.nrows(), columns.clone())?;
+            band.assign(&values);
+        }
+        Ok(x)
     }
 
     pub fn response(&self, row: usize) -> f64 {
@@ -173,6 +188,7 @@ mod tests {
         for start in 0..=37 {
             for end in start..=37 {
                 assert_eq!(generator.block(3..8, start..end).unwrap(), whole.slice(s![3..8, start..end]));
+                assert_eq!(generator.whole_columns(9, start..end).unwrap(), whole.slice(s![.., start..end]));
             }
         }
     }

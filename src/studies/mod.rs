@@ -1,7 +1,10 @@
-//! Test problems with a known answer.
+//! Test problems with a known answer, and studies of the methods on them.
 
+mod comparison;
 mod generator;
+pub(crate) mod scaling;
 mod sensors;
 
+pub(crate) use comparison::{Comparison, Entrant, Level};
 pub(crate) use generator::{Design, Generator};
 pub(crate) use sensors::{SensorDesign, SensorProblem};

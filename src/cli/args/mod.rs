@@ -6,11 +6,15 @@ mod constraints;
 mod data;
 mod lambdas;
 mod model;
+mod output;
+mod problem;
 mod solver;
 
 pub use data::{DataArgs, DivisionArgs};
 pub use lambdas::LambdaArgs;
 pub use model::{ModelArgs, read_groups};
+pub use output::OutputArgs;
+pub use problem::{Problem, ProblemArgs};
 pub use solver::SolverArgs;
 
 /// A whole number, with a message that also suits a negative or fractional value.

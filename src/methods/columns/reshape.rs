@@ -6,13 +6,10 @@ use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
 use ndarray_linalg::QRInto;
 
 use super::form::DataRows;
+use crate::matrix::{even_part, joined};
 use crate::methods::design::Design;
 use crate::network::Network;
 use crate::problem::Partition;
-
-fn even_part(length: usize, parts: usize, part: usize) -> Range<usize> {
-    part * length / parts..(part + 1) * length / parts
-}
 
 /// Sends each agent its matrix, and returns those received in order of rank. Collective.
 fn swapped(network: &mut Network, for_agent: impl Fn(usize) -> Array2<f64>) -> Vec<Array2<f64>> {
@@ -30,10 +27,6 @@ fn swapped(network: &mut Network, for_agent: impl Fn(usize) -> Array2<f64>) -> V
     network.all_to_all(parcels).into_iter().map(matrix).collect()
 }
 
-fn joined(axis: Axis, parts: &[Array2<f64>]) -> Array2<f64> {
-    concatenate(axis, &parts.iter().map(|part| part.view()).collect::<Vec<_>>()).expect("the parts fit")
-}
-
 /// This agent's columns, and where each agent's begin. Agents that hold rows swap them. Collective.
 pub(super) fn by_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usize>, DataRows) {
     let (layout, agents) = (&design.task.layout, network.agents());
@@ -45,7 +38,7 @@ pub(super) fn by_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usi
         Partition::Rows => {
             let parts = swapped(network, |agent| own(even_part(layout.columns, agents, agent)));
             let starts = (0..agents).map(|agent| even_part(layout.columns, agents, agent).start).collect();
-            (starts, joined(Axis(0), &parts), network.gather_all_values(&design.response()))
+            (starts, joined(Axis(0), parts), network.gather_all_values(&design.response()))
         }
     };
     ([starts, vec![layout.columns]].concat(), DataRows::Dense { block, response, offset: 0.0 })
@@ -92,7 +85,7 @@ fn triangle(network: &mut Network, design: &Design<'_>) -> Array2<f64> {
             Partition::Columns => {
                 let parts =
                     swapped(network, |agent| design.block(&rows[even_part(rows.len(), agents, agent)], &own));
-                (joined(Axis(1), &parts), &y[even_part(rows.len(), agents, rank)])
+                (joined(Axis(1), parts), &y[even_part(rows.len(), agents, rank)])
             }
         };
         triangle = merged(&triangle, concatenate![Axis(1), x, aview1(y).insert_axis(Axis(1))].view());

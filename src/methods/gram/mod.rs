@@ -8,6 +8,7 @@ mod moments;
 use moments::{FoldMoments, Moments};
 use serde::{Deserialize, Serialize};
 
+use super::checkpoint::Holders;
 use super::design::Design;
 use super::working_set::WorkingSet;
 use super::{FoldErrors, Layout, Monitor, Path, PathSolver, Solution, Status, Task};
@@ -82,9 +83,13 @@ impl<'a> Gram<'a> {
         &'s self,
         loss: &'s GramLoss,
         lambdas: &'s [f64],
+        start: Option<Coefficients>,
         (tol, budget): Effort,
     ) -> impl Iterator<Item = Answer> + 's {
         let mut local = LocalSolver::new(loss);
+        if let Some(start) = start {
+            local.restart(loss, start.at(&(0..self.task.layout.columns).collect::<Vec<_>>()));
+        }
         lambdas.iter().map(move |&lambda| {
             let mut budget = budget;
             let certificate =
@@ -92,16 +97,16 @@ impl<'a> Gram<'a> {
             let round_off = local.point().round_off.in_products();
             let precise =
                 round_off <= 0.1 * tol.min(1e-6) * certificate.objective.min(certificate.residual_squares);
-            let certified = certificate.holds(tol);
-            let solution = Solution {
-                beta: Coefficients::from_dense(&local.point().beta),
+            let solution = Solution::judged(
+                Coefficients::from_dense(&local.point().beta),
                 certificate,
-                status: if certified { Status::Optimal } else { Status::Limit },
-                iterations: budget.spent,
-                disagreement: 0.0,
-                stages: Vec::new(),
-            };
-            Answer { solution, trusted: precise && (certified || budget.is_exhausted()) }
+                tol,
+                budget.spent,
+            );
+            Answer {
+                trusted: precise && (solution.status == Status::Optimal || budget.is_exhausted()),
+                solution,
+            }
         })
     }
 
@@ -116,7 +121,7 @@ impl<'a> Gram<'a> {
             lambdas.iter().map(|lambda| lambda * (scaling.weight / self.scaling.weight)).collect();
         let loss = training.loss(&scaling);
         let solutions: Vec<Solution> = self
-            .path(&loss, &lambdas, effort)
+            .path(&loss, &lambdas, None, effort)
             .map(|answer| answer.trusted.then_some(answer.solution))
             .collect::<Option<_>>()?;
         let betas: Vec<&Coefficients> = solutions.iter().map(|solution| &solution.beta).collect();
@@ -135,13 +140,47 @@ impl<'a> Gram<'a> {
         })
     }
 
-    /// This agent's share of the folds. The leader, which has the path on all rows, comes last.
-    fn own_folds(&self, network: &Network, lambdas: &[f64], effort: Effort) -> Vec<FoldReport> {
-        if self.moments.folds == 1 {
+    /// The leader's path on all rows, during which it saves on its own.
+    fn lead(
+        &self,
+        network: &Network,
+        (loss, lambdas): (&GramLoss, &[f64]),
+        start: Option<Coefficients>,
+        monitor: &mut Monitor<'_>,
+    ) -> Vec<Answer> {
+        let (mut alone, mut answers, mut all_trusted) = (network.detached(), Vec::new(), true);
+        let effort = (monitor.tol, monitor.local_budget());
+        for (answer, &lambda) in self.path(loss, lambdas, start, effort).zip(lambdas) {
+            monitor
+                .pause(&mut alone, Holders::Leader, |snapshot| snapshot.put("start", &answer.solution.beta));
+            all_trusted &= answer.trusted;
+            if all_trusted {
+                monitor.settle(&answer.solution);
+            }
+            if answer.trusted {
+                monitor.ended(network, lambda, &answer.solution);
+            }
+            answers.push(answer);
+            if monitor.is_interrupted() {
+                break;
+            }
+        }
+        answers
+    }
+
+    /// This agent's share of some folds. The leader, which has the path on all rows, comes last.
+    fn own_folds(
+        &self,
+        network: &Network,
+        folds: &[usize],
+        lambdas: &[f64],
+        effort: Effort,
+    ) -> Vec<FoldReport> {
+        let first = (network.rank() + network.agents() - 1) % network.agents();
+        let own: Vec<usize> = folds.iter().copied().skip(first).step_by(network.agents()).collect();
+        if own.is_empty() {
             return Vec::new();
         }
-        let own: Vec<usize> =
-            (0..self.moments.folds).filter(|fold| (fold + 1) % network.agents() == network.rank()).collect();
         let all = self.moments.of(|_| true);
         let solve = |part: std::ops::Range<usize>| {
             own[part].iter().filter_map(|&fold| self.fold(fold, &all, lambdas, effort)).collect::<Vec<_>>()
@@ -159,7 +198,7 @@ impl<'a> Gram<'a> {
     ) -> Vec<Solution> {
         let doubtful: Vec<usize> = (0..answers.len()).filter(|&k| !answers[k].trusted).collect();
         let mut solutions: Vec<Solution> = answers.into_iter().map(|answer| answer.solution).collect();
-        if !doubtful.is_empty() {
+        if !doubtful.is_empty() && !monitor.is_interrupted() {
             let starts = doubtful.iter().map(|&k| (lambdas[k], solutions[k].clone()));
             let design = Design::with_scaling(self.task, &self.weights, self.scaling.clone());
             let finished = WorkingSet::finish(network, design, starts, monitor);
@@ -185,27 +224,35 @@ impl PathSolver for Gram<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let effort = (monitor.tol, monitor.local_budget());
-        let answers = self.loss.as_ref().map(|loss| {
-            let observed = |(answer, &lambda): (Answer, &f64)| {
-                if answer.trusted {
-                    monitor.ended(network, lambda, &answer.solution);
-                }
-                answer
-            };
-            self.path(loss, lambdas, effort).zip(lambdas).map(observed).collect::<Vec<_>>()
-        });
-        let reports = self.own_folds(network, lambdas, effort);
-        let answers = network.broadcast(answers);
-        let solutions = self.verified(network, lambdas, answers, monitor);
+        let (mut solutions, effort) = (monitor.recall(), (monitor.tol, monitor.local_budget()));
+        let (rest, saved) = (&lambdas[solutions.len()..], monitor.resumed().unwrap_or_default());
+        let start = saved.get("start").or_else(|| solutions.last().map(|last| last.beta.clone()));
+        let answers = self.loss.as_ref().map(|loss| self.lead(network, (loss, rest), start, monitor));
 
-        let mut folds = vec![None; self.moments.folds];
-        if self.moments.folds > 1 {
-            for report in network.gather_all(&reports).into_iter().flatten() {
+        let shared = if self.moments.folds > 1 { self.moments.folds } else { 0 };
+        let missing: Vec<usize> = (0..shared).filter(|&fold| monitor.fold_errors(fold).is_none()).collect();
+        // A save needs all agents, so with checkpoints they meet after each fold of theirs.
+        let workers = if network.agents() == 1 { network.cores() } else { network.agents() };
+        let mut waves = missing.chunks(if monitor.keeps_checkpoints() { workers } else { shared.max(1) });
+        let mut reports = waves.next().map(|wave| self.own_folds(network, wave, lambdas, effort));
+
+        let answers = network.broadcast(answers);
+        monitor.agree_on_stop(network, false);
+        solutions.extend(self.verified(network, rest, answers, monitor));
+        let mut folds = vec![None; shared];
+        if shared > 0 {
+            monitor.close_path(network, &solutions);
+        }
+        while let Some(own) = reports.filter(|_| !monitor.is_interrupted()) {
+            for report in network.gather_all(&own).into_iter().flatten() {
                 monitor.begin(Some(report.fold), self.task.model.lambda_scale.unit(report.training_weight));
                 report.checks.iter().for_each(|(lambda, solution)| monitor.ended(network, *lambda, solution));
+                monitor.close_fold(network, report.fold, &report.errors);
                 folds[report.fold] = Some(report.errors);
             }
+            monitor.pause(network, Holders::Leader, |_| {});
+            let effort = (monitor.tol, monitor.local_budget());
+            reports = waves.next().map(|wave| self.own_folds(network, wave, lambdas, effort));
         }
         Path { solutions, folds }
     }

@@ -115,7 +115,7 @@ pub(super) fn spectrum(
         test_at = steps + (steps / 8).max(4);
         // Agents on different processors may round differently, and all must decide alike.
         let Spectrum { lower_bound, smallest, largest } = t.spectrum();
-        let late = monitor.deadline.is_some_and(|deadline| std::time::Instant::now() >= deadline);
+        let late = monitor.deadline.has_passed();
         let mut worst = [-lower_bound, -smallest, largest, f64::from(late)];
         network.max(&mut worst);
         let found = Spectrum { lower_bound: -worst[0], smallest: -worst[1], largest: worst[2] };

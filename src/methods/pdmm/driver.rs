@@ -1,23 +1,26 @@
 //! Runs PDMM at one λ after another, and decides for all agents when it stops.
 
+use serde::{Deserialize, Serialize};
+
 use super::iteration::Iteration;
+use super::search::Search;
 use super::settings::Settings;
 use super::{Splitting, definite};
 use crate::error::Result;
+use crate::local::Deadline;
 use crate::matrix::kernels::norm;
+use crate::methods::checkpoint::{Holders, Snapshot};
 use crate::methods::{Monitor, Solution, Solver, Status};
 use crate::network::Network;
 use crate::problem::{Certificate, Coefficients, GroupPoint, QuadraticTerms, Spectrum};
 
 /// The default limit on the iterations for one λ.
 const ITERATIONS: u64 = 500_000;
-/// The iterations without a better objective or gap after which the cycles first grow.
-const PATIENCE: u64 = 200;
 /// λmax is off by about the root of the tolerance to which the unpenalised nodes are solved.
 const UNPENALIZED_TOL: f64 = 1e-16;
 
 /// A point with its certificate. All but `x` and `residual` is the same on every agent.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Answer {
     /// x and d − Rx on the variables of this agent's nodes.
     x: Vec<f64>,
@@ -50,9 +53,11 @@ pub(crate) struct Pdmm<'a> {
     splitting: Splitting,
     iteration: Iteration,
     pub spectrum: Spectrum,
-    solver: &'a Solver,
+
     /// u_g for every node.
     weights: &'a [f64],
+    /// Those of the path so far.
+    answers: Vec<Answer>,
 }
 
 impl<'a> Pdmm<'a> {
@@ -61,7 +66,7 @@ impl<'a> Pdmm<'a> {
         network: &mut Network,
         mut splitting: Splitting,
         weights: &'a [f64],
-        (solver, settings): (&'a Solver, Settings),
+        (solver, settings): (&Solver, Settings),
         monitor: &mut Monitor<'_>,
     ) -> Result<Self> {
         let spectrum = definite::spectrum(network, &mut splitting, solver.seed, monitor)?;
@@ -69,13 +74,13 @@ impl<'a> Pdmm<'a> {
             monitor.warn("the test that R is positive definite did not finish, so no fit has a gap".into());
         }
         let iteration = Iteration::new(network, &mut splitting, settings, &spectrum, solver.seed)?;
-        Ok(Self { splitting, iteration, spectrum, solver, weights })
+        Ok(Self { splitting, iteration, spectrum, weights, answers: Vec::new() })
     }
 
     /// The smallest λ at which every penalised node is zero. Collective.
     pub fn lambda_max(&mut self, network: &mut Network, monitor: &mut Monitor<'_>) -> f64 {
         let residual = if self.weights.contains(&0.0) {
-            let answer = self.run(network, f64::INFINITY, UNPENALIZED_TOL, monitor.deadline, |_, _| ());
+            let answer = self.run(network, f64::INFINITY, None, &mut monitor.inner(UNPENALIZED_TOL, 0));
             if answer.status != Status::Optimal {
                 monitor.warn(
                     "the unpenalised nodes were not solved exactly, so lambda max is an estimate".into(),
@@ -92,13 +97,31 @@ impl<'a> Pdmm<'a> {
         largest[0]
     }
 
-    /// Solves from where the last solve ended. Collective.
-    pub fn solve(&mut self, network: &mut Network, lambda: f64, monitor: &mut Monitor<'_>) -> Answer {
-        let answer = self.run(network, lambda, self.solver.tol, monitor.deadline, |network, now| {
-            monitor.checked(network, lambda, &now.solution());
-        });
-        monitor.ended(network, lambda, &answer.solution());
-        answer
+    /// Solves at each λ from where the last solve ended, or at the first few if the job is interrupted. Collective.
+    pub fn path(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Vec<Answer> {
+        let saved = monitor.resumed().unwrap_or_default();
+        saved.restore("answers", &mut self.answers);
+        if let Some(state) = saved.get("state") {
+            self.iteration.restore(state, &self.splitting);
+        }
+        let mut search = saved.get("search");
+        monitor.fits_done = self.answers.len();
+        for &lambda in lambdas.iter().skip(self.answers.len()) {
+            let answer = self.run(network, lambda, search.take(), monitor);
+            monitor.ended(network, lambda, &answer.solution());
+            self.answers.push(answer);
+            if monitor.is_interrupted() {
+                break;
+            }
+        }
+        monitor.conclude(network, Holders::Each, |snapshot| snapshot.put("answers", &self.answers));
+        std::mem::take(&mut self.answers)
+    }
+
+    fn save(&self, search: &Search, snapshot: &mut Snapshot) {
+        snapshot.put("answers", &self.answers);
+        snapshot.put("state", &self.iteration.state);
+        snapshot.put("search", search);
     }
 
     /// Every node that is not zero in an answer, ascending, with its values. Collective.
@@ -111,60 +134,50 @@ impl<'a> Pdmm<'a> {
         all
     }
 
-    /// Collective.
+    /// Goes on with a `resumed` search, or starts one. Collective.
     fn run(
         &mut self,
         network: &mut Network,
         lambda: f64,
-        tol: f64,
-        deadline: Option<std::time::Instant>,
-        mut observe: impl FnMut(&Network, &Answer),
+        resumed: Option<Search>,
+        monitor: &mut Monitor<'_>,
     ) -> Answer {
         let thresholds: Vec<f64> =
             self.weights.iter().map(|&u| if u == 0.0 { 0.0 } else { lambda * u }).collect();
-        let limit = self.solver.max_iter.unwrap_or(ITERATIONS);
-        self.iteration.restart(0);
-        let (mut now, mut late) = self.check(network, &thresholds, deadline, 0);
-        let (mut best, mut best_point) = (now.clone(), self.iteration.state.point.clone());
-        let (mut least_gap, mut improved_at, mut patience) = (now.terms.gap, 0, PATIENCE);
-        let mut to_beat = f64::INFINITY;
+        let limit = monitor.max_iter.unwrap_or(ITERATIONS);
+        let mut search = resumed.unwrap_or_else(|| {
+            self.iteration.restart(0);
+            Search::default()
+        });
         loop {
-            let done = now.iterations;
-            if now.terms.holds(tol, &self.spectrum) {
+            let mut stopped = false;
+            while search.done < search.next_check && !stopped {
+                self.iteration.step(network, &mut self.splitting, &thresholds);
+                search.done += 1;
+                stopped = monitor.tick(network, |snapshot| self.save(&search, snapshot));
+            }
+            let done = search.done;
+            let (now, late) = self.check(network, &thresholds, monitor.deadline, done);
+            if late {
+                monitor.pause(network, Holders::Each, |snapshot| self.save(&search, snapshot));
+            }
+            if now.terms.holds(monitor.tol, &self.spectrum) {
                 return Answer { status: Status::Optimal, ..now };
             }
-            if now.terms.objective() < best.terms.objective() {
-                best = now.clone();
-                best_point.clone_from(&self.iteration.state.point);
+            let diverged = !search.review(&now, &mut self.iteration, &self.spectrum);
+            if diverged || late || done >= limit {
+                let (best, point) = search.best.expect("a review keeps a best point");
+                if diverged {
+                    // The next λ must not start from the wreck.
+                    self.iteration.state.point = point;
+                    self.iteration.state.estimate.clone_from(&best.x);
+                }
+                let status = if diverged { Status::Diverged } else { Status::Limit };
+                return Answer { status, iterations: done, ..best };
             }
-            if now.terms.objective() < to_beat {
-                // A small share of what one gradient step would gain from here.
-                let gain = 0.01 * now.terms.gap * self.spectrum.lower_bound / self.spectrum.largest;
-                (to_beat, improved_at) = (now.terms.objective() - gain, done);
-            }
-            if now.terms.gap < 0.9 * least_gap {
-                (least_gap, improved_at) = (now.terms.gap, done);
-            }
-            let blown_up = now.terms.is_blown_up(&self.spectrum);
-            let mut diverged = false;
-            if blown_up || done - improved_at > patience {
-                diverged = !self.iteration.lengthen_cycles(&best_point, patience) && blown_up;
-                (improved_at, patience) = (done, patience.saturating_mul(2));
-            }
-            if diverged {
-                // The next λ must not start from the wreck.
-                self.iteration.state.point = best_point;
-                self.iteration.state.estimate.clone_from(&best.x);
-                return Answer { status: Status::Diverged, iterations: done, ..best };
-            }
-            if late || done >= limit {
-                return Answer { iterations: done, ..best };
-            }
-            observe(network, &now);
+            monitor.checked(network, lambda, &now.solution());
             // A check costs two rounds and two collectives, so checks thin out.
-            let interval = (done / 25).clamp(8, 200).min(limit - done);
-            (0..interval).for_each(|_| self.iteration.step(network, &mut self.splitting, &thresholds));
-            (now, late) = self.check(network, &thresholds, deadline, done + interval);
+            search.next_check = done + (done / 25).clamp(8, 200).min(limit - done);
         }
     }
 
@@ -173,7 +186,7 @@ impl<'a> Pdmm<'a> {
         &mut self,
         network: &mut Network,
         thresholds: &[f64],
-        deadline: Option<std::time::Instant>,
+        deadline: Deadline,
         iterations: u64,
     ) -> (Answer, bool) {
         let state = &self.iteration.state;
@@ -183,8 +196,7 @@ impl<'a> Pdmm<'a> {
         let Splitting { shares, linear, diagonal, .. } = &self.splitting;
         residual.iter_mut().zip(linear).for_each(|(product, d)| *product = d - *product);
 
-        let late = deadline.is_some_and(|deadline| std::time::Instant::now() >= deadline);
-        let (mut terms, mut worst) = (QuadraticTerms::default(), [0.0, f64::from(late)]);
+        let (mut terms, mut worst) = (QuadraticTerms::default(), [0.0, f64::from(deadline.has_passed())]);
         for share in shares {
             let [x, residual, linear, diagonal] =
                 [&x, &residual, linear, diagonal].map(|all| &all[share.own.clone()]);

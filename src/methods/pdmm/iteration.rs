@@ -109,6 +109,12 @@ impl Iteration {
         })
     }
 
+    /// Goes on from a saved state, which may be in the middle of a cycle.
+    pub fn restore(&mut self, state: State, splitting: &Splitting) {
+        self.state = state;
+        self.apply_centres(splitting);
+    }
+
     /// Starts a cycle with no history, as a new λ needs, and extrapolates only after so many iterations.
     pub fn restart(&mut self, rest: u64) {
         let State { point, cycle_length, into_cycle, acceleration, .. } = &mut self.state;

@@ -12,6 +12,7 @@ mod links;
 mod node;
 mod placement;
 mod schedule;
+mod search;
 mod settings;
 mod shares;
 mod splitting;

@@ -7,6 +7,7 @@ use super::links::Links;
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
 use crate::local::Ridge;
 use crate::methods::catalogue::{Entry, Talk};
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
@@ -66,6 +67,15 @@ impl Iteration for Admm<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.z
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.acceleration.save(&self.links, &self.z, snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        self.acceleration.restore(&mut self.links, &mut self.z, snapshot);
+        self.ridge = Ridge::new(&self.agent.curvature, self.links.penalty.clone());
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

@@ -7,6 +7,7 @@ use super::settings::{ROW_METHOD, WITHOUT_FUSED};
 use super::shrinker::shrink_block;
 use crate::local::{LeastSquares, ProximalLoss, Sweep};
 use crate::methods::catalogue::Entry;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::network::Network;
 use crate::problem::Regularizer;
@@ -98,6 +99,15 @@ impl Iteration for Dcd<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.beta
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.acceleration.save(&self.links, &self.beta, snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
+        stiffen(&self.links, &self.stable, &mut self.damping, &mut self.loss);
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

@@ -11,6 +11,7 @@ use super::dista::{Q, TAU};
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING};
 use super::thresholding::{Steps, Thresholding};
 use crate::methods::catalogue::Entry;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
@@ -109,6 +110,16 @@ impl Iteration for Dihta<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.iteration.state.x
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        snapshot.put("state", &self.iteration.state);
+        snapshot.put("descent", &self.descent);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        snapshot.restore("state", &mut self.iteration.state);
+        snapshot.restore("descent", &mut self.descent);
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

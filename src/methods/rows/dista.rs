@@ -5,6 +5,7 @@ use super::agent::Agent;
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING, ROW_METHOD};
 use super::thresholding::{Steps, Thresholding};
 use crate::methods::catalogue::Entry;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
@@ -54,6 +55,14 @@ impl Iteration for Dista<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.0.state.x
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        snapshot.put("state", &self.0.state);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        snapshot.restore("state", &mut self.0.state);
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

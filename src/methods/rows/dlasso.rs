@@ -8,6 +8,7 @@ use super::links::Links;
 use super::settings::ROW_METHOD;
 use crate::local::Ridge;
 use crate::methods::catalogue::Entry;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::network::Network;
 
@@ -61,6 +62,15 @@ impl Iteration for Dlasso<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.beta
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.acceleration.save(&self.links, &self.beta, snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
+        self.ridge = Ridge::new(&self.agent.curvature, self.links.penalty.clone());
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

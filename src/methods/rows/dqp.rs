@@ -8,6 +8,7 @@ use super::links::Links;
 use super::settings::ROW_METHOD;
 use crate::local::{Budget, Curvature, LocalSolver, ProximalLoss, Subproblem};
 use crate::methods::catalogue::Entry;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::network::Network;
 use crate::problem::Regularizer;
@@ -77,6 +78,16 @@ impl Iteration for Dqp<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.beta
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.acceleration.save(&self.links, &self.beta, snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
+        self.solver = solver_for(&mut self.loss, &self.links);
+        self.solver.restart(&self.loss, self.beta.clone());
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

@@ -4,6 +4,7 @@
 use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::Iteration;
 use crate::network::Network;
 
@@ -70,6 +71,14 @@ impl Iteration for FusedDqp<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.beta
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.acceleration.save(&self.links, &self.beta, snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

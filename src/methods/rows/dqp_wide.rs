@@ -9,6 +9,7 @@ use ndarray::{Array1, Array2, Axis};
 use super::acceleration::Acceleration;
 use super::links::Links;
 use crate::matrix::{Cholesky, gram};
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::Iteration;
 use crate::network::Network;
 use crate::problem::Regularizer;
@@ -44,8 +45,8 @@ impl Iteration for WideDqp<'_> {
         let at = |fitted: Array1<f64>| {
             let mut beta = x.t().dot(&fitted);
             for (j, beta) in beta.iter_mut().enumerate() {
-                let size = penalty.pull(linear[j] - *beta) - lambda * penalty.l1[j];
-                *beta = if size > 0.0 { size.copysign(linear[j] - *beta) / curvature[j] } else { 0.0 };
+                let stiffness = weight * self.links.penalty[j];
+                *beta = penalty.shrunk(j, lambda / stiffness, (linear[j] - *beta) / stiffness);
             }
             let value = fitted.dot(&fitted)
                 + beta.iter().zip(&curvature).map(|(beta, curvature)| curvature * beta * beta).sum::<f64>();
@@ -80,6 +81,14 @@ impl Iteration for WideDqp<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.beta
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.acceleration.save(&self.links, &self.beta, snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {

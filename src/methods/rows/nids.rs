@@ -8,6 +8,7 @@ use super::links::Links;
 use super::mixing::metropolis;
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
 use crate::methods::catalogue::Entry;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
@@ -83,6 +84,14 @@ impl Iteration for Nids<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.x
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.acceleration.save(&self.links, &self.x, snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        self.acceleration.restore(&mut self.links, &mut self.x, snapshot);
     }
 
     fn review(&mut self, network: &mut Network, lambda: f64, round: u64) -> u64 {

@@ -58,9 +58,7 @@ pub(super) fn shrink_block(
     scratch: &mut [f64],
 ) {
     for &j in block.columns {
-        let size = penalty.pull(z[j]) - step(j) * lambda * penalty.l1[j];
-        z[j] =
-            if size <= 0.0 { 0.0 } else { size.copysign(z[j]) / (1.0 + step(j) * lambda * penalty.ridge[j]) };
+        z[j] = penalty.shrunk(j, step(j) * lambda, z[j]);
     }
     let threshold = lambda * block.weight;
     if threshold > 0.0 {

@@ -7,6 +7,7 @@ use super::links::flushed;
 use super::mixing::Mixing;
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING, ROW_METHOD, WITHOUT_FUSED};
 use crate::methods::catalogue::Entry;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::driver::{Iteration, Setup};
 use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
@@ -134,6 +135,14 @@ impl Iteration for Subgradient<'_> {
 
     fn estimate(&self) -> &[f64] {
         &self.state.x
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        snapshot.put("state", &self.state);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) {
+        snapshot.restore("state", &mut self.state);
     }
 
     fn review(&mut self, _: &mut Network, _: f64, _: u64) -> u64 {

@@ -11,6 +11,7 @@ use candidates::Outlook;
 use subset::{Form, Order, Subset};
 
 use super::certifier::{Certifier, Evaluation};
+use super::checkpoint::Holders;
 use super::design::Design;
 use super::{Monitor, Path, PathSolver, Solution, Status};
 use crate::local::{Anchor, Budget};
@@ -43,6 +44,8 @@ pub(super) struct WorkingSet<'a> {
     /// The last pass, and its coefficients.
     evaluation: Evaluation,
     evaluated: Vec<Coefficients>,
+    /// Whether the lanes must first move to the last point of that pass.
+    restarts: bool,
 }
 
 impl<'a> WorkingSet<'a> {
@@ -74,13 +77,13 @@ impl<'a> WorkingSet<'a> {
         let slots: Vec<Slot> =
             starts.map(|(lambda, start)| Slot::new(lambda, Some(start.beta), start.iterations)).collect();
         let first = slots.first().and_then(|slot| slot.start.clone()).unwrap_or_default();
-        Self::at(network, design, Form::Products, first).fill(network, slots, monitor)
+        Self::at(network, design, Form::Products, first).fill(network, slots, monitor, false)
     }
 
     fn at(network: &mut Network, design: Design<'a>, form: Form, beta: Coefficients) -> Self {
         let (certifier, subset) = (Certifier::new(network, &design), Subset::new(network, &design, form));
         let evaluation = certifier.evaluate(network, &design, &[1.0], &[&beta]);
-        Self { design, certifier, subset, evaluation, evaluated: vec![beta] }
+        Self { design, certifier, subset, evaluation, evaluated: vec![beta], restarts: false }
     }
 
     fn evaluate(&mut self, network: &mut Network, lambdas: &[f64], betas: Vec<Coefficients>) {
@@ -140,19 +143,21 @@ impl<'a> WorkingSet<'a> {
         nominees.good_until
     }
 
-    /// Solves every slot. Collective.
+    /// Solves every slot, or the first few if the job is interrupted. Only slots that are `the_rest` of the
+    /// monitor's path are saved. Collective.
     fn fill(
         &mut self,
         network: &mut Network,
         mut slots: Vec<Slot>,
         monitor: &mut Monitor<'_>,
+        the_rest: bool,
     ) -> Vec<Solution> {
         let (longest, lanes) =
             (LONGEST_STRETCH.min(self.design.task.residuals_at_once(network)), self.subset.lane_count);
         let mut solutions: Vec<Option<Solution>> = vec![None; slots.len()];
         // The slots that failed the last pass, and their points in it.
         let (mut repeat, mut failed): (Vec<usize>, Vec<(usize, f64)>) = (Vec::new(), Vec::new());
-        let (mut next, mut progressed) = (0, true);
+        let (mut next, mut progressed, mut settled) = (0, true, 0);
         while next < slots.len() || !repeat.is_empty() {
             let furthest = self.evaluated[self.evaluated.len() - 1].clone();
             // While repeats keep failing, the path waits and the working set only grows, which ensures an end.
@@ -189,17 +194,11 @@ impl<'a> WorkingSet<'a> {
             (repeat, failed) = (Vec::new(), Vec::new());
             for (point, (index, attempt)) in due.into_iter().zip(attempts).enumerate() {
                 let (slot, certificate) = (&mut slots[index], self.evaluation.certificates[point]);
-                let certified = certificate.holds(monitor.tol);
-                let status = if certified { Status::Optimal } else { Status::Limit };
-                let solution = Solution {
-                    beta: attempt.beta,
-                    certificate,
-                    status,
-                    iterations: attempt.iterations,
-                    disagreement: 0.0,
-                    stages: Vec::new(),
-                };
-                if certified || attempt.exhausted || !slot.deserves_another_pass(&solution) {
+                let solution = Solution::judged(attempt.beta, certificate, monitor.tol, attempt.iterations);
+                if solution.status == Status::Optimal
+                    || attempt.exhausted
+                    || !slot.deserves_another_pass(&solution)
+                {
                     monitor.ended(network, slot.lambda, &solution);
                     solutions[index] = Some(solution);
                 } else {
@@ -210,9 +209,40 @@ impl<'a> WorkingSet<'a> {
                 }
             }
             progressed = oldest.is_none() || oldest != repeat.first().copied();
+            if the_rest {
+                settled += pause(network, &slots[settled..], &solutions[settled..], monitor);
+            }
+            if monitor.is_interrupted() && solutions[0].is_some() {
+                break;
+            }
         }
-        solutions.into_iter().flatten().collect()
+        solutions.into_iter().map_while(|solution| solution).collect()
     }
+}
+
+/// Settles the leading solutions, and returns their number. One that fell short may have been cut off, so it
+/// waits until the pause has shown otherwise. Collective.
+fn pause(
+    network: &mut Network,
+    slots: &[Slot],
+    solutions: &[Option<Solution>],
+    monitor: &mut Monitor<'_>,
+) -> usize {
+    let ended: Vec<&Solution> = solutions.iter().map_while(Option::as_ref).collect();
+    let (certified, doubtful) =
+        ended.split_at(ended.iter().take_while(|fit| fit.status.is_success()).count());
+    certified.iter().for_each(|solution| monitor.settle(solution));
+    let under_way = doubtful.first().map(|solution| (&solution.beta, solution.iterations)).or_else(|| {
+        slots.get(certified.len()).and_then(|slot| Some((slot.start.as_ref()?, slot.iterations)))
+    });
+    monitor.pause(network, Holders::Leader, |snapshot| {
+        if let Some((start, iterations)) = under_way {
+            snapshot.put("start", start);
+            snapshot.put("iterations", &iterations);
+        }
+    });
+    doubtful.iter().for_each(|solution| monitor.settle(solution));
+    ended.len()
 }
 
 impl Slot {
@@ -239,7 +269,26 @@ impl PathSolver for WorkingSet<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let slots = lambdas.iter().map(|&lambda| Slot::new(lambda, None, 0)).collect();
-        Path { solutions: self.fill(network, slots, monitor), folds: Vec::new() }
+        let (mut solutions, saved) = (monitor.recall(), monitor.resumed().unwrap_or_default());
+        let mut slots: Vec<Slot> =
+            lambdas.iter().skip(solutions.len()).map(|&lambda| Slot::new(lambda, None, 0)).collect();
+        let start = saved.get("start").or_else(|| solutions.last().map(|last| last.beta.clone()));
+        if let (Some(start), Some(first)) = (start, slots.first_mut()) {
+            saved.restore("iterations", &mut first.iterations);
+            self.start_at(network, start);
+        }
+        if std::mem::take(&mut self.restarts) {
+            slots
+                .iter_mut()
+                .take(self.subset.lane_count)
+                .for_each(|slot| slot.start = self.evaluated.last().cloned());
+        }
+        solutions.extend(self.fill(network, slots, monitor, true));
+        Path { solutions, folds: Vec::new() }
+    }
+
+    fn start_at(&mut self, network: &mut Network, beta: Coefficients) {
+        self.evaluate(network, &[1.0], vec![beta]);
+        self.restarts = true;
     }
 }

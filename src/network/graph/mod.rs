@@ -139,8 +139,8 @@ impl Graph {
         diameter
     }
 
-    /// A breadth-first search. It ends once every node is reached, which in a dense graph is almost at once.
-    fn hops_from(&self, start: usize) -> Vec<usize> {
+    /// A breadth-first search, which gives `usize::MAX` for a node out of reach. It ends once every node is reached, which in a dense graph is almost at once.
+    pub fn hops_from(&self, start: usize) -> Vec<usize> {
         let mut hops = vec![UNREACHED; self.nodes()];
         hops[start] = 0;
         let (mut reached, mut visited) = (vec![start], 0);

@@ -19,6 +19,11 @@ pub(super) trait Transport {
 
     fn agents(&self) -> usize;
 
+    /// All the agents, if they are MPI ranks.
+    fn communicator(&self) -> Option<&::mpi::topology::SimpleCommunicator> {
+        None
+    }
+
     /// Combines the agents' vectors entry by entry, with the same bits on all of them.
     fn reduce(&mut self, values: &mut [f64], reduction: Reduction);
 

@@ -1,7 +1,8 @@
 //! Runs the binary in a scratch folder, alone or under `mpirun`, with a deadline.
 
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -44,10 +45,7 @@ impl Scratch {
 
     /// Runs `riata` on so many MPI ranks.
     pub fn mpirun(&self, ranks: usize, arguments: &str) -> Finished {
-        self.run(
-            &["mpirun", "--oversubscribe", "--bind-to", "none", "-n", &ranks.to_string(), BINARY],
-            arguments,
-        )
+        self.run(&mpirun(&ranks.to_string()), arguments)
     }
 
     /// Runs a bash script, in which `$0` is the binary.
@@ -55,18 +53,34 @@ impl Scratch {
         self.run(&["bash", "-o", "pipefail", "-c", script, BINARY], "")
     }
 
-    fn run(&self, program: &[&str], arguments: &str) -> Finished {
-        let output = Command::new("timeout")
-            .args(["--kill-after", "10", DEADLINE_SECONDS])
-            .args(program)
+    /// Starts `riata` on so many ranks, or with no launcher, and leaves it running.
+    pub fn start(&self, ranks: Option<usize>, arguments: &str) -> Running {
+        let count = ranks.unwrap_or(0).to_string();
+        let program = if ranks.is_some() { mpirun(&count).to_vec() } else { vec![BINARY] };
+        let files = [(); 2].map(|()| tempfile::NamedTempFile::new_in(self.0.path()).unwrap());
+        let mut command = self.command(&program, arguments);
+        command.stdout(files[0].reopen().unwrap()).stderr(files[1].reopen().unwrap());
+        Running { child: command.spawn().unwrap(), command: arguments.into(), files }
+    }
+
+    fn command(&self, program: &[&str], arguments: &str) -> Command {
+        let mut command = Command::new(program[0]);
+        command
+            .args(&program[1..])
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())
             .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")])
             // Jobs that start together can race to create a shared session folder.
             .env("OMPI_MCA_orte_tmpdir_base", self.0.path())
-            .stdin(Stdio::null())
-            .output()
-            .unwrap();
+            // A killed job leaves its shared memory behind.
+            .env("OMPI_MCA_btl_vader_backing_directory", self.0.path())
+            .stdin(Stdio::null());
+        command
+    }
+
+    pub fn run(&self, program: &[&str], arguments: &str) -> Finished {
+        let timed = [&["timeout", "--kill-after", "10", DEADLINE_SECONDS], program].concat();
+        let output = self.command(&timed, arguments).output().unwrap();
         let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
         let finished = Finished {
             command: format!("{} {arguments}", program.join(" ")),
@@ -76,6 +90,85 @@ impl Scratch {
         };
         assert_ne!(finished.code, TIMED_OUT, "the deadline passed: {finished}");
         finished
+    }
+}
+
+fn mpirun(ranks: &str) -> [&str; 7] {
+    ["mpirun", "--oversubscribe", "--bind-to", "none", "-n", ranks, BINARY]
+}
+
+/// A job in the background, which is killed if it is dropped.
+pub struct Running {
+    child: Child,
+    command: String,
+    files: [tempfile::NamedTempFile; 2],
+}
+
+impl Running {
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
+    /// The processes that it has started, which for `mpirun` are the ranks.
+    pub fn ranks(&self) -> Vec<u32> {
+        let child = |entry: std::fs::DirEntry| {
+            let status = std::fs::read_to_string(entry.path().join("status")).ok()?;
+            status
+                .contains(&format!("\nPPid:\t{}\n", self.id()))
+                .then(|| entry.file_name().to_str()?.parse().ok())?
+        };
+        std::fs::read_dir("/proc").unwrap().flatten().filter_map(child).collect()
+    }
+
+    /// Sends a signal, by its name, to some of the job's processes.
+    pub fn signal(&self, name: &str, ids: &[u32]) {
+        let mut kill = Command::new("bash");
+        kill.args(["-c", r#"kill -s "$0" "$@""#, name]).args(ids.iter().map(u32::to_string));
+        // One of them may just have ended.
+        kill.stderr(Stdio::null()).status().unwrap();
+    }
+
+    pub fn kill(&mut self) {
+        if self.child.try_wait().unwrap().is_none() {
+            self.signal("KILL", &[self.ranks(), vec![self.id()]].concat());
+        }
+    }
+
+    /// Waits until the condition holds or the job has ended, and says whether it still runs.
+    #[track_caller]
+    pub fn runs_until(&mut self, condition: impl Fn() -> bool) -> bool {
+        let start = Instant::now();
+        while self.child.try_wait().unwrap().is_none() {
+            if condition() {
+                return true;
+            }
+            assert!(
+                start.elapsed().as_secs() < DEADLINE_SECONDS.parse().unwrap(),
+                "the deadline passed: {}",
+                self.command
+            );
+            std::thread::sleep(Duration::from_millis(2));
+        }
+        false
+    }
+
+    #[track_caller]
+    pub fn finish(mut self) -> Finished {
+        self.runs_until(|| false);
+        let [stdout, stderr] = self.files.each_ref().map(|file| std::fs::read_to_string(file).unwrap());
+        Finished {
+            command: self.command.clone(),
+            code: self.child.wait().unwrap().code().unwrap_or(-1),
+            stdout,
+            stderr,
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.kill();
+        self.child.wait().unwrap();
     }
 }
 

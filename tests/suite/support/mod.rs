@@ -1,5 +1,6 @@
 //! What several test modules share.
 
+pub mod browser;
 pub mod case;
 pub mod command;
 pub mod oracle;

@@ -15,6 +15,7 @@ mod search;
 
 use direction::{BallCurvature, Elimination};
 pub(in crate::methods) use path::NewtonPath;
+use serde::{Deserialize, Serialize};
 
 use super::form::{System, Terms};
 use crate::local::Budget;
@@ -30,7 +31,7 @@ const CONDITION: f64 = 1e12;
 const LARGEST_PROXIMITY: f64 = 1e-2;
 
 /// How boldly the outer steps go.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Pace {
     first_step: f64,
     /// s × δ.
@@ -46,7 +47,7 @@ const BRISK: Pace = Pace { first_step: 0.3, proximity: 0.1, inexactness: 0.3 };
 const MOST_NEWTON_STEPS: usize = 80;
 
 /// One agent's iterate.
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Newton {
     pub x: Vec<f64>,
     pub w: Vec<f64>,

@@ -2,6 +2,7 @@
 
 use super::{BRISK, CAREFUL, Newton};
 use crate::error::{Result, require};
+use crate::methods::checkpoint::Holders;
 use crate::methods::columns::form::Form;
 use crate::methods::columns::{auxiliary, reshape};
 use crate::methods::design::Design;
@@ -80,8 +81,11 @@ fn solve(
     newton.pace = if form.task.coupling.limits.is_empty() { BRISK } else { CAREFUL };
     newton.restart();
     let (tol, mut budget) = (monitor.tol, monitor.local_budget());
-    let (mut bound, mut last) = (f64::NEG_INFINITY, false);
-    for outer in 0.. {
+    let (mut first, mut bound, mut last) = (0, f64::NEG_INFINITY, false);
+    if let Some(saved) = monitor.resumed().and_then(|saved| saved.get("newton")) {
+        (*newton, first, bound, budget.spent) = saved;
+    }
+    for outer in first.. {
         let primal = form.primal(network, &newton.x, tol);
         bound = bound.max(form.terms.dual_bound(network, &form.system, &form.norms, &newton.w).value);
         last |= outer == MOST_OUTER_STEPS;
@@ -107,7 +111,13 @@ fn solve(
             *newton = Newton::new(&form.system, &form.terms);
             return nearest;
         }
+        let before = (newton.clone(), outer, bound, budget.spent);
         last = !newton.advance(network, &form.system, &form.terms, &mut budget);
+        // An outer step that was cut off is a poor centre for the next.
+        last |= monitor.pause(network, Holders::Each, |snapshot| match last {
+            true => snapshot.put("newton", &before),
+            false => snapshot.put("newton", &(&*newton, outer + 1, bound, budget.spent)),
+        });
     }
     unreachable!("the last outer step returns")
 }
@@ -122,14 +132,12 @@ impl PathSolver for NewtonPath<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let one = |&level: &f64| {
+        monitor.along(network, levels, |network, level, _, monitor| {
             let (solution, warnings) = self.among_holders(network, |network, form, newton| {
                 (solve(network, form, newton, level, monitor), monitor.warnings.clone())
             });
             monitor.warnings = warnings;
-            monitor.ended(network, level, &solution);
             solution
-        };
-        Path { solutions: levels.iter().map(one).collect(), folds: Vec::new() }
+        })
     }
 }

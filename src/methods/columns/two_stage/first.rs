@@ -1,9 +1,12 @@
 //! The first stage: the dual of the problem itself. The multipliers of its steps converge to an answer too.
 
+use serde::{Deserialize, Serialize};
+
 use super::iteration::{Iteration, Motion, Saved};
 use super::judge::{Judge, Look};
 use super::plan::Scheme;
 use crate::matrix::kernels::norm;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::columns::form::{Form, Primal};
 use crate::methods::{Solution, Status};
 use crate::network::Network;
@@ -17,6 +20,7 @@ const RESTING_CHECKS: u32 = 3;
 const SUSPICIOUS_ROUNDS: u64 = 160;
 
 /// How the stage ended, and what the second starts from.
+#[derive(Serialize, Deserialize)]
 pub(super) struct Ending {
     pub solution: Solution,
     pub saved: Saved,
@@ -63,18 +67,22 @@ pub(super) fn solve(
     network: &mut Network,
     judge: &mut Judge<'_, '_>,
     scheme: Scheme,
-    start: Option<Saved>,
+    (start, resumed): (Option<Saved>, &Snapshot),
     share: f64,
 ) -> Ending {
     let (form, tol) = (judge.form, share * judge.monitor.tol);
     let unit = if form.sigma.is_some() { form.terms.lambda } else { 1.0 };
     let mut iteration = Iteration::new(network, form, form.terms.clone(), scheme.in_units(unit));
     start.into_iter().for_each(|saved| iteration.restore(saved));
+    judge.restore(&mut iteration, resumed);
     iteration
         .retune(network, 0.1 * norm(&form.terms.right_side[form.data_rows.clone()]).max(f64::MIN_POSITIVE));
 
     let variables = form.system.variables();
     let mut look = first_look(network, judge, &iteration.term.x[..variables]);
+    if look.is_late {
+        judge.pause(network, &iteration, |_| {});
+    }
     let mut suspicion = Suspicion { earlier: (0, [f64::INFINITY; 2]), asked: false };
     let (mut best, mut resting, mut projects_below): (Option<Look>, _, _) = (None, 0, f64::INFINITY);
     loop {
@@ -119,6 +127,6 @@ pub(super) fn solve(
         if best.as_ref().is_none_or(|best| judge.prefers(&look, best)) {
             best = Some(look);
         }
-        look = judge.run_and_look(network, &mut iteration);
+        look = judge.run_and_look(network, &mut iteration, |_| {});
     }
 }

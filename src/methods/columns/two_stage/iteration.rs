@@ -1,5 +1,7 @@
 //! One scheme at work on one agent: a splitting, the agent's term, and the steps that the data suggest.
 
+use serde::{Deserialize, Serialize};
+
 use super::acceleration::Acceleration;
 use super::plan::{Family, Scheme};
 use super::splitting::{ConsensusAdmm, DistributedAveraging, LocalAveraging, Splitting, Steps};
@@ -23,7 +25,7 @@ const LARGEST_CHANGE: f64 = 10.0;
 const STEP_RANGE: (f64, f64) = (1e-9, 1e6);
 
 /// What an agent needs to go on: the splitting's state, its variables, and the step that they are scaled for.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct Saved {
     pub state: Vec<f64>,
     pub x: Vec<f64>,
@@ -55,7 +57,7 @@ pub(super) struct Iteration<'a> {
     /// This agent's part of the last round's squared change, in that norm.
     change: f64,
     /// The round of the last change of step.
-    adapted_at: u64,
+    pub adapted_at: u64,
 }
 
 impl<'a> Iteration<'a> {

@@ -1,8 +1,7 @@
 //! The tests of the stopping rule, which both stages share.
 
-use std::time::Instant;
-
 use super::iteration::{Iteration, Motion};
+use crate::methods::checkpoint::{Holders, Snapshot};
 use crate::methods::columns::auxiliary;
 use crate::methods::columns::form::{Form, Primal};
 use crate::methods::{Monitor, Solution, Status};
@@ -40,17 +39,53 @@ impl Judge<'_, '_> {
         self.monitor.max_iter.unwrap_or(ROUNDS).saturating_sub(self.spent + rounds)
     }
 
-    /// Runs until the next check. A check costs about eight global rounds, so checks thin out. Collective.
-    pub fn run_and_look(&self, network: &mut Network, iteration: &mut Iteration<'_>) -> Look {
+    /// Goes on with a stage's iteration from a checkpoint. `retune` must follow.
+    pub fn restore(&mut self, iteration: &mut Iteration<'_>, snapshot: &Snapshot) {
+        if let Some((saved, counts)) = snapshot.get("iteration") {
+            iteration.restore(saved);
+            (iteration.rounds, iteration.adapted_at, self.bound) = counts;
+        }
+    }
+
+    fn save(iteration: &Iteration<'_>, bound: f64, snapshot: &mut Snapshot) {
+        snapshot.put("iteration", &(iteration.save(), (iteration.rounds, iteration.adapted_at, bound)));
+    }
+
+    /// Saves an iteration that is out of time, with the `rest` of its stage. Collective.
+    pub fn pause(&mut self, network: &mut Network, iteration: &Iteration<'_>, rest: impl Fn(&mut Snapshot)) {
+        self.monitor.pause(network, Holders::Each, |snapshot| {
+            Self::save(iteration, self.bound, snapshot);
+            rest(snapshot);
+        });
+    }
+
+    /// Runs until the next check. A check costs about eight global rounds, so checks thin out. `rest` saves what
+    /// else the stage carries. Collective.
+    pub fn run_and_look(
+        &mut self,
+        network: &mut Network,
+        iteration: &mut Iteration<'_>,
+        rest: impl Fn(&mut Snapshot),
+    ) -> Look {
         let stride = iteration.stride(network);
         let interval = (iteration.rounds / 16).clamp(20, 500).max(2 * stride).next_multiple_of(stride);
-        iteration.run(network, interval.min(self.remaining(iteration.rounds)));
+        let (end, mut stopped) = (iteration.rounds + interval.min(self.remaining(iteration.rounds)), false);
+        while iteration.rounds < end && !stopped {
+            iteration.run(network, stride.min(end - iteration.rounds));
+            stopped = self.monitor.tick(network, |snapshot| {
+                Self::save(iteration, self.bound, snapshot);
+                rest(snapshot);
+            });
+        }
 
         let system = &self.form.system;
         let (mut w, distance) = iteration.multipliers(network);
         w.truncate(system.rows());
-        let mut worst = [distance, f64::from(self.monitor.deadline.is_some_and(|end| Instant::now() >= end))];
+        let mut worst = [distance, f64::from(self.monitor.deadline.has_passed())];
         network.max(&mut worst);
+        if worst[1] > 0.0 {
+            self.pause(network, iteration, rest);
+        }
         let primal = self.form.primal(network, &iteration.term.x[..system.variables()], self.monitor.tol);
         let motion = iteration.review(network);
         let size = self.form.scaling.response_norm;

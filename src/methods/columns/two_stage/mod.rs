@@ -60,13 +60,11 @@ impl<'a> TwoStage<'a> {
         let (Plan { first: scheme, second }, start) = (self.plan, Instant::now());
         let demanded = second.is_some_and(|second| second.demanded);
         let mut judge = Judge { form: &self.form, monitor, level, bound: 0.0, spent: 0 };
-        let first = first::solve(
-            network,
-            &mut judge,
-            scheme,
-            self.saved.take(),
-            if demanded { FIRST_SHARE } else { 1.0 },
-        );
+        let resumed = judge.monitor.resumed().unwrap_or_default();
+        let first = resumed.get("first").unwrap_or_else(|| {
+            let share = if demanded { FIRST_SHARE } else { 1.0 };
+            first::solve(network, &mut judge, scheme, (self.saved.take(), &resumed), share)
+        });
         let Solution { status, iterations, .. } = first.solution;
         judge.spent = iterations;
         let mut stages =
@@ -77,8 +75,13 @@ impl<'a> TwoStage<'a> {
             let start = Instant::now();
             let wanted =
                 if status == Status::Optimal { demanded } else { status == Status::Limit && first.at_rest };
-            if wanted && judge.remaining(0) > 0 && !judge.monitor.is_spent(network, iterations) {
-                solution = second::solve(network, &mut judge, plan, &first);
+            if wanted && judge.remaining(0) > 0 {
+                let is_late = judge.monitor.is_spent(network, iterations);
+                // The first stage's answer must not pass for the finished fit.
+                judge.monitor.agree_on_stop(network, is_late);
+                solution = (!is_late)
+                    .then(|| second::solve(network, &mut judge, plan, (&first, &resumed)))
+                    .flatten();
             }
             let (iterations, seconds) = match &solution {
                 Some(solution) => (solution.iterations - iterations, seconds_since(network, start)),
@@ -111,11 +114,6 @@ impl PathSolver for TwoStage<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let one = |&level: &f64| {
-            let solution = self.solve_at(network, level, monitor);
-            monitor.ended(network, level, &solution);
-            solution
-        };
-        Path { solutions: levels.iter().map(one).collect(), folds: Vec::new() }
+        monitor.along(network, levels, |network, level, _, monitor| self.solve_at(network, level, monitor))
     }
 }

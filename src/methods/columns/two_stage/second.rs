@@ -8,6 +8,7 @@ use super::judge::Judge;
 use super::plan::Recovery;
 use super::term::Gradient;
 use crate::matrix::kernels::norm;
+use crate::methods::checkpoint::Snapshot;
 use crate::methods::columns::form::{Form, Terms};
 use crate::methods::{Solution, Status};
 use crate::network::Network;
@@ -50,7 +51,7 @@ pub(super) fn solve(
     network: &mut Network,
     judge: &mut Judge<'_, '_>,
     plan: Recovery,
-    first: &Ending,
+    (first, resumed): (&Ending, &Snapshot),
 ) -> Option<Solution> {
     let (form, x, tol) = (judge.form, &first.saved.x, judge.monitor.tol);
     let metric = &form.system.metric;
@@ -78,14 +79,22 @@ pub(super) fn solve(
     let mut iteration = Iteration::new(network, form, terms, plan.scheme.in_units(unit));
     iteration.start_at(&first.w, first.saved.length);
     iteration.term.x.clone_from(x);
+    // A gradient step is only as long as α, so those schemes gain nothing from a smaller one.
+    let mut halvings = if plan.scheme.gradient == Gradient::Everywhere { MOST_HALVINGS } else { 0 };
+    if let Some(saved) = resumed.get("second") {
+        (ridge, centre, halvings) = saved;
+        judge.restore(&mut iteration, resumed);
+    }
     iteration.term.regularize(ridge.clone(), centre.clone());
     iteration.retune(network, 1.0);
     let has_fallback = plan.recentres && first.solution.status == Status::Optimal;
     let patience = if has_fallback { (PATIENCE.0 * judge.spent).max(PATIENCE.1) } else { u64::MAX };
-    // A gradient step is only as long as α, so those schemes gain nothing from a smaller one.
-    let mut halvings = if plan.scheme.gradient == Gradient::Everywhere { MOST_HALVINGS } else { 0 };
     loop {
-        let (look, rounds) = (judge.run_and_look(network, &mut iteration), iteration.rounds);
+        let look = judge.run_and_look(network, &mut iteration, |snapshot| {
+            snapshot.put("first", first);
+            snapshot.put("second", &(&ridge, &centre, halvings));
+        });
+        let rounds = iteration.rounds;
         let motion = look.motion.relative.max(look.motion.in_fit / size);
         let solved = motion <= (SOLVED * tol).max(1e-13);
         let last = look.is_late

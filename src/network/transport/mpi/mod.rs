@@ -101,7 +101,20 @@ impl MpiTransport {
     }
 }
 
+/// A barrier that leaves the cores to the ranks which still work. Collective.
+pub(in crate::network) fn sleep_until_all_arrive(ranks: &SimpleCommunicator) {
+    let mut barrier = ranks.immediate_barrier();
+    while let Err(pending) = barrier.test() {
+        barrier = pending;
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+}
+
 impl Transport for MpiTransport {
+    fn communicator(&self) -> Option<&SimpleCommunicator> {
+        Some(&self.all.0)
+    }
+
     fn rank(&self) -> usize {
         self.all.0.rank() as usize
     }

@@ -1,0 +1,106 @@
+//! A regression problem and the agents that solve it.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use super::{DataArgs, DivisionArgs, ModelArgs, SolverArgs, positive};
+use crate::error::{Result, require};
+use crate::io::{DataSpec, Division, Loaded, Readers, Role, load};
+use crate::methods::{Method, Solver};
+use crate::network::{Averaging, Network, Topology};
+use crate::problem::{Model, Partition};
+
+#[derive(Args)]
+pub struct ProblemArgs {
+    #[command(flatten)]
+    data: DataArgs,
+    /// A weight wᵢ ≥ 0 for each row
+    #[arg(long, value_name = "COLUMN|FILE", help_heading = "Data")]
+    weights: Option<String>,
+    /// Take X = I, to denoise the response as a series
+    #[arg(long, help_heading = "Data")]
+    identity: bool,
+    #[command(flatten)]
+    model: ModelArgs,
+    #[command(flatten)]
+    pub solver: SolverArgs,
+
+    #[command(flatten, next_help_heading = "Agents")]
+    division: DivisionArgs,
+    /// Run this many agents on threads; under mpirun or srun, each rank is an agent
+    #[arg(long, value_name = "N", value_parser = positive)]
+    pub agents: Option<usize>,
+    /// Who talks to whom: ring, path, star, grid, complete, regular:D, random:P, geometric:R or a file
+    #[arg(long, default_value = "ring")]
+    pub graph: Topology,
+}
+
+/// All that was read.
+pub struct Problem {
+    pub loaded: Loaded,
+    pub model: Model,
+    pub solver: Solver,
+}
+
+impl ProblemArgs {
+    pub fn spec(&self, fold_ids: Option<&str>) -> Result<DataSpec> {
+        let spec = self.data.spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, fold_ids)]);
+        self.model.check(!spec.categorical.is_empty())?;
+        Ok(DataSpec { identity: self.identity, ..spec })
+    }
+
+    /// Every argument that may name a file to read.
+    pub fn inputs(&self, spec: &DataSpec) -> Vec<PathBuf> {
+        let named = self.model.inputs().chain([self.graph.to_string().into()]);
+        spec.inputs().chain(named).chain(self.solver.mixing_weights.clone()).collect()
+    }
+
+    /// The user's division, with what the method demands of it, and folds that are agents.
+    pub fn division(&self, method: Method, folds_are_agents: bool) -> Result<Division<'_>> {
+        let (mut division, mut because) = (self.division.division(), "--partition".to_owned());
+        let demands = [
+            (format!("--method {method}"), method.partition()),
+            ("--folds agents".to_owned(), folds_are_agents.then_some(Partition::Rows)),
+            (
+                "--penalty l0".to_owned(),
+                (self.model.is_l0() && method == Method::Auto).then_some(Partition::Rows),
+            ),
+        ];
+        for (flag, needed) in demands {
+            let Some(needed) = needed else { continue };
+            let given = *division.partition.get_or_insert(needed);
+            require!(
+                given == needed,
+                "{flag} needs the data divided by {}, but {because} asks for {}",
+                needed.name(),
+                given.name()
+            );
+            because = flag;
+        }
+        if method == Method::Auto && self.solver.solver().averaging == Averaging::Gossip {
+            division.partition.get_or_insert(Partition::Rows);
+        }
+        Ok(division)
+    }
+
+    /// Joins the agents, and reads the data and the files of the model. Collective.
+    pub fn read(
+        &self,
+        network: &mut Network,
+        spec: &DataSpec,
+        division: Division<'_>,
+        has_lambda: bool,
+    ) -> Result<Problem> {
+        let (mut solver, agents) = (self.solver.solver(), network.agents());
+        network.connect(&self.graph, solver.seed)?;
+        let loaded = load(network, spec, division)?;
+        let model = Readers::all(network)
+            .ask_leader(|| self.model.model(&loaded.layout.group_labels(), has_lambda, &spec.options))?;
+        if self.solver.mixing_weights.is_some() {
+            solver.mixing_weights = Readers::all(network)
+                .ask_leader(|| self.solver.read_mixing_weights(agents, &spec.options))?;
+        }
+        Ok(Problem { loaded, model, solver })
+    }
+}

@@ -1,0 +1,181 @@
+//! `riata compare`
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, ValueEnum};
+
+use super::args::{Problem, ProblemArgs, number};
+use super::console::{tell, tell_notes};
+use super::{Run, exit_code, on_leader, study};
+use crate::error::{Result, input_error, require};
+use crate::io::check_not_input;
+use crate::methods::{Method, Solver, Stage1, Stage2};
+use crate::network::Network;
+use crate::problem::Partition;
+use crate::studies::{Comparison, Entrant, Level};
+
+/// Run several methods on one problem and graph, against one certified reference
+#[derive(Args)]
+#[command(
+    group = ArgGroup::new("strength"),
+    mut_arg("method", |arg| arg.help("The method of the reference")),
+    mut_arg("set", |arg| arg.help("Settings for each of the methods that has them")),
+    after_help = "\
+Examples:
+  riata compare data.csv --standardize --agents 8 --methods dlasso,dqp,nids,admm --out versus
+  mpirun -n 7 riata compare data.csv --lambda 8.5 --graph grid --methods dlasso,dlasso:c=6:accelerate=off
+  riata compare wide.npy --agents 8 --sigma 0.2 --methods newton,two-stage:stage1=la-dr"
+)]
+pub struct CompareCommand {
+    /// The methods, each perhaps with settings of its own after colons
+    #[arg(long, value_name = "A,B:NAME=VALUE,…", value_delimiter = ',', value_parser = entry, required = true)]
+    methods: Vec<Entry>,
+    /// The weight λ of the penalty
+    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
+    lambda: Option<f64>,
+    /// λ as a share of λmax [default: 0.1]
+    #[arg(long, group = "strength", value_name = "SHARE", value_parser = number, allow_hyphen_values = true)]
+    lambda_ratio: Option<f64>,
+    /// Minimise the penalty with the residual's norm at most σ
+    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
+    sigma: Option<f64>,
+    #[command(flatten)]
+    problem: ProblemArgs,
+
+    /// Write result.json, CSV files and report.html to this folder
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    out: Option<PathBuf>,
+    /// Print the result as JSON instead of the table
+    #[arg(long, help_heading = "Output")]
+    json: bool,
+    /// Leave out progress and notes; warnings and errors remain
+    #[arg(long, short, help_heading = "Output")]
+    quiet: bool,
+}
+
+/// One of `--methods`.
+#[derive(Clone)]
+struct Entry {
+    label: String,
+    method: Method,
+    stages: (Option<Stage1>, Option<Stage2>),
+    set: Vec<(String, String)>,
+}
+
+fn named<T: ValueEnum>(name: &str) -> std::result::Result<T, String> {
+    T::from_str(name, false).map_err(|_| {
+        let values = T::value_variants().iter().filter_map(T::to_possible_value);
+        format!(
+            "'{name}' is none of {}",
+            values.map(|value| value.get_name().to_owned()).collect::<Vec<_>>().join(", ")
+        )
+    })
+}
+
+fn entry(text: &str) -> std::result::Result<Entry, String> {
+    let mut parts = text.trim().split(':');
+    let method = named(parts.next().unwrap_or_default())?;
+    let mut entry = Entry { label: text.trim().into(), method, stages: (None, None), set: Vec::new() };
+    for part in parts {
+        match part.split_once('=').ok_or("expected NAME=VALUE after a colon")? {
+            ("stage1", scheme) => entry.stages.0 = Some(named(scheme)?),
+            ("stage2", scheme) => entry.stages.1 = Some(named(scheme)?),
+            (name, value) => entry.set.push((name.into(), value.into())),
+        }
+    }
+    Ok(entry)
+}
+
+impl Entry {
+    fn takes(&self, name: &str) -> bool {
+        self.method.settings().iter().any(|setting| setting.name == name)
+    }
+
+    /// The command's solver, with those of its settings that this method has, and then the entry's own.
+    fn solver(&self, common: &Solver) -> Solver {
+        let (shared, staged) = (common.set.clone().into_iter(), self.method == Method::TwoStage);
+        Solver {
+            method: self.method,
+            set: shared.filter(|(name, _)| self.takes(name)).chain(self.set.clone()).collect(),
+            stage1: self.stages.0.or(common.stage1.filter(|_| staged)),
+            stage2: self.stages.1.or(common.stage2.filter(|_| staged)),
+            mixing_weights: common.mixing_weights.clone().filter(|_| self.takes("mixing")),
+            ..common.clone()
+        }
+    }
+}
+
+impl CompareCommand {
+    /// The partitions to read, and the place among them of the reference's and then each entry's. A method that
+    /// takes either partition shares the first one that another needs.
+    fn partitions(&self, reference: Method) -> Result<(Vec<Option<Partition>>, Vec<usize>)> {
+        let methods = [reference].into_iter().chain(self.methods.iter().map(|entry| entry.method));
+        let needs = methods.map(|method| Ok(self.problem.division(method, false)?.partition));
+        let needs: Vec<Option<Partition>> = needs.collect::<Result<_>>()?;
+        let mut distinct = vec![needs.iter().copied().flatten().next()];
+        distinct.extend(needs.iter().copied().find(|need| need.is_some() && *need != distinct[0]));
+        let places = needs.iter().map(|need| usize::from(need.is_some() && *need != distinct[0])).collect();
+        Ok((distinct, places))
+    }
+}
+
+impl Run for CompareCommand {
+    fn threads(&self) -> Option<usize> {
+        self.problem.agents
+    }
+
+    fn run(&self, network: &mut Network) -> Result<u8> {
+        let (spec, common) = (self.problem.spec(None)?, self.problem.solver.solver());
+        if let Some(name) = common.set.keys().find(|name| !self.methods.iter().any(|entry| entry.takes(name)))
+        {
+            return Err(input_error!(
+                "none of --methods has a setting named '{name}'; `riata methods` lists them"
+            ));
+        }
+        let (partitions, places) = self.partitions(common.method)?;
+        require!(
+            !crate::io::is_sharded(&spec.path) || partitions.len() == 1,
+            "some of --methods need rows and others columns, but shards hold only one of the two"
+        );
+        if let Some(out) = &self.out {
+            study::check_folder(network, out)?;
+            let inputs = self.problem.inputs(&spec);
+            on_leader(network, || {
+                Comparison::files().try_for_each(|name| check_not_input(&out.join(name), &inputs))
+            })?;
+        }
+        let read = |partition| {
+            let division = crate::io::Division { partition, ..self.problem.division(Method::Auto, false)? };
+            self.problem.read(network, &spec, division, self.sigma.is_none())
+        };
+        let problems: Vec<Problem> = partitions.into_iter().map(read).collect::<Result<_>>()?;
+        let (Problem { loaded, model, solver }, speaks) = (&problems[0], network.rank() == 0 && !self.quiet);
+        if speaks {
+            tell_notes(&loaded.notes);
+        }
+
+        let entrant = |(entry, &place): (&Entry, &usize)| Entrant {
+            label: entry.label.clone(),
+            data: &problems[place].loaded.dataset,
+            solver: entry.solver(solver),
+        };
+        let comparison = Comparison {
+            model,
+            level: match (self.lambda, self.sigma) {
+                (Some(lambda), _) => Level::Lambda(lambda),
+                (_, Some(sigma)) => Level::Sigma(sigma),
+                _ => Level::Ratio(self.lambda_ratio.unwrap_or(0.1)),
+            },
+            reference: (&problems[places[0]].loaded.dataset, solver),
+            entrants: self.methods.iter().zip(&places[1..]).map(entrant).collect(),
+            graph: self.problem.graph.to_string(),
+        };
+        let (result, status) = comparison.run(network, |label| {
+            if speaks {
+                tell(&format!("progress: running {label}"));
+            }
+        })?;
+        study::publish(network, &result, self.out.as_deref(), self.json)?;
+        Ok(exit_code(status))
+    }
+}

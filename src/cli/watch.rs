@@ -1,0 +1,62 @@
+//! All that goes on beside a solve: progress, the trace, checkpoints, and the details for a report.
+
+use std::cell::Cell;
+
+use super::args::OutputArgs;
+use super::console::tell;
+use super::progress::Progress;
+use super::signals;
+use crate::error::Result;
+use crate::io::{CheckpointFolder, Details, Sampler, Trace, counted};
+use crate::methods::Check;
+use crate::methods::checkpoint::{Checkpoints, Event};
+use crate::network::Network;
+
+pub struct Watched<T> {
+    pub outcome: T,
+    /// On the leader, without the graph and the series.
+    pub details: Details,
+    /// Whether the trace could be written. The result comes first, so this is for afterwards.
+    pub traced: Result<()>,
+}
+
+/// Runs `solve` with an observer and the user's checkpoints. Collective.
+pub fn watched<T>(
+    network: &mut Network,
+    output: &OutputArgs,
+    solve: impl FnOnce(&mut Network, &mut dyn FnMut(&Check), Option<Checkpoints<'_>>) -> Result<T>,
+) -> Result<Watched<T>> {
+    let resumed = Cell::new(false);
+    let announce = |event: Event| match event {
+        Event::Resumed(fits) => {
+            resumed.set(true);
+            if !output.quiet {
+                tell(&format!("note: resuming from the checkpoint, with {} finished", counted(fits, "fit")));
+            }
+        }
+        Event::NotSaved(error) => tell(&format!("warning: {error}; the solve goes on, and will try again")),
+    };
+    let folder = output.checkpoint.as_deref().map(CheckpointFolder);
+    let checkpoints = folder.as_ref().map(|shelf| Checkpoints {
+        shelf,
+        resume: output.resume,
+        every: output.checkpoint_every,
+        signal: signals::raised(),
+        tell: &announce,
+    });
+
+    let mut trace =
+        output.trace.as_deref().filter(|_| network.rank() == 0).map(|path| Trace::new(path, &resumed));
+    let (mut progress, mut sampler) = ((!output.quiet).then(Progress::new), Sampler::default());
+    let mut observer = |check: &Check| {
+        trace.iter_mut().for_each(|trace| trace.record(check));
+        progress.iter_mut().for_each(|progress| progress.show(check));
+        sampler.record(check);
+    };
+    let (outcome, usage) = network.metered(|network| solve(network, &mut observer, checkpoints));
+    let outcome = outcome?;
+    drop(progress);
+    let details =
+        Details { by_agent: network.gather(&usage), convergence: sampler.finish(), ..Details::default() };
+    Ok(Watched { outcome, details, traced: trace.map_or(Ok(()), Trace::finish) })
+}

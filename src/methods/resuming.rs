@@ -1,0 +1,173 @@
+//! What a method tells its monitor so that a job can be stopped and resumed. Without checkpoints, none of it
+//! communicates.
+
+use super::checkpoint::{Checkpoints, Holders, Identity, Keeper, Snapshot};
+use super::{FoldErrors, Monitor, Path, Solution};
+use crate::error::Result;
+use crate::network::Network;
+
+impl<'a> Monitor<'a> {
+    /// Keeps checkpoints from here on. Collective.
+    pub fn keep(
+        &mut self,
+        network: &mut Network,
+        request: Checkpoints<'a>,
+        identity: Identity,
+    ) -> Result<()> {
+        let keeper = Keeper::open(network, request, identity)?;
+        self.warnings.clone_from(&keeper.journal.warnings);
+        (self.deadline.signal, self.keeper) = (Some(request.signal), Some(keeper));
+        Ok(())
+    }
+
+    pub fn keeps_checkpoints(&self) -> bool {
+        self.keeper.is_some()
+    }
+
+    /// Whether a signal has stopped the job. The remaining fits are then left out.
+    pub fn is_interrupted(&self) -> bool {
+        self.keeper.as_ref().is_some_and(Keeper::is_interrupted)
+    }
+
+    /// The keeper, unless the job has stopped.
+    fn recording(&mut self) -> Option<&mut Keeper<'a>> {
+        self.keeper.as_mut().filter(|keeper| !keeper.has_stopped())
+    }
+
+    /// Solves at each level that the checkpoint lacks. `fit` also gets the answer before. Collective.
+    pub fn along(
+        &mut self,
+        network: &mut Network,
+        levels: &[f64],
+        mut fit: impl FnMut(&mut Network, f64, Option<&Solution>, &mut Self) -> Solution,
+    ) -> Path {
+        let mut solutions = self.recall();
+        for &level in levels.iter().skip(solutions.len()) {
+            let solution = fit(network, level, solutions.last(), self);
+            self.agree_on_stop(network, !solution.status.is_success());
+            self.settle(&solution);
+            self.ended(network, level, &solution);
+            solutions.push(solution);
+            if self.is_interrupted() {
+                break;
+            }
+        }
+        Path { solutions, folds: Vec::new() }
+    }
+
+    /// λmax as the checkpoint has it, or else as `find` gives it.
+    pub fn recall_lambda_max(&mut self, find: impl FnOnce(&mut Self) -> f64) -> f64 {
+        let known = self.keeper.as_ref().and_then(|keeper| keeper.journal.lambda_max);
+        let lambda_max = known.unwrap_or_else(|| find(self));
+        self.keeper.iter_mut().for_each(|keeper| keeper.journal.lambda_max = Some(lambda_max));
+        lambda_max
+    }
+
+    /// The leading fits of the present path that the checkpoint has.
+    pub fn recall(&mut self) -> Vec<Solution> {
+        let finished = self.keeper.as_ref().map_or(&[][..], |keeper| keeper.journal.finished(self.fold));
+        self.fits_done += finished.len();
+        finished.to_vec()
+    }
+
+    pub fn fold_errors(&self, fold: usize) -> Option<&FoldErrors> {
+        self.keeper.as_ref()?.journal.folds.get(&fold)
+    }
+
+    /// The iterates of the next fit, if the checkpoint has them.
+    pub fn resumed(&mut self) -> Option<Snapshot> {
+        self.keeper.as_mut()?.resumed(self.fold)
+    }
+
+    /// Records the next fit of the present path as finished.
+    pub fn settle(&mut self, solution: &Solution) {
+        let fold = self.fold;
+        if let Some(keeper) = self.recording() {
+            keeper.journal.push(fold, solution.clone());
+        }
+    }
+
+    /// Records the whole path on all rows. Collective.
+    pub fn close_path(&mut self, network: &mut Network, solutions: &[Solution]) {
+        self.agree_on_stop(network, solutions.iter().any(|solution| !solution.status.is_success()));
+        if let Some(keeper) = self.recording() {
+            keeper.journal.path = solutions.to_vec();
+        }
+    }
+
+    /// Records a whole fold. Collective.
+    pub fn close_fold(&mut self, network: &mut Network, fold: usize, errors: &FoldErrors) {
+        self.agree_on_stop(network, errors.status.iter().any(|status| !status.is_success()));
+        if let Some(keeper) = self.recording() {
+            keeper.journal.close_fold(fold, errors.clone());
+        }
+    }
+
+    /// Must follow work that only some agents did, or that `fell_short` of its goal. Collective.
+    pub fn agree_on_stop(&mut self, network: &mut Network, fell_short: bool) {
+        if let Some(keeper) = &mut self.keeper {
+            keeper.agree_on_stop(network, self.deadline, fell_short);
+        }
+        self.heed_stop();
+    }
+
+    /// Saves if that is due or the job must stop, and says whether it must. `fill` gives the iterates of the fit
+    /// after the last settled one. Collective.
+    pub fn pause(
+        &mut self,
+        network: &mut Network,
+        holders: Holders,
+        fill: impl FnOnce(&mut Snapshot),
+    ) -> bool {
+        self.poll(network, holders, false, fill)
+    }
+
+    /// A [`pause`](Self::pause) after some rounds only, for methods whose rounds are short. Collective.
+    pub fn tick(&mut self, network: &mut Network, fill: impl FnOnce(&mut Snapshot)) -> bool {
+        self.keeper.as_mut().is_some_and(Keeper::tick) && self.poll(network, Holders::Each, true, fill)
+    }
+
+    fn poll(
+        &mut self,
+        network: &mut Network,
+        holders: Holders,
+        is_tick: bool,
+        fill: impl FnOnce(&mut Snapshot),
+    ) -> bool {
+        let deadline = self.deadline;
+        if self.recording().is_some_and(|keeper| keeper.poll(network, deadline, is_tick)) {
+            self.save(network, holders, fill);
+        }
+        self.heed_stop()
+    }
+
+    /// The last save, from which a resumed job has only to report. Collective.
+    pub fn conclude(&mut self, network: &mut Network, holders: Holders, fill: impl FnOnce(&mut Snapshot)) {
+        if let Some(keeper) = self.recording() {
+            keeper.journal.is_complete = true;
+            self.save(network, holders, fill);
+        }
+        if self.keeper.as_ref().is_some_and(|keeper| keeper.is_behind) {
+            self.warn(
+                "the last checkpoint was not saved, so --resume would start from an earlier point".into(),
+            );
+        }
+    }
+
+    /// Collective.
+    fn save(&mut self, network: &mut Network, holders: Holders, fill: impl FnOnce(&mut Snapshot)) {
+        if let Some(keeper) = &mut self.keeper {
+            keeper.journal.warnings.clone_from(&self.warnings);
+            keeper.save(network, (self.fold, holders), fill);
+        }
+    }
+
+    /// Passes an agreed stop on to the solvers of an agent that got no signal itself.
+    fn heed_stop(&mut self) -> bool {
+        let stopped = self.keeper.as_ref().is_some_and(Keeper::has_stopped);
+        if stopped {
+            self.deadline.at = Some(self.started);
+        }
+        stopped
+    }
+}

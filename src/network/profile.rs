@@ -1,0 +1,84 @@
+//! Measuring the network: on some of its agents, and with waiting told apart from transfer.
+
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::transport::mpi::sleep_until_all_arrive;
+use super::{Network, Usage};
+use crate::error::Result;
+
+/// The doubles in a message that shows the bandwidth, and the exchanges that are timed with it and with one double.
+const LONG_MESSAGE: usize = 1 << 16;
+const PROBES: (usize, usize) = (20, 200);
+
+/// What a message between neighbours costs.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub latency_seconds: f64,
+    pub bytes_per_second: f64,
+}
+
+impl Network {
+    pub(crate) fn is_on_ranks(&self) -> bool {
+        self.transport.communicator().is_some()
+    }
+
+    /// Runs `body` on the first few ranks while the others sleep or, without ranks, on so many threads. The leader
+    /// gets its result. Collective.
+    pub(crate) fn on_first<T: Send>(
+        &mut self,
+        agents: usize,
+        body: impl Fn(&mut Self) -> T + Sync,
+    ) -> Result<Option<T>> {
+        use mpi::topology::{Color, Communicator};
+        let Some(all) = self.transport.communicator() else {
+            return Ok(Self::threads(agents, body)?.into_iter().next());
+        };
+        let colour = if self.rank < agents { Color::with_value(0) } else { Color::undefined() };
+        let result = all.split_by_color(colour).map(|first| body(&mut Self::mpi(&first)));
+        sleep_until_all_arrive(all);
+        Ok(result.filter(|_| self.rank == 0))
+    }
+
+    /// Whether the agents of any machine outnumber its cores. Collective.
+    pub(crate) fn is_oversubscribed(&mut self) -> bool {
+        let mut crowded = [f64::from(self.shares_a_core)];
+        self.max(&mut crowded);
+        crowded[0] > 0.0
+    }
+
+    /// As [`metered`](Self::metered), but the seconds of waiting are taken out of the times and given apart. The
+    /// agent that is quickest in a round waited for nobody, so all that another takes beyond that is waiting. This
+    /// needs no barrier, which would change what it measures. Collective.
+    pub(crate) fn profiled<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> (T, Usage, f64) {
+        // All start together.
+        self.max(&mut [0.0]);
+        self.meter.log = Some(Default::default());
+        let (result, usage) = self.metered(work);
+        let [neighbor_seconds, collective_seconds] =
+            self.meter.log.take().unwrap_or_default().map(|mut rounds| {
+                rounds.iter_mut().for_each(|seconds| *seconds = -*seconds);
+                self.max(&mut rounds);
+                rounds.iter().fold(0.0, |sum, negated| sum - negated)
+            });
+        let waiting =
+            usage.neighbor_seconds + usage.collective_seconds - neighbor_seconds - collective_seconds;
+        (result, Usage { neighbor_seconds, collective_seconds, ..usage }, waiting.max(0.0))
+    }
+
+    /// Times short and long exchanges along the graph. Collective.
+    pub(crate) fn probe_link(&mut self) -> Link {
+        let degree = self.neighbors().len();
+        let mut seconds = [(1, PROBES.1), (LONG_MESSAGE, PROBES.0)].map(|(length, rounds)| {
+            let (send, mut receive) = (vec![1.0; length], vec![0.0; length * degree]);
+            self.exchange(&send, &mut receive);
+            let start = Instant::now();
+            (0..rounds).for_each(|_| self.exchange(&send, &mut receive));
+            start.elapsed().as_secs_f64() / rounds as f64
+        });
+        self.max(&mut seconds);
+        let bytes = (size_of::<f64>() * LONG_MESSAGE * self.graph().max_degree) as f64;
+        Link { latency_seconds: seconds[0], bytes_per_second: bytes / seconds[1] }
+    }
+}

@@ -1,0 +1,127 @@
+//! A study as one HTML page. It has no script and fetches nothing, and its policy forbids both.
+
+use html_escape::{encode_double_quoted_attribute, encode_text};
+use plotters::style::RGBColor;
+
+use super::plot;
+use crate::error::{Error, Result};
+use crate::io::study::{Cell, Chart, Finding, Section, Sheet, Study, Style};
+use crate::io::{REPORT_MARK, rounded};
+
+/// The rest of a table is left to its CSV file.
+const MOST_ROWS: usize = 200;
+
+/// Text from a result, which stays text.
+fn text(raw: &str) -> String {
+    encode_text(&raw.replace(char::is_control, " ")).into_owned()
+}
+
+fn each<T>(items: impl IntoIterator<Item = T>, html: impl FnMut(T) -> String) -> String {
+    items.into_iter().map(html).collect()
+}
+
+pub(super) fn render(study: &Study) -> Result<String> {
+    let sections: String = study.sections.iter().map(section).collect::<Result<_>>()?;
+    Ok(format!(
+        r#"{REPORT_MARK}
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<style>
+{style}</style>
+</head>
+<body>
+<h1>{title}</h1>
+<p><code>riata {arguments}</code></p>
+{sections}<footer>From a run of riata {version}.</footer>
+</body>
+</html>
+"#,
+        title = text(&study.title),
+        style = include_str!("style.css"),
+        arguments = text(&study.arguments.join(" ")),
+        version = text(&study.version),
+    ))
+}
+
+fn section(section: &Section) -> Result<String> {
+    let charts: String = section.charts.iter().map(chart).collect::<Result<_>>()?;
+    Ok(format!(
+        "<section>\n<h2>{}</h2>\n{}{}<div class=\"charts\">\n{charts}</div>\n{}</section>\n",
+        text(&section.title),
+        each(&section.text, |paragraph| format!("<p>{}</p>\n", text(paragraph))),
+        findings(&section.findings),
+        each(&section.tables, sheet),
+    ))
+}
+
+fn table(caption: &str, head: &str, rows: &str) -> String {
+    format!(
+        "<figure><figcaption>{}</figcaption><div class=\"scroll\"><table>\n<tr>{head}</tr>\n{rows}</table></div></figure>\n",
+        text(caption)
+    )
+}
+
+fn findings(findings: &[Finding]) -> String {
+    let row = |Finding { claim, paper, ours, matches, .. }: &Finding| {
+        let verdict = if *matches { "matches" } else { "differs" };
+        let cells = each([claim, paper, ours], |cell| format!("<td>{}</td>", text(cell)));
+        format!("<tr><td class=\"{verdict}\">{verdict}</td>{cells}</tr>\n")
+    };
+    let head = "<th></th><th>Result</th><th>The paper</th><th>This run</th>";
+    if findings.is_empty() {
+        String::new()
+    } else {
+        table("The paper beside this run", head, &each(findings, row))
+    }
+}
+
+fn sheet(Sheet { title, columns, rows, .. }: &Sheet) -> String {
+    let shown = &rows[..rows.len().min(MOST_ROWS)];
+    let is_number =
+        |at: usize| shown.iter().any(|row| matches!(row.get(at), Some(Cell::Count(_) | Cell::Number(_))));
+    let cell = |tag: &str, at: usize, content: &str| {
+        format!("<{tag}{}>{}</{tag}>", if is_number(at) { " class=\"number\"" } else { "" }, text(content))
+    };
+    let row = |row: &Vec<Cell>| {
+        format!("<tr>{}</tr>\n", each(row.iter().enumerate(), |(at, value)| cell("td", at, &value.text())))
+    };
+    let cut = if shown.len() < rows.len() {
+        format!(" (the first {MOST_ROWS} of {} rows)", rows.len())
+    } else {
+        String::new()
+    };
+    table(
+        &format!("{title}{cut}"),
+        &each(columns.iter().enumerate(), |(at, name)| cell("th", at, name)),
+        &each(shown, row),
+    )
+}
+
+fn chart(chart: &Chart) -> Result<String> {
+    let failed = |cause| Error::System(format!("drawing '{}' failed: {cause}", chart.title));
+    let Some(svg) = plot::svg(chart).map_err(failed)? else { return Ok(String::new()) };
+    let css = |RGBColor(red, green, blue): RGBColor| format!("#{red:02x}{green:02x}{blue:02x}");
+    let mut legend = each(plot::keys(chart), |key| {
+        let class = match key.style {
+            Style::Dashed => "dashed",
+            Style::Dots => "dot",
+            _ => "line",
+        };
+        format!("<li><i class=\"{class}\" style=\"color:{}\"></i>{}</li>", css(key.colour), text(key.name))
+    });
+    if !chart.cells.is_empty() {
+        let ((low, high), scale) = (plot::heat_range(chart), plot::HEAT.map(css).join(","));
+        let bar = format!("<i class=\"heat\" style=\"background:linear-gradient(to right,{scale})\"></i>");
+        legend += &format!("<li>{}{bar}{}</li>", rounded(low, 3), rounded(high, 3));
+    }
+    Ok(format!(
+        "<figure><figcaption>{}</figcaption>\n<div role=\"img\" aria-label=\"{}\">{svg}</div><ul class=\"legend\">{legend}</ul></figure>\n",
+        text(&chart.title),
+        encode_double_quoted_attribute(&chart.title),
+    ))
+}

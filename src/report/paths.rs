@@ -1,0 +1,80 @@
+//! Coefficients as charts and a table, in a size that does not grow with the number of columns.
+
+use std::collections::BTreeMap;
+
+use crate::io::study::{Chart, Scale, Series, Sheet, Style, cells};
+use crate::methods::Fit;
+
+/// Two rounds of the colours.
+const MOST_NAMED: usize = 14;
+const MOST_PATHS: usize = 200;
+const MOST_LAMBDAS: usize = 200;
+const MOST_LISTED: usize = 40;
+
+/// A chart over the fits' λ, which is logarithmic unless that would hide λ = 0.
+pub(super) fn over_lambda(
+    fits: &[&Fit],
+    (name, title): (&str, &str),
+    y: Scale,
+    series: Vec<Series>,
+) -> Chart {
+    let is_logarithmic = fits.iter().all(|fit| fit.lambda > Some(0.0));
+    Chart::new(name, title, Scale { label: "λ".into(), is_logarithmic }, y, series)
+}
+
+/// A value for each fit, at its λ.
+pub(super) fn along(
+    fits: &[&Fit],
+    name: &str,
+    style: Style,
+    values: impl IntoIterator<Item = f64>,
+) -> Series {
+    Series::new(name, style, fits.iter().zip(values).filter_map(|(fit, value)| Some([fit.lambda?, value])))
+}
+
+/// The first columns to enter have names and colours, and some more are grey.
+pub(super) fn coefficient_paths(fits: &[&Fit], features: &[String]) -> Chart {
+    let mut entries = BTreeMap::new();
+    for (at, fit) in fits.iter().enumerate() {
+        for (&j, value) in fit.index.iter().zip(&fit.value) {
+            entries.entry(j).or_insert((at, value.abs()));
+        }
+    }
+    let mut order: Vec<(usize, (usize, f64))> = entries.into_iter().collect();
+    order.sort_by(|(_, a), (_, b)| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
+    let fits: Vec<&Fit> = fits.iter().rev().step_by(fits.len().div_ceil(MOST_LAMBDAS)).copied().collect();
+    let path = |(place, &(j, _)): (usize, &(usize, _))| {
+        let values = fits.iter().map(|fit| fit.index.binary_search(&j).map_or(0.0, |at| fit.value[at]));
+        along(&fits, if place < MOST_NAMED { &features[j] } else { "" }, Style::Line, values)
+    };
+    let mut series: Vec<Series> = order.iter().take(MOST_PATHS).enumerate().map(path).collect();
+    // The grey ones go underneath.
+    series.sort_by_key(|series| !series.name.is_empty());
+    let title = match order.len() {
+        ..=MOST_NAMED => "Coefficient paths, in order of entry".into(),
+        count => format!("Paths of the first {} of {count} coefficients to enter", count.min(MOST_PATHS)),
+    };
+    over_lambda(&fits, ("paths", &title), Scale::linear("coefficient"), series)
+}
+
+pub(super) fn stems(fit: &Fit, columns: usize) -> Chart {
+    let stems = fit.index.iter().zip(&fit.value).map(|(&j, &value)| [j as f64 + 1.0, value]);
+    let series = vec![
+        Series::new("", Style::Line, [[1.0, 0.0], [columns as f64, 0.0]]),
+        Series::new("not zero", Style::Stems, stems),
+    ];
+    Chart::new("model", "Coefficients", Scale::linear("column"), Scale::linear("coefficient"), series)
+}
+
+/// The largest coefficients, after an intercept that is not zero.
+pub(super) fn largest(fit: &Fit, features: &[String]) -> Sheet {
+    let mut entries: Vec<(usize, f64)> = fit.index.iter().copied().zip(fit.value.iter().copied()).collect();
+    entries.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
+    let title = match entries.len() {
+        ..=MOST_LISTED => "Coefficients that are not zero, by size".into(),
+        count => format!("The largest {MOST_LISTED} of {count} coefficients that are not zero"),
+    };
+    let intercept = (fit.intercept != 0.0).then(|| cells!["(intercept)", fit.intercept]);
+    let rows = entries.into_iter().take(MOST_LISTED).map(|(j, value)| cells![features[j].as_str(), value]);
+    Sheet::new("model", title, &["feature", "coefficient"], intercept.into_iter().chain(rows).collect())
+}

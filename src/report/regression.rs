@@ -1,0 +1,126 @@
+//! What there is to show of `fit`, `path` and `cv`.
+
+use super::effort;
+use super::paths::{along, coefficient_paths, largest, over_lambda, stems};
+use crate::io::study::{Chart, Scale, Section, Series, Study, Style};
+use crate::io::{Record, counted, short};
+use crate::methods::Fit;
+use crate::select::{Curve, Outcome};
+
+pub(super) fn study(record: &Record) -> Study {
+    let Record { outcome, details, settings, .. } = record;
+    let fits: Vec<&Fit> = outcome.fits.iter().collect();
+    let mut sections = vec![overview(record, &fits)];
+    sections.extend((fits.len() > 1).then(|| path(record, &fits)));
+    sections.push(model(record, fits[outcome.cv.as_ref().map_or(fits.len() - 1, |cv| cv.chosen)]));
+    let graph = effort::graph(
+        &format!("The agents' graph: {}", settings.graph),
+        outcome.agents,
+        &details.edges,
+        ("agent 0", &[0]),
+    );
+    sections.push(effort::section(details, (&outcome.traffic, &outcome.seconds), graph));
+    let title = format!("Sparse regression of {}", record.data.response);
+    Study {
+        version: record.version.clone(),
+        arguments: settings.arguments.clone(),
+        ..Study::new(&record.command, title, sections)
+    }
+}
+
+fn overview(record: &Record, fits: &[&Fit]) -> Section {
+    let Outcome { method, agents, partition, rows, columns, warnings, .. } = &record.outcome;
+    let mut text = vec![
+        format!(
+            "{}, on {} and {}.",
+            record.settings.model.description(),
+            counted(*rows, "row"),
+            counted(*columns, "predictor")
+        ),
+        format!(
+            "Solved by {method} on {}, with the data in {}.",
+            counted(*agents, "agent"),
+            partition.name()
+        ),
+        effort::verdict(record.outcome.status(), fits, record.settings.solver.tol),
+    ];
+    text.extend(warnings.iter().map(|warning| format!("Warning: {warning}.")));
+    Section { text, ..Section::new("Run") }
+}
+
+fn path(record: &Record, fits: &[&Fit]) -> Section {
+    let mut section = Section::new("Path");
+    let cv = record.outcome.cv.as_ref();
+    if record.details.series.is_empty() {
+        section.charts.push(coefficient_paths(fits, &record.features));
+    }
+    section.charts.push(cv.map_or_else(|| residuals(fits), |cv| curve(cv, fits)));
+    let sizes = along(fits, "all rows", Style::Line, fits.iter().map(|fit| fit.index.len() as f64));
+    if cv.is_none() && record.details.series.is_empty() {
+        section.charts.push(over_lambda(
+            fits,
+            ("sizes", "Size of the model"),
+            Scale::linear("coefficients not zero"),
+            vec![sizes],
+        ));
+    }
+    if let Some(cv) = cv {
+        section.text.push(format!(
+            "In {}, the error is least at λ = {}. The largest λ within one standard error of that is {}.",
+            counted(cv.folds, "fold"),
+            short(cv.lambda_min),
+            short(cv.lambda_1se)
+        ));
+        let marks = vec![("min".into(), cv.lambda_min), ("1se".into(), cv.lambda_1se)];
+        section.charts.iter_mut().for_each(|chart| chart.marks.clone_from(&marks));
+    }
+    section
+}
+
+fn residuals(fits: &[&Fit]) -> Chart {
+    let series = along(fits, "all rows", Style::Line, fits.iter().map(|fit| fit.residual_norm));
+    over_lambda(fits, ("residuals", "Fit to the training data"), Scale::linear("residual norm"), vec![series])
+}
+
+fn curve(cv: &Curve, fits: &[&Fit]) -> Chart {
+    let points = fits.iter().enumerate().filter_map(|(at, fit)| Some([fit.lambda?, cv.mean[at], cv.se[at]]));
+    let series = Series::with_errors("mean ± standard error", points.step_by(fits.len().div_ceil(400)));
+    over_lambda(fits, ("cv", "Cross-validation"), Scale::linear("mean squared error"), vec![series])
+}
+
+fn model(record: &Record, fit: &Fit) -> Section {
+    let (Outcome { columns, fits, cv, .. }, data) = (&record.outcome, &record.details.series);
+    let which = match (cv, fits.len()) {
+        (Some(_), _) => "The chosen model",
+        (None, 1) => "The model",
+        (None, _) => "The last model",
+    };
+    let level = fit
+        .lambda
+        .map(|lambda| format!("λ = {}", short(lambda)))
+        .or(fit.sigma.map(|sigma| format!("σ = {}", short(sigma))));
+    let text = format!(
+        "At {}, {} of {} are not zero. The objective is {}, and the residual has the norm {}.",
+        level.unwrap_or_default(),
+        fit.index.len(),
+        counted(*columns, "coefficient"),
+        short(fit.objective),
+        short(fit.residual_norm)
+    );
+    let section = Section { text: vec![text], ..Section::new(which) };
+    if data.is_empty() {
+        return Section {
+            charts: vec![stems(fit, *columns)],
+            tables: vec![largest(fit, &record.features)],
+            ..section
+        };
+    }
+    let mut fitted = vec![fit.intercept; *columns];
+    fit.index.iter().zip(&fit.value).for_each(|(&j, value)| fitted[j] += value);
+    let series = |name, style, values: &[f64]| {
+        Series::new(name, style, (1..).zip(values).map(|(at, &value)| [f64::from(at), value]))
+    };
+    let both = vec![series("", Style::Dots, data), series("denoised", Style::Line, &fitted)];
+    let (x, y) = (Scale::linear("position"), Scale::linear("value"));
+    Section { charts: vec![Chart::new("series", "The denoised series over its data", x, y, both)], ..section }
+}

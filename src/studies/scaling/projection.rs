@@ -1,0 +1,191 @@
+//! The cost model, fitted to a curve's runs, checked against them, and carried on to 10,000 ranks.
+//!
+//! ```text
+//! seconds = flops / rate + (neighbour rounds + collectives × ⌈log₂ ranks⌉) × latency + bytes / bandwidth
+//! ```
+//!
+//! A sum passes its bytes twice, as in Rabenseifner's allreduce.
+
+use super::cost::{Demand, Talk, demand, measured_talk};
+use super::curve::Curve;
+use crate::io::rounded;
+use crate::io::study::{Cell, cells};
+use crate::io::timings::{Growth, Timing};
+use crate::network::Link;
+use crate::problem::Partition;
+
+pub(super) const MOST_RANKS: usize = 10_000;
+
+/// What the user says of the network, in place of what was measured.
+#[derive(Clone, Copy)]
+pub(crate) struct Assumed {
+    pub latency_seconds: Option<f64>,
+    pub bytes_per_second: Option<f64>,
+}
+
+impl Assumed {
+    /// Completed by the widest run that had a core for each rank.
+    pub(super) fn link(self, runs: &[Timing]) -> Option<Link> {
+        let measured =
+            runs.iter().filter(|run| run.link.is_some()).max_by_key(|run| run.ranks).and_then(|run| run.link);
+        Some(Link {
+            latency_seconds: self.latency_seconds.or(measured.map(|link| link.latency_seconds))?,
+            bytes_per_second: self.bytes_per_second.or(measured.map(|link| link.bytes_per_second))?,
+        })
+    }
+}
+
+pub(super) struct Projection<'a> {
+    pub curve: &'a Curve<'a>,
+    link: Link,
+    /// The run that fixes the factors of the rounds and bytes.
+    anchor: &'a Timing,
+    factors: Talk,
+    /// Iterations and the mean degree, as powers of the ranks.
+    iterations: PowerLaw,
+    degree: PowerLaw,
+    flops_per_second: f64,
+}
+
+struct PowerLaw {
+    factor: f64,
+    exponent: f64,
+}
+
+impl PowerLaw {
+    /// By least squares on the logarithms. It never falls, and never grows faster than the square.
+    fn through(runs: &[&Timing], value: impl Fn(&Timing) -> f64) -> Self {
+        let points: Vec<[f64; 2]> =
+            runs.iter().map(|run| [run.ranks as f64, value(run).max(1.0)].map(f64::ln)).collect();
+        let mean =
+            |term: &dyn Fn(&[f64; 2]) -> f64| points.iter().map(term).sum::<f64>() / points.len() as f64;
+        let (x, y) = (mean(&|point| point[0]), mean(&|point| point[1]));
+        let slope = mean(&|point| (point[0] - x) * (point[1] - y)) / mean(&|point| (point[0] - x).powi(2));
+        let exponent = if slope > 0.0 { slope.min(2.0) } else { 0.0 };
+        Self { factor: (y - exponent * x).exp(), exponent }
+    }
+
+    fn at(&self, ranks: usize) -> f64 {
+        self.factor * (ranks as f64).powf(self.exponent)
+    }
+}
+
+impl<'a> Projection<'a> {
+    /// It needs a run on several ranks, and one with a core for each rank.
+    pub fn new(curve: &'a Curve<'a>, link: Link) -> Option<Self> {
+        let mut several: Vec<&Timing> = curve.valid().filter(|run| run.ranks > 1).collect();
+        // Two ranks have the same graph under every name, so they say little about more.
+        several.drain(..usize::from(several.len() > 2 && several[0].ranks == 2));
+        let (&anchor, timed) = (several.first()?, curve.valid().find(|run| !run.oversubscribed)?);
+        let of_run =
+            |run: &Timing| demand(curve.workload, run.ranks, run.iterations.max(1) as f64, run.mean_degree);
+        let (measured, formula) = (measured_talk(anchor), of_run(anchor).talk);
+        Some(Self {
+            curve,
+            link,
+            anchor,
+            factors: std::array::from_fn(|k| if formula[k] > 0.0 { measured[k] / formula[k] } else { 0.0 }),
+            iterations: PowerLaw::through(&several, |run| run.iterations as f64),
+            degree: PowerLaw::through(&several, |run| run.mean_degree),
+            flops_per_second: of_run(timed).flops / timed.compute[2],
+        })
+    }
+
+    fn demand(&self, ranks: usize) -> Demand {
+        let degree = self.degree.at(ranks).min(ranks as f64 - 1.0);
+        let formula = demand(self.curve.workload, ranks, self.iterations.at(ranks), degree);
+        Demand { talk: std::array::from_fn(|k| self.factors[k] * formula.talk[k]), ..formula }
+    }
+
+    /// The seconds for computing, for latency and for bandwidth.
+    fn parts(&self, ranks: usize) -> [f64; 3] {
+        let Demand { talk: [rounds, bytes, collectives, summed], gathered_bytes, flops } = self.demand(ranks);
+        let talks = f64::from(ranks > 1);
+        [
+            flops / self.flops_per_second,
+            talks * (rounds + collectives * (ranks as f64).log2().ceil()) * self.link.latency_seconds,
+            talks * (bytes + 2.0 * summed + gathered_bytes) / self.link.bytes_per_second,
+        ]
+    }
+
+    pub fn seconds(&self, ranks: usize) -> f64 {
+        self.parts(ranks).iter().sum()
+    }
+
+    /// About 25 values to a decade, as far as each rank gets a row or a column.
+    pub fn ranks(&self) -> Vec<usize> {
+        let workload = self.curve.workload;
+        let most = match (workload.growth, workload.partition()) {
+            (Growth::Weak, _) => MOST_RANKS,
+            (Growth::Strong, Partition::Rows) => workload.rows.clamp(1, MOST_RANKS),
+            (Growth::Strong, Partition::Columns) => workload.columns.clamp(1, MOST_RANKS),
+        };
+        let mut ranks: Vec<usize> =
+            (0..=100).map(|k| (most as f64).powf(f64::from(k) / 100.0).round() as usize).collect();
+        ranks.dedup();
+        ranks
+    }
+
+    pub const LIMIT_COLUMNS: [&'static str; 7] = [
+        "method",
+        "iterations grow as ranks to the",
+        "half efficiency at",
+        "fastest at",
+        "largest",
+        "seconds there",
+        "most of them for",
+    ];
+
+    /// Where it stops scaling, and why.
+    pub fn limits(&self) -> Vec<Cell> {
+        let (ranks, is_strong) = (self.ranks(), self.curve.workload.growth == Growth::Strong);
+        let about = |ranks: usize| rounded(ranks as f64, 2).parse::<u64>().ok();
+        let halved =
+            ranks.iter().copied().find(|&ranks| self.curve.gain(ranks, self.seconds(ranks))[1] < 0.5);
+        let fastest = ranks.iter().copied().min_by(|&a, &b| self.seconds(a).total_cmp(&self.seconds(b)));
+        let largest = ranks[ranks.len() - 1];
+        let causes = self.parts(largest).into_iter().zip(["computing", "latency", "bandwidth"]);
+        cells![
+            self.curve.label.as_str(),
+            (100.0 * self.iterations.exponent).round() / 100.0,
+            halved.and_then(about),
+            fastest.filter(|_| is_strong).and_then(about),
+            largest,
+            self.seconds(largest),
+            causes.max_by(|a, b| a.0.total_cmp(&b.0)).map(|cause| cause.1),
+        ]
+    }
+
+    pub const CHECK_COLUMNS: [&'static str; 9] = [
+        "method",
+        "ranks",
+        "role",
+        "rounds",
+        "model rounds",
+        "bytes a rank",
+        "model bytes",
+        "seconds",
+        "model seconds",
+    ];
+
+    /// The model beside each run on several ranks.
+    pub fn checks(&self) -> impl Iterator<Item = Vec<Cell>> {
+        self.curve.valid().filter(|run| run.ranks > 1).map(|run| {
+            let totals = |[rounds, bytes, collectives, summed]: Talk| {
+                [rounds + collectives, bytes + summed].map(|total| total.round() as u64)
+            };
+            let (measured, model) = (totals(measured_talk(run)), totals(self.demand(run.ranks).talk));
+            cells![
+                self.curve.label.as_str(),
+                run.ranks,
+                if run.ranks == self.anchor.ranks { "fitted" } else { "checked" },
+                measured[0],
+                model[0],
+                measured[1],
+                model[1],
+                (!run.oversubscribed).then_some(run.seconds),
+                self.seconds(run.ranks),
+            ]
+        })
+    }
+}
