@@ -1,13 +1,14 @@
 # make demo   install what is missing, build, and cross-validate a real data set on RANKS ranks
 # make test   install what is missing, and run the tests
-# make lint   check formatting, clippy and the API documentation
+# make lint   check formatting, clippy, the API documentation and the benchmark's Python
 # make bench  compare with glmnet, scikit-learn and others, and run the kernel benchmarks
 # make fuzz   fuzz each parser for FUZZ_SECONDS
 # make test-cluster   as root, run jobs/ under a private Slurm, and a fit between two network namespaces
 
 RANKS ?= 4
 FUZZ_SECONDS ?= 600
-RIATA = $(or $(CARGO_TARGET_DIR),target)/release/riata
+TARGET = $(or $(CARGO_TARGET_DIR),target)
+RIATA = $(TARGET)/release/riata
 
 # rustup's cargo is not on the PATH of a fresh shell, nor under `sudo make`, where it runs as its owner.
 CARGO ?= $(shell \
@@ -43,7 +44,8 @@ build: setup
 	$(CARGO) build --release --locked
 
 test: ALSO = $(call unless,command -v "$$CHROMIUM" || command -v chromium || command -v chromium-browser \
-	|| command -v google-chrome,chromium)
+	|| command -v google-chrome,chromium) $(call unless,command -v python3,python3) \
+	$(if $(WITH_R),$(call unless,command -v Rscript,r-base-core))
 test: setup
 	$(CARGO) test --locked
 
@@ -57,11 +59,27 @@ fuzz: ALSO = $(call unless,command -v c++,g++)
 fuzz: setup
 	CARGO="$(CARGO)" fuzz/run $(FUZZ_SECONDS)
 
+NO_PYTHON = $(call unless,python3 -c 'import ensurepip',python3-venv)
+# $(call python,NAME,PACKAGES) makes the environment $(TARGET)/NAME.
+python = python3 -m venv $(TARGET)/$(1) && $(TARGET)/$(1)/bin/pip install --quiet --disable-pip-version-check $(2)
+
+# PROBLEMS chooses among those of the comparison.
+bench: ALSO = $(NO_PYTHON) $(call unless,Rscript -e 'library(glmnet)',r-cran-glmnet)
+bench: build
+	$(call python,peers,--requirement benches/peers/requirements.txt)
+	$(TARGET)/peers/bin/python -B benches/peers/run.py $(RIATA) $(PROBLEMS)
+	$(CARGO) bench --locked --bench round --bench pdmm --bench reading
+
+lint: ALSO = $(NO_PYTHON)
 lint: setup
 	$(CARGO) fmt --all --check
 	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
 	$(CARGO) clippy --locked --all-targets -- -D warnings
 	$(CARGO) --config 'build.rustdocflags=["-D", "warnings"]' doc --locked --no-deps --lib
+	$(call python,lint,ruff==0.17.8 mypy==2.5.0)
+	$(TARGET)/lint/bin/ruff format --no-cache --check benches/peers
+	$(TARGET)/lint/bin/ruff check --no-cache benches/peers
+	$(TARGET)/lint/bin/mypy --config-file benches/peers/pyproject.toml --cache-dir $(TARGET)/lint/cache benches/peers
 
 setup:
 	@[ -n "$(CARGO)" ] || { echo "cargo is missing: install Rust from https://rustup.rs" >&2; exit 1; }

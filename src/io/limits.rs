@@ -1,6 +1,7 @@
 //! Bounds on what a file may ask for, far above real use.
 
 use crate::error::{Result, input_error, require};
+use crate::matrix::prefer_huge_pages;
 
 pub(crate) const MAX_COLUMNS: usize = 50_000_000;
 pub(super) const MAX_LINE_BYTES: usize = 1 << 30;
@@ -27,7 +28,9 @@ pub(super) fn check_sparse_shape(rows: usize, columns: usize) -> Result<()> {
 pub(crate) fn zeroed(rows: usize, columns: usize) -> Result<Vec<f64>> {
     let bytes = rows as f64 * columns as f64 * size_of::<f64>() as f64;
     let count = rows.checked_mul(columns).filter(|_| fits_in_memory(bytes));
-    count.and_then(|count| bytemuck::try_zeroed_vec(count).ok()).ok_or_else(|| {
+    let mut zeros: Option<Vec<f64>> = count.and_then(|count| bytemuck::try_zeroed_vec(count).ok());
+    zeros.iter_mut().for_each(|zeros| prefer_huge_pages(zeros));
+    zeros.ok_or_else(|| {
         input_error!(
             "a block of {rows} × {columns} numbers needs {:.1} GB, more memory than this machine can give; \
              spread the data over more machines",

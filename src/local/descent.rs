@@ -1,9 +1,10 @@
 //! Block coordinate descent with Anderson extrapolation, for any penalty that is a sum over blocks.
 
 use std::collections::HashMap;
+use std::mem::take;
 
 use super::block_step::GroupCurvature;
-use super::{Anderson, Budget, Point, Subproblem, Sweep};
+use super::{Anderson, Budget, Point, Subproblem, Sweep, radial};
 use crate::problem::{Coordinate, DualTerms};
 
 const MEMORY: usize = 8;
@@ -13,6 +14,9 @@ const NEARLY_ACTIVE: f64 = 0.97;
 
 /// The relative gap that sweeps in single precision can reach.
 const ROUGH_GAP: f64 = 2e-7;
+
+/// The radial step follows once the relative gap is this share of the root of the one that is wanted.
+const RADIAL_MARGIN: f64 = 0.7;
 
 /// The groups' curvatures by their first column, kept from one solve to the next.
 #[derive(Default)]
@@ -46,7 +50,11 @@ impl Descent {
         let live: Vec<usize> = (0..penalty.blocks().len()).filter(is_live).collect();
         let present = problem.certificate(point);
         let rough = loss.rough().filter(|_| present.gap > 10.0 * ROUGH_GAP * present.objective);
+        // Single precision is then enough to judge by, since the caller certifies on the data.
+        let stays_rough = rough.filter(|_| target >= 4.0 * ROUGH_GAP * present.objective);
         let target = if rough.is_some() { target.max(ROUGH_GAP * present.objective) } else { target };
+        let radial = rough.zip(radial::cost_in_sweeps(penalty, &live, point.state.len()));
+        let near = (RADIAL_MARGIN * (target * present.objective).sqrt()).min(0.25 * present.gap);
         let size = point.beta.len();
         // The state is affine in β, so it is extrapolated along with it.
         let mut iterate = [&point.beta[..], &point.state[..]].concat();
@@ -58,11 +66,16 @@ impl Descent {
             }
             let (beta, state) = iterate.split_at_mut(size);
             let terms = self.sweep(problem, rough.unwrap_or(loss), &live, beta, state, &mut moves);
-            // Only a swept point has exact zeros, so the result is never an extrapolated one.
+            let gap = terms.certificate(loss.residual_squares(beta, state), point.round_off).gap;
+            // About as many sweeps again, and then some, would be needed without it.
+            let radial = radial.filter(|&(_, cost)| gap > target && gap <= near && cost < sweep);
+            if let Some((data, _)) = radial {
+                radial::rescale(problem, data, &live, beta, state);
+            }
+            // An extrapolated point has no exact zeros, so it is never the result.
             point.beta.copy_from_slice(beta);
-            if sweep == sweeps
-                || terms.certificate(loss.residual_squares(beta, state), point.round_off).gap <= target
-            {
+            point.state.copy_from_slice(state);
+            if sweep == sweeps || gap <= target || radial.is_some() {
                 break;
             }
             let swept = problem.objective(beta, state);
@@ -75,7 +88,10 @@ impl Descent {
                 }
             }
         }
-        point.refresh(loss);
+        match stays_rough {
+            Some(data) => *point = Point::at(loss, data, take(&mut point.beta), take(&mut point.state)),
+            None => point.refresh(loss),
+        }
     }
 
     /// One pass. Sets `moves` to each step times its column's norm. The terms returned use each block's

@@ -38,7 +38,7 @@ pub(crate) trait LeastSquares: Sweep + Sync {
         false
     }
 
-    /// A faster sweep that is accurate to single precision, if there is one.
+    /// A faster sweep that is accurate to single precision, if there is one. Its state is the residual.
     fn rough(&self) -> Option<&dyn Sweep> {
         None
     }

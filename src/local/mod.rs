@@ -11,9 +11,11 @@ mod least_squares;
 mod point;
 mod polish;
 mod proximal;
+mod radial;
 mod ridge;
 mod solver;
 mod sparse_loss;
+mod sparse_rows;
 
 pub(crate) use active_set::ActiveSet;
 pub(crate) use anderson::Anderson;
@@ -27,3 +29,4 @@ pub(crate) use proximal::ProximalLoss;
 pub(crate) use ridge::{Curvature, Ridge, row};
 pub(crate) use solver::LocalSolver;
 pub(crate) use sparse_loss::{SparseColumn, SparseLoss};
+pub(crate) use sparse_rows::SparseRows;

@@ -1,6 +1,6 @@
 //! A local problem, and an iterate of it.
 
-use super::LeastSquares;
+use super::{LeastSquares, Sweep};
 use crate::problem::{Certificate, Coordinate, DualTerms, Regularizer, RoundOff};
 
 /// Minimise `loss` + λ × `penalty`.
@@ -23,8 +23,13 @@ pub(crate) struct Point {
 impl Point {
     pub fn new(loss: &dyn LeastSquares, beta: Vec<f64>) -> Self {
         let state = loss.state(&beta);
+        Self::at(loss, loss, beta, state)
+    }
+
+    /// The point with a state that is known, and the correlations that `data` gives.
+    pub fn at(loss: &dyn LeastSquares, data: &dyn Sweep, beta: Vec<f64>, state: Vec<f64>) -> Self {
         let mut correlations = vec![0.0; beta.len()];
-        loss.correlations(&(0..beta.len()).collect::<Vec<_>>(), &state, &mut correlations);
+        data.correlations(&(0..beta.len()).collect::<Vec<_>>(), &state, &mut correlations);
         let round_off =
             RoundOff::new(loss.response_norm(), loss.norms().iter().copied().zip(beta.iter().copied()));
         Self { beta, state, correlations, round_off }

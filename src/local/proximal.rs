@@ -2,14 +2,68 @@
 
 use ndarray::Array2;
 
-use super::{Curvature, LeastSquares, Sweep, row};
+use super::{Curvature, LeastSquares, SparseRows, Sweep, row};
 use crate::matrix::kernels::{add_multiples, dot};
 
-/// The state is β, followed by XᵀXβ or by Xβ.
+/// X by its columns. Each form has its own *image* of β, which is linear in it.
+enum Columns {
+    /// XᵀX, with the image XᵀXβ.
+    Gram(Array2<f64>),
+    /// Xᵀ, with the image Xβ.
+    Dense(Array2<f64>),
+    Sparse(SparseRows),
+}
+
+impl Columns {
+    fn image_length(&self) -> usize {
+        match self {
+            Self::Gram(matrix) | Self::Dense(matrix) => matrix.ncols(),
+            Self::Sparse(x) => x.image_length(),
+        }
+    }
+
+    /// Updates an image for these columns and steps.
+    fn shift(&self, steps: impl Iterator<Item = (usize, f64)>, image: &mut [f64]) {
+        match self {
+            Self::Gram(matrix) | Self::Dense(matrix) => {
+                add_multiples(steps.map(|(j, step)| (step, row(matrix, j))), image)
+            }
+            Self::Sparse(x) => steps.for_each(|(j, step)| x.shift(j, step, image)),
+        }
+    }
+
+    /// xⱼᵀXβ.
+    fn explained(&self, j: usize, image: &[f64]) -> f64 {
+        match self {
+            Self::Gram(_) => image[j],
+            Self::Dense(x) => dot(row(x, j), image),
+            Self::Sparse(x) => x.explained(j, image),
+        }
+    }
+
+    fn product(&self, i: usize, j: usize) -> f64 {
+        match self {
+            Self::Gram(gram) => gram[[i, j]],
+            Self::Dense(x) => dot(row(x, i), row(x, j)),
+            Self::Sparse(x) => x.product(i, j),
+        }
+    }
+
+    fn costs(&self) -> (f64, f64) {
+        let length = self.image_length().max(1) as f64;
+        match self {
+            Self::Gram(_) => (length, 1.0),
+            Self::Dense(_) => (length, length),
+            Self::Sparse(x) => [8.0 * (1.0 + x.entries_per_column()); 2].into(),
+        }
+    }
+}
+
+/// The state is β, followed by its image.
 pub(crate) struct ProximalLoss {
-    /// A row for each column of XᵀX, or of X.
-    columns: Array2<f64>,
-    is_gram: bool,
+    columns: Columns,
+    /// As in [`LeastSquares::costs`].
+    costs: (f64, f64),
     /// Xᵀy and ‖y‖².
     correlations: Vec<f64>,
     response_squares: f64,
@@ -23,14 +77,15 @@ pub(crate) struct ProximalLoss {
 impl ProximalLoss {
     /// With D and t zero.
     pub fn new(curvature: Curvature, correlations: Vec<f64>, response_squares: f64) -> Self {
-        let (columns, is_gram) = match curvature {
-            Curvature::Gram(gram) => (gram, true),
-            Curvature::Rows(x) => (x.t().as_standard_layout().into_owned(), false),
+        let columns = match curvature {
+            Curvature::Gram(gram) => Columns::Gram(gram),
+            Curvature::Rows(x) => Columns::Dense(x.t().as_standard_layout().into_owned()),
+            Curvature::Sparse(x) => Columns::Sparse(x),
         };
         let zeros = vec![0.0; correlations.len()];
         let mut loss = Self {
+            costs: columns.costs(),
             columns,
-            is_gram,
             target: correlations.clone(),
             correlations,
             response_squares,
@@ -63,21 +118,16 @@ impl ProximalLoss {
         let (copy, product) = state.split_at_mut(beta.len());
         copy.copy_from_slice(beta);
         product.fill(0.0);
-        add_multiples(beta.iter().enumerate().map(|(j, &beta)| (beta, row(&self.columns, j))), product);
+        self.columns.shift(beta.iter().copied().enumerate(), product);
     }
 
     fn product(&self, i: usize, j: usize) -> f64 {
-        let own = if self.is_gram {
-            self.columns[[i, j]]
-        } else {
-            dot(row(&self.columns, i), row(&self.columns, j))
-        };
+        let own = self.columns.product(i, j);
         if i == j { own + self.diagonal[j] } else { own }
     }
 
     fn correlation(&self, j: usize, state: &[f64]) -> f64 {
-        let product = &state[self.norms.len()..];
-        let explained = if self.is_gram { product[j] } else { dot(row(&self.columns, j), product) };
+        let explained = self.columns.explained(j, &state[self.norms.len()..]);
         self.target[j] - explained - self.diagonal[j] * state[j]
     }
 }
@@ -87,10 +137,7 @@ impl Sweep for ProximalLoss {
         let (beta, product) = state.split_at_mut(self.norms.len());
         columns.iter().zip(steps).for_each(|(&j, step)| beta[j] += step);
         if steps.iter().any(|&step| step != 0.0) {
-            add_multiples(
-                columns.iter().zip(steps).map(|(&j, &step)| (step, row(&self.columns, j))),
-                product,
-            );
+            self.columns.shift(columns.iter().copied().zip(steps.iter().copied()), product);
         }
     }
 
@@ -109,7 +156,7 @@ impl LeastSquares for ProximalLoss {
     }
 
     fn state(&self, beta: &[f64]) -> Vec<f64> {
-        let mut state = vec![0.0; beta.len() + self.columns.ncols()];
+        let mut state = vec![0.0; beta.len() + self.columns.image_length()];
         self.fill_state(beta, &mut state);
         state
     }
@@ -125,7 +172,10 @@ impl LeastSquares for ProximalLoss {
     }
 
     fn costs(&self) -> (f64, f64) {
-        let length = self.columns.ncols().max(1) as f64;
-        (length, if self.is_gram { 1.0 } else { length })
+        self.costs
+    }
+
+    fn is_sparse(&self) -> bool {
+        matches!(self.columns, Columns::Sparse(_))
     }
 }

@@ -20,11 +20,22 @@ pub(crate) struct SparseColumn {
 }
 
 impl SparseColumn {
-    fn dot(&self, vector: &[f64]) -> f64 {
+    /// Turns a column's stored entries into the scaled and weighted ones, about a `center`.
+    pub fn standardize(&mut self, center: f64, factor: f64, roots: &[f64]) {
+        // A full column's mean may dwarf its deviation, so it is centred entry by entry.
+        let shift = if self.rows.len() == roots.len() { center } else { 0.0 };
+        self.values
+            .iter_mut()
+            .zip(&self.rows)
+            .for_each(|(x, &row)| *x = (*x - shift) * factor * roots[row as usize]);
+        self.mean = (center - shift) * factor;
+    }
+
+    pub(super) fn dot(&self, vector: &[f64]) -> f64 {
         self.rows.iter().zip(&self.values).map(|(&row, value)| value * vector[row as usize]).sum()
     }
 
-    fn add_to(&self, factor: f64, vector: &mut [f64]) {
+    pub(super) fn add_to(&self, factor: f64, vector: &mut [f64]) {
         self.rows.iter().zip(&self.values).for_each(|(&row, value)| vector[row as usize] += factor * value);
     }
 }

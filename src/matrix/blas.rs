@@ -1,7 +1,7 @@
 //! The BLAS routines that `ndarray` does not wrap, and OpenBLAS's thread count.
 
-use std::ffi::c_int;
-use std::sync::{Mutex, PoisonError};
+use std::ffi::{CStr, c_char, c_int};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use cblas_sys::CBLAS_DIAG::CblasNonUnit;
 use cblas_sys::CBLAS_LAYOUT::CblasRowMajor;
@@ -10,10 +10,28 @@ use cblas_sys::CBLAS_TRANSPOSE::{CblasNoTrans, CblasTrans};
 use cblas_sys::CBLAS_UPLO::CblasUpper;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
+use super::rank_update;
+
 unsafe extern "C" {
+    safe fn openblas_get_corename() -> *const c_char;
     safe fn openblas_get_num_threads() -> c_int;
     safe fn openblas_set_num_threads(threads: c_int);
 }
+
+/// The rows and columns from which on a narrow kernel costs more than packing does.
+const WORTH_PACKING: usize = 96;
+
+/// Whether OpenBLAS uses narrower registers than the processor has, because it is older or was told to.
+static IS_NARROW: LazyLock<bool> = LazyLock::new(|| {
+    // SAFETY: OpenBLAS returns a static string that ends in a zero.
+    let name = unsafe { CStr::from_ptr(openblas_get_corename()) }.to_string_lossy().to_lowercase();
+    let lanes = match name.as_str() {
+        "haswell" | "zen" | "excavator" => 4,
+        "katmai" | "prescott" | "core2" | "nehalem" | "barcelona" | "sandybridge" | "unknown" => 2,
+        _ => return false,
+    };
+    lanes < rank_update::lanes()
+});
 
 /// The number of live guards, and OpenBLAS's thread count before the first.
 static GUARDS: Mutex<(usize, c_int)> = Mutex::new((0, 1));
@@ -53,6 +71,9 @@ pub(crate) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) 
     let (rows, columns) = a.dim();
     if a.is_empty() {
         return;
+    }
+    if rows.min(columns) >= WORTH_PACKING && *IS_NARROW {
+        return rank_update::add_gram(a, sum);
     }
     assert!(sum.dim() == (columns, columns) && (columns == 1 || sum.strides()[1] == 1));
     let sum_stride = int(sum.strides()[0].unsigned_abs().max(columns));

@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2};
 use ndarray_linalg::{CholeskyInto, UPLO};
 
 use super::blas::{self, Triangle};
+use super::kernels::add_multiples;
 
 /// The share added to each diagonal entry. It keeps a singular matrix factorable, so that a step along its
 /// null space is long rather than undefined. Callers refine against the undamped matrix.
@@ -54,9 +55,16 @@ impl Cholesky {
         let (old, new) = (self.size, among.nrows());
         self.reserve(old + new);
         self.triangle().solve_transposed(&mut with_old);
-        let mut schur = &among - &blas::gram(with_old.t());
-        let mut taken = Vec::with_capacity(new);
+        let mut schur = blas::gram(with_old.t());
+        schur.zip_mut_with(&among, |explained, product| *explained = product - *explained);
+        let mut taken: Vec<usize> = Vec::with_capacity(new);
         for k in 0..new {
+            // The rows that were taken hold U by now.
+            let (done, rest) = schur.as_slice_mut().expect("the matrix is in C order").split_at_mut(k * new);
+            add_multiples(
+                taken.iter().map(|t| (-done[t * new + k], &done[t * new + k..][..new - k])),
+                &mut rest[k..new],
+            );
             let dependent = schur[[k, k]] <= DEPENDENT * among[[k, k]];
             if dependent && k > 0 {
                 continue;
@@ -71,12 +79,7 @@ impl Cholesky {
             if dependent {
                 break;
             }
-            let (mut done, mut rest) = schur.view_mut().split_at(ndarray::Axis(0), k + 1);
-            let mut factor_row = done.row_mut(k);
-            factor_row /= pivot;
-            for (later, mut row) in (k + 1..).zip(rest.rows_mut()) {
-                row.scaled_add(-factor_row[later], &factor_row);
-            }
+            schur.row_mut(k).mapv_inplace(|entry| entry / pivot);
         }
         taken
     }

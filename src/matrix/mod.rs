@@ -7,7 +7,9 @@ mod cholesky;
 mod dense;
 mod envelope;
 pub(crate) mod kernels;
+mod pages;
 mod parallel;
+mod rank_update;
 mod sparse;
 
 use std::ops::Range;
@@ -19,6 +21,7 @@ pub(crate) use blas::{SerialBlas, add_gram, gram};
 pub(crate) use cholesky::Cholesky;
 use dense::Dense;
 pub(crate) use envelope::Envelope;
+pub(crate) use pages::prefer_huge_pages;
 pub(crate) use parallel::{even_part, in_parts, useful_cores};
 use sparse::Sparse;
 

@@ -25,6 +25,51 @@ impl Centred<'_> {
     }
 }
 
+/// The doubles in a cache line.
+const LINE: usize = 8;
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Line([f64; LINE]);
+
+impl From<[f64; LINE]> for Line {
+    fn from(entries: [f64; LINE]) -> Self {
+        Self(entries)
+    }
+}
+
+impl From<Line> for [f64; LINE] {
+    fn from(line: Line) -> Self {
+        line.0
+    }
+}
+
+/// Sets each column's products with up to `WIDTH` vectors. Side by side, their entries for a row are one load.
+fn fill_products<'a, const WIDTH: usize, Row: Copy + From<[f64; WIDTH]> + Into<[f64; WIDTH]>>(
+    columns: impl Iterator<Item = (Centred<'a>, &'a mut [f64])>,
+    vectors: &[&[f64]],
+) {
+    let row = |i: usize| Row::from(std::array::from_fn(|k| vectors.get(k).map_or(0.0, |vector| vector[i])));
+    let by_rows: Vec<Row> = (0..vectors[0].len()).map(row).collect();
+    let totals: [f64; WIDTH] =
+        std::array::from_fn(|k| vectors.get(k).map_or(0.0, |vector| vector.iter().sum()));
+    pulp::Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (column, out) in columns {
+                let mut sums = totals.map(|total| -column.rest * total);
+                for (row, x) in column.entries() {
+                    sums.iter_mut().zip(by_rows[row].into()).for_each(|(sum, entry)| *sum += x * entry);
+                }
+                match out.first_chunk_mut() {
+                    Some(whole) => *whole = sums,
+                    None => out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum),
+                }
+            }
+        },
+    );
+}
+
 impl Sparse {
     pub fn new(values: CsMat<f64>) -> Self {
         Self(values.into_csc())
@@ -114,18 +159,14 @@ impl Storage for Sparse {
         vectors: &[&[f64]],
     ) -> Array2<f64> {
         let count = vectors.len();
-        // Side by side, all vectors' entries for a row come in with one or two cache lines.
-        let by_rows: Vec<f64> =
-            (0..self.0.rows()).flat_map(|i| vectors.iter().map(move |vector| vector[i])).collect();
-        let totals: Vec<f64> = vectors.iter().map(|vector| vector.iter().sum()).collect();
         let mut products = vec![0.0; columns.len() * count];
-        for (j, out) in columns.clone().zip(products.chunks_exact_mut(count.max(1))) {
-            let column = self.column(j, center);
-            out.iter_mut().zip(&totals).for_each(|(out, total)| *out = -column.rest * total);
-            for (row, x) in column.entries() {
-                out.iter_mut()
-                    .zip(&by_rows[row * count..][..count])
-                    .for_each(|(out, entry)| *out += x * entry);
+        super::prefer_huge_pages(&mut products);
+        for (first, vectors) in (0..).step_by(LINE).zip(vectors.chunks(LINE)) {
+            let out = products.chunks_exact_mut(count).map(|out| &mut out[first..first + vectors.len()]);
+            let columns = columns.clone().map(|j| self.column(j, center)).zip(out);
+            match vectors {
+                [_] => fill_products::<1, [f64; 1]>(columns, vectors),
+                _ => fill_products::<LINE, Line>(columns, vectors),
             }
         }
         Array2::from_shape_vec((columns.len(), count), products).expect("a row for each column")

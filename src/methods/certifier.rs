@@ -93,9 +93,13 @@ impl Certifier {
         let residuals = design.residuals(network, betas);
         let mut correlations =
             design.local_correlations(&residuals, network.cores()).into_raw_vec_and_offset().0;
-        correlations.extend(residuals.rows().into_iter().map(|residual| residual.dot(&residual)));
-        layout.sum_over_rows(network, &mut correlations);
-        let residual_squares = correlations.split_off(correlations.len() - points);
+        let mut residual_squares: Vec<f64> =
+            residuals.rows().into_iter().map(|residual| residual.dot(&residual)).collect();
+        if layout.partition == Partition::Rows && network.agents() > 1 {
+            correlations.append(&mut residual_squares);
+            network.sum(&mut correlations);
+            residual_squares = correlations.split_off(correlations.len() - points);
+        }
         if !self.shared.is_empty() {
             let mut shared = vec![0.0; self.shared.len() * points];
             let (positions, held) = layout.held(&self.shared);
@@ -140,6 +144,14 @@ impl Certifier {
             let mut terms = terms[points.clone()].to_vec();
             for block in self.blocks.iter().map(|&b| penalty.block(b)) {
                 let unused = block.columns.iter().all(|&j| position[j] == usize::MAX);
+                // Most columns rest at zero at every point, which a loop without branches shows.
+                if let (true, &[j]) = (unused, block.columns) {
+                    let pairs =
+                        self.correlations(evaluation, j)[points.clone()].iter().zip(&lambdas[points.clone()]);
+                    if pairs.fold(true, |rests, (q, lambda)| rests & (q.abs() <= lambda * penalty.l1[j])) {
+                        continue;
+                    }
+                }
                 for (terms, point) in terms.iter_mut().zip(points.clone()) {
                     let q = |k: usize| self.correlations(evaluation, block.columns[k])[point];
                     if unused && penalty.rests_at_zero(block, lambdas[point], q) {

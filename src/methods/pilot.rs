@@ -42,13 +42,13 @@ pub(crate) fn pilot_estimate(network: &mut Network, task: &Task<'_>, weights: &[
         network.sum(&mut whole);
         scaled(&whole)
     };
-    let curvature =
-        (layout.partition == Partition::Rows && columns <= FEW_COLUMNS).then(|| design.curvature(cores));
+    let curvature = (layout.partition == Partition::Rows && columns <= FEW_COLUMNS)
+        .then(|| design.curvature(cores, false));
     let gradient = summed(network, &design.own_correlations(&design.response(), cores));
     scaled(&conjugate_gradients(gradient, |direction| {
         let (beta, mut own) = (scaled(direction), vec![0.0; columns]);
         match &curvature {
-            Some(curvature) => curvature.apply(&beta, &mut own, &mut vec![0.0; design.rows.len()]),
+            Some(curvature) => curvature.apply(&beta, &mut own, &mut curvature.scratch()),
             None => {
                 own =
                     design.own_correlations(&design.fitted(network, &Coefficients::from_dense(&beta)), cores)

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, Axis, array};
 use riata::{Fit, Folds, Lambdas, Method, Rule, Status};
 
 use crate::support::case::{Case, Kind, gaussian};
+use crate::support::command::{Scratch, assert_close, coefficients};
 use crate::support::oracle::dense;
 use crate::support::run::{Run, assert_all_reach_the_minimum, shares_of_lambda_max};
 
@@ -219,6 +220,46 @@ fn the_first_column_enters_just_below_lambda_max() {
                     run.name()
                 );
             }
+        }
+    }
+}
+
+/// The files and the ranks change none of the answers above.
+#[test]
+fn hard_inputs_hold_from_files_on_ranks() {
+    let scratch = Scratch::new();
+    let table = |name: &str, row: &dyn Fn(f64, f64) -> [f64; 3]| {
+        // a and b are orthogonal, with the mean 0 and the deviation 1.
+        let rows = (0..8).map(|i| row(f64::from(i % 2 * 2 - 1), f64::from(i / 4 * 2 - 1)));
+        scratch.write(
+            name,
+            rows.fold("a,b,y".to_owned(), |text, [a, b, y]| format!("{text}\n{a:e},{b:e},{y:e}")),
+        );
+    };
+    table("zero.csv", &|a, b| [a, b, 0.0]);
+    table("plain.csv", &|a, b| [a, b, 3.0 * a - b]);
+    table("tiny.csv", &|a, b| [a, b, 1e-9 * (3.0 * a - b)]);
+    table("far.csv", &|a, b| [a + 1e8, b + 1e8, 3.0 * a - b + 1e6]);
+    table("flat.csv", &|a, b| [7.0, 1e-12 * b, 3.0 * a - b]);
+    scratch.write("line.csv", "x,y\n1,12\n2,14\n3,16");
+    scratch.write("identity.csv", "a,b,y\n1,0,3\n0,1,4");
+    let shrunk = 0.5_f64.sqrt();
+    for ranks in [2, 5] {
+        for (job, expected) in [
+            ("cv zero.csv --folds 2", vec![0.0, 0.0]),
+            ("fit tiny.csv --lambda 4e-9", vec![2.5e-9, -0.5e-9]),
+            ("fit far.csv --lambda 4", vec![2.5, -0.5]),
+            ("fit flat.csv --lambda 4 --standardize", vec![0.0, -0.5e12]),
+            ("fit plain.csv --lambda 4 --penalty-factors 0,1", vec![3.0, -0.5]),
+            ("fit line.csv --lambda 0.1", vec![1.95]),
+            ("fit identity.csv --sigma 1", vec![3.0 - shrunk, 4.0 - shrunk]),
+            ("fit identity.csv --sigma 5", vec![0.0, 0.0]),
+        ] {
+            assert_close(
+                &coefficients(&scratch.mpirun(ranks, &format!("{job} --json")).json(), 0),
+                &expected,
+                1e-6,
+            );
         }
     }
 }

@@ -9,6 +9,7 @@ mod faults;
 mod files;
 mod general;
 mod hard_numbers;
+mod manual;
 mod optimality;
 mod quadratic;
 mod ranks;

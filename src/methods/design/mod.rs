@@ -5,7 +5,7 @@ mod sharing;
 use ndarray::{Array2, Axis};
 
 use super::{Task, statistics};
-use crate::local::Curvature;
+use crate::local::{Curvature, SparseColumn, SparseRows};
 use crate::matrix::{Affine, RowFolds};
 use crate::network::Network;
 use crate::problem::{Coefficients, Scaling};
@@ -114,10 +114,37 @@ impl<'a> Design<'a> {
         self.local_correlations(&vector, cores).into_raw_vec_and_offset().0
     }
 
-    /// XᵀX of this agent's own rows.
-    pub fn curvature(&self, cores: usize) -> Curvature {
-        let columns = self.task.layout.columns;
-        if 2 * self.rows.len() < columns {
+    /// The place of each of this agent's rows among those of positive weight, or `usize::MAX`.
+    fn places(&self) -> Vec<usize> {
+        let mut places = vec![usize::MAX; self.roots.len()];
+        self.rows.iter().enumerate().for_each(|(k, &i)| places[i] = k);
+        places
+    }
+
+    fn sparse_rows(&self) -> SparseRows {
+        let (places, roots): (_, Vec<f64>) =
+            (self.places(), self.rows.iter().map(|&i| self.roots[i]).collect());
+        let column = |j: usize| {
+            let entries = self.task.data.x.stored_entries(j).filter(|&(i, _)| places[i] != usize::MAX);
+            let (rows, values) = entries.map(|(i, x)| (places[i] as u32, x)).unzip();
+            let mut column = SparseColumn { rows, values, ..SparseColumn::default() };
+            column.standardize(self.scaling.centers[j], self.scaling.factors[j], &roots);
+            column
+        };
+        SparseRows::new((0..self.task.layout.columns).map(column).collect(), roots)
+    }
+
+    /// XᵀX of this agent's own rows. If it is to be `factored`, the matrix of the smaller dimension is dense.
+    pub fn curvature(&self, cores: usize, factored: bool) -> Curvature {
+        let (columns, stored) = (self.task.layout.columns, self.task.data.x.stored());
+        let is_wide = 2 * self.rows.len() < columns;
+        // A scattered access costs about as much as eight in a row, and a product takes two for each entry.
+        let stays_sparse =
+            if factored { self.rows.len() < columns } else { is_wide || columns * columns > 16 * stored };
+        if self.task.layout.is_sparse && stays_sparse {
+            return Curvature::Sparse(self.sparse_rows());
+        }
+        if is_wide {
             let rows = self.block(&self.rows, &(0..columns).collect::<Vec<_>>());
             return Curvature::Rows(rows.as_standard_layout().into_owned());
         }

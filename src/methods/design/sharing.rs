@@ -99,8 +99,7 @@ impl Design<'_> {
         receivers: usize,
     ) -> Vec<SparseColumn> {
         // Each piece is its position, its length, and then pairs of a row among the weighted ones and a value.
-        let mut place = vec![usize::MAX; self.roots.len()];
-        self.rows.iter().enumerate().for_each(|(k, &i)| place[i] = k);
+        let place = self.places();
         let mut message = vec![self.rows.len() as f64];
         let (positions, held) = self.task.layout.held(columns);
         for (position, j) in positions.into_iter().zip(held) {
@@ -122,15 +121,8 @@ impl Design<'_> {
             first_row += if self.task.layout.partition == Partition::Rows { message[0] as u32 } else { 0 };
         }
         for (column, &j) in gathered.iter_mut().zip(columns) {
-            let (center, factor) = (self.scaling.centers[j], self.scaling.factors[j]);
-            // A full column's mean may dwarf its deviation, so it is centred entry by entry.
-            let shift = if column.rows.len() == roots.len() { center } else { 0.0 };
-            column
-                .values
-                .iter_mut()
-                .zip(&column.rows)
-                .for_each(|(x, &row)| *x = (*x - shift) * factor * roots[row as usize]);
-            (column.mean, column.norm) = ((center - shift) * factor, self.scaling.norms[j]);
+            column.standardize(self.scaling.centers[j], self.scaling.factors[j], roots);
+            column.norm = self.scaling.norms[j];
         }
         gathered
     }

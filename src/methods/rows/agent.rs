@@ -8,11 +8,11 @@ use super::shrinker::Shrinker;
 use crate::error::{Result, require};
 use crate::local::Curvature;
 use crate::matrix::kernels::{dot, norm};
-use crate::methods::Task;
 use crate::methods::design::Design;
+use crate::methods::{Method, Task};
 use crate::network::Network;
 
-/// The most entries of the dense matrix that an agent makes of sparse rows.
+/// The most entries of the dense factor that an agent makes of sparse rows.
 const MOST_DENSE_ENTRIES: usize = 1 << 29;
 
 const POWER_ITERATIONS: usize = 200;
@@ -38,11 +38,13 @@ impl<'a> Agent<'a> {
     pub fn new(network: &mut Network, design: &Design<'a>) -> Result<Self> {
         let (task, share) = (design.task, 1.0 / network.agents() as f64);
         let (rows, columns) = (task.layout.rows.div_ceil(network.agents()), task.layout.columns);
+        let (factored, size) = (matches!(task.method, Method::Dlasso | Method::Admm), rows.min(columns));
         require!(
-            rows.min(columns) * columns <= MOST_DENSE_ENTRIES.max(task.layout.largest_block),
-            "{} would keep {rows} × {columns} sparse entries as dense ones on each agent; use more agents, or auto",
+            !factored || size * size <= MOST_DENSE_ENTRIES.max(task.layout.largest_block),
+            "{} would factor a dense {size} × {size} matrix on each agent; use more agents, or nids or dcd",
             task.method
         );
+        let curvature = design.curvature(network.cores(), factored);
         let mut metric: Vec<f64> = design.scaling.norms.iter().map(|norm| share * norm * norm).collect();
         let mean = metric.iter().sum::<f64>() / columns as f64;
         metric
@@ -52,14 +54,14 @@ impl<'a> Agent<'a> {
         let response = design.response();
         Ok(Self {
             task,
-            curvature: design.curvature(network.cores()),
+            fitted: curvature.scratch(),
+            curvature,
             correlations: design.own_correlations(&response, network.cores()),
             response_squares: dot(&response, &response),
             response_norm: design.scaling.response_norm,
             metric,
             shrinker: Shrinker::new(task),
             share,
-            fitted: vec![0.0; response.len()],
         })
     }
 

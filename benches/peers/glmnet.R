@@ -1,0 +1,24 @@
+# glmnet.R X THRESHOLD FOLDS, in a folder with y.txt and alphas.txt. Prints the seconds, and writes models.mtx.
+suppressMessages(library(glmnet))
+given <- commandArgs(trailingOnly = TRUE)
+y <- scan("y.txt", quiet = TRUE)
+
+read_npy <- function(name) {
+  file <- file(name, "rb")
+  on.exit(close(file))
+  readBin(file, "raw", 8)
+  readBin(file, "raw", readBin(file, "integer", size = 2, signed = FALSE))
+  matrix(readBin(file, "double", file.size(name) / 8), nrow = length(y))
+}
+
+x <- if (endsWith(given[1], ".mtx")) as(readMM(given[1]), "CsparseMatrix") else read_npy(given[1])
+folds <- as.integer(given[3])
+# glmnet would otherwise end a path once the fit stops improving.
+glmnet.control(fdev = 0, devmax = 1)
+solve_with <- function(solver, ...) {
+  solver(x, y, lambda = scan("alphas.txt", quiet = TRUE), thresh = as.numeric(given[2]), maxit = 1e9,
+         intercept = FALSE, standardize = FALSE, ...)
+}
+seconds <- system.time(fit <- if (folds > 0) solve_with(cv.glmnet, nfolds = folds)$glmnet.fit else solve_with(glmnet))
+invisible(writeMM(fit$beta, "models.mtx"))
+cat(seconds[["elapsed"]])
