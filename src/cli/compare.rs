@@ -2,9 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, ValueEnum};
+use clap::{Args, ValueEnum};
 
-use super::args::{Problem, ProblemArgs, number};
+use super::args::{Problem, ProblemArgs, StrengthArgs};
 use super::console::{tell, tell_notes};
 use super::{Run, exit_code, on_leader, study};
 use crate::error::{Result, input_error, require};
@@ -17,7 +17,7 @@ use crate::studies::{Comparison, Entrant, Level};
 /// Run several methods on one problem and graph, against one certified reference
 #[derive(Args)]
 #[command(
-    group = ArgGroup::new("strength"),
+    mut_arg("lambda_ratio", |arg| arg.help("λ as a share of λmax [default: 0.1]")),
     mut_arg("method", |arg| arg.help("The method of the reference")),
     mut_arg("set", |arg| arg.help("Settings for each of the methods that has them")),
     after_help = "\
@@ -30,15 +30,8 @@ pub struct CompareCommand {
     /// The methods, each perhaps with settings of its own after colons
     #[arg(long, value_name = "A,B:NAME=VALUE,…", value_delimiter = ',', value_parser = entry, required = true)]
     methods: Vec<Entry>,
-    /// The weight λ of the penalty
-    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
-    lambda: Option<f64>,
-    /// λ as a share of λmax [default: 0.1]
-    #[arg(long, group = "strength", value_name = "SHARE", value_parser = number, allow_hyphen_values = true)]
-    lambda_ratio: Option<f64>,
-    /// Minimise the penalty with the residual's norm at most σ
-    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
-    sigma: Option<f64>,
+    #[command(flatten)]
+    strength: StrengthArgs,
     #[command(flatten)]
     problem: ProblemArgs,
 
@@ -146,7 +139,7 @@ impl Run for CompareCommand {
         }
         let read = |partition| {
             let division = crate::io::Division { partition, ..self.problem.division(Method::Auto, false)? };
-            self.problem.read(network, &spec, division, self.sigma.is_none())
+            self.problem.read(network, &spec, division, self.strength.sigma.is_none())
         };
         let problems: Vec<Problem> = partitions.into_iter().map(read).collect::<Result<_>>()?;
         let (Problem { loaded, model, solver }, speaks) = (&problems[0], network.rank() == 0 && !self.quiet);
@@ -161,10 +154,10 @@ impl Run for CompareCommand {
         };
         let comparison = Comparison {
             model,
-            level: match (self.lambda, self.sigma) {
+            level: match (self.strength.lambda, self.strength.sigma) {
                 (Some(lambda), _) => Level::Lambda(lambda),
                 (_, Some(sigma)) => Level::Sigma(sigma),
-                _ => Level::Ratio(self.lambda_ratio.unwrap_or(0.1)),
+                _ => Level::Ratio(self.strength.lambda_ratio.unwrap_or(0.1)),
             },
             reference: (&problems[places[0]].loaded.dataset, solver),
             entrants: self.methods.iter().zip(&places[1..]).map(entrant).collect(),

@@ -1,9 +1,9 @@
 //! `riata fit`
 
-use clap::{ArgGroup, Args};
+use clap::Args;
 
 use super::Run;
-use super::args::number;
+use super::args::StrengthArgs;
 use super::solve::{Job, SolveArgs};
 use crate::error::Result;
 use crate::network::Network;
@@ -11,22 +11,15 @@ use crate::select::Lambdas;
 
 /// Fit one model, with a duality gap as proof that it is optimal
 #[derive(Args)]
-#[command(group = ArgGroup::new("strength").required(true), after_help = "\
+#[command(mut_group("strength", |group| group.required(true)), after_help = "\
 Examples:
   riata fit data.csv --lambda-ratio 0.1 --standardize
   riata fit wide.npy --sigma 0.2 --penalty fused --fuse 0.5 --nonnegative
   riata fit series.csv --identity --penalty tv --lambda 1000
   mpirun -n 7 riata fit shards/{rank}.csv --lambda 8.5 --method dlasso --graph ring")]
 pub struct FitCommand {
-    /// The weight λ of the penalty
-    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
-    lambda: Option<f64>,
-    /// λ as a share of λmax, the smallest λ at which every penalised coefficient is zero
-    #[arg(long, group = "strength", value_name = "SHARE", value_parser = number, allow_hyphen_values = true)]
-    lambda_ratio: Option<f64>,
-    /// Minimise the penalty with the residual's norm at most σ; 0 is basis pursuit
-    #[arg(long, group = "strength", value_parser = number, allow_hyphen_values = true)]
-    sigma: Option<f64>,
+    #[command(flatten)]
+    strength: StrengthArgs,
     #[command(flatten)]
     shared: SolveArgs,
 }
@@ -41,10 +34,11 @@ impl Run for FitCommand {
     }
 
     fn run(&self, network: &mut Network) -> Result<u8> {
-        let lambdas = match self.lambda {
+        let lambdas = match self.strength.lambda {
             Some(lambda) => Lambdas::Values(vec![lambda]),
-            None => Lambdas::Ratios(self.lambda_ratio.into_iter().collect()),
+            None => Lambdas::Ratios(self.strength.lambda_ratio.into_iter().collect()),
         };
-        self.shared.solve(network, &Job { command: "fit", lambdas, sigma: self.sigma, validation: None })
+        self.shared
+            .solve(network, &Job { command: "fit", lambdas, sigma: self.strength.sigma, validation: None })
     }
 }

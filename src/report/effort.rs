@@ -59,8 +59,11 @@ fn convergence(samples: &[Sample], by_rounds: bool) -> Option<Chart> {
     (samples.len() > 1).then(|| Chart::new("gap", format!("Gap against {unit}"), x, y, series))
 }
 
+/// The name of a series, and an agent's value in it.
+type Part = (&'static str, fn(&Usage) -> f64);
+
 fn by_rank(agents: &[Usage]) -> [Chart; 2] {
-    let chart = |name: &str, title: &str, label: &str, parts: &[(&str, fn(&Usage) -> f64)]| {
+    let chart = |name: &str, title: &str, label: &str, parts: &[Part]| {
         let series = parts.iter().filter(|(_, part)| agents.iter().any(|agent| part(agent) > 0.0)).map(
             |&(name, part)| {
                 Series::new(

@@ -9,6 +9,7 @@ mod model;
 mod output;
 mod problem;
 mod solver;
+mod strength;
 
 pub use data::{DataArgs, DivisionArgs};
 pub use lambdas::LambdaArgs;
@@ -16,6 +17,7 @@ pub use model::{ModelArgs, read_groups};
 pub use output::OutputArgs;
 pub use problem::{Problem, ProblemArgs};
 pub use solver::SolverArgs;
+pub use strength::StrengthArgs;
 
 /// A whole number, with a message that also suits a negative or fractional value.
 pub fn whole(text: &str) -> Result<usize, String> {

@@ -10,7 +10,6 @@ use serde::{Deserialize, Serialize};
 use super::agent::Agent;
 use super::links::Links;
 use crate::local::Anderson;
-use crate::methods::checkpoint::Snapshot;
 use crate::network::Network;
 
 /// The epochs that an extrapolation combines.
@@ -108,20 +107,6 @@ impl Acceleration {
         }
         self.start.copy_from_slice(&links.values);
         self.epoch
-    }
-
-    /// Saves all that a multiplier method carries.
-    pub fn save(&self, links: &Links, estimate: &[f64], snapshot: &mut Snapshot) {
-        snapshot.put("acceleration", self);
-        snapshot.put("links", links);
-        snapshot.put("estimate", &estimate);
-    }
-
-    /// The penalty may have changed afterwards.
-    pub fn restore(&mut self, links: &mut Links, estimate: &mut Vec<f64>, snapshot: &Snapshot) {
-        snapshot.restore("acceleration", self);
-        snapshot.restore("links", links);
-        snapshot.restore("estimate", estimate);
     }
 
     /// Forgets the earlier epochs, whose map was another.

@@ -4,11 +4,11 @@
 use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
+use super::multiplier::{Multiplier, Round};
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
 use crate::local::Ridge;
 use crate::methods::catalogue::{Entry, Talk};
-use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
+use crate::methods::driver::Setup;
 use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
 
@@ -27,14 +27,11 @@ pub(in crate::methods) const ADMM: Entry = Entry {
     ..ROW_METHOD
 };
 
+/// The one link has the anchor z and the price ω.
 struct Admm<'a> {
     agent: Agent<'a>,
-    /// The one link has the anchor z and the price ω.
-    links: Links,
-    acceleration: Acceleration,
     ridge: Ridge,
     x: Vec<f64>,
-    z: Vec<f64>,
 }
 
 pub(super) fn setup<'a>(network: &Network, agent: Agent<'a>) -> Setup<'a> {
@@ -43,12 +40,15 @@ pub(super) fn setup<'a>(network: &Network, agent: Agent<'a>) -> Setup<'a> {
     let ridge = Ridge::new(&agent.curvature, rho.clone());
     let links = Links::new(vec![1.0], rho, &z, agent.task.tuning.accelerates());
     let acceleration = Acceleration::new(&agent, &links, given.is_none());
-    Setup::new(Admm { x: agent.zeros(), agent, links, acceleration, ridge, z }, "leave rho at its default")
+    Setup::new(
+        Multiplier { round: Admm { x: agent.zeros(), agent, ridge }, links, acceleration, estimate: z },
+        "leave rho at its default",
+    )
 }
 
-impl Iteration for Admm<'_> {
-    fn step(&mut self, network: &mut Network, lambda: f64) {
-        let Self { agent, links, ridge, x, z, .. } = self;
+impl Round for Admm<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, z: &mut [f64]) {
+        let Self { agent, ridge, x } = self;
         links.pull(1, x);
         x.iter_mut().zip(&agent.correlations).for_each(|(x, correlation)| *x += correlation);
         ridge.solve(&agent.curvature, x);
@@ -65,22 +65,7 @@ impl Iteration for Admm<'_> {
         anchor.copy_from_slice(z);
     }
 
-    fn estimate(&self) -> &[f64] {
-        &self.z
-    }
-
-    fn save(&self, snapshot: &mut Snapshot) {
-        self.acceleration.save(&self.links, &self.z, snapshot);
-    }
-
-    fn restore(&mut self, snapshot: &Snapshot) {
-        self.acceleration.restore(&mut self.links, &mut self.z, snapshot);
-        self.ridge = Ridge::new(&self.agent.curvature, self.links.penalty.clone());
-    }
-
-    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
-        self.acceleration.review(network, &mut self.links, round, |links| {
-            self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
-        })
+    fn rescaled(&mut self, links: &Links, _: &[f64]) {
+        self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
     }
 }

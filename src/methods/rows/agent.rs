@@ -133,7 +133,7 @@ impl<'a> Agent<'a> {
     pub fn step_warning(&self, name: &str, bound: f64) -> Option<String> {
         let (step, method) = (self.given(name).filter(|&step| step >= bound)?, self.task.method);
         Some(format!(
-            "{name} = {step} is above the bound {bound:.4e} under which {method} is sure to converge"
+            "{name} = {step:?} is above the bound {bound:.4e} under which {method} is sure to converge"
         ))
     }
 }

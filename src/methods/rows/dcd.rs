@@ -3,12 +3,12 @@
 use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
+use super::multiplier::{Multiplier, Round};
 use super::settings::{ROW_METHOD, WITHOUT_FUSED};
 use super::shrinker::shrink_block;
 use crate::local::{LeastSquares, ProximalLoss, Sweep};
 use crate::methods::catalogue::Entry;
-use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
+use crate::methods::driver::Setup;
 use crate::network::Network;
 use crate::problem::Regularizer;
 
@@ -23,17 +23,14 @@ pub(in crate::methods) const DCD: Entry = Entry {
 /// curvature. Unless the user gives c, a pull towards the last estimate makes up what is missing.
 const STABLE_SHARE: f64 = 0.5;
 
+/// The agent's own link only holds the estimate from which a sweep starts.
 struct Dcd<'a> {
     penalty: &'a Regularizer,
     share: f64,
-    /// The agent's own link only holds the estimate from which a sweep starts.
-    links: Links,
-    acceleration: Acceleration,
     loss: ProximalLoss,
     /// For each column, the least stiffness that is stable, and what the links lack of it.
     stable: Vec<f64>,
     damping: Vec<f64>,
-    beta: Vec<f64>,
     state: Vec<f64>,
     pull: Vec<f64>,
     scratch: Vec<f64>,
@@ -47,34 +44,26 @@ pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a
     let least = if tunes && network.agents() > 1 { STABLE_SHARE * agent.own_lipschitz(&metric) } else { 0.0 };
     let (acceleration, zeros) = (Acceleration::new(&agent, &links, tunes), agent.zeros());
     let loss = ProximalLoss::new(agent.curvature, agent.correlations, agent.response_squares);
-    let mut method = Dcd {
+    let mut round = Dcd {
         penalty: &agent.task.penalty,
         share: agent.share,
-        links,
-        acceleration,
         stable: metric.iter().map(|metric| least * metric).collect(),
         state: loss.state(&beta),
         loss,
-        beta,
         scratch: zeros.repeat(2),
         damping: zeros.clone(),
         pull: zeros,
     };
-    stiffen(&method.links, &method.stable, &mut method.damping, &mut method.loss);
-    Setup::new(method, "raise c, or leave it at its default")
+    round.rescaled(&links, &beta);
+    Setup::new(
+        Multiplier { round, links, acceleration, estimate: beta },
+        "raise c, or leave it at its default",
+    )
 }
 
-fn stiffen(links: &Links, stable: &[f64], damping: &mut [f64], loss: &mut ProximalLoss) {
-    let weight: f64 = links.weights.iter().rev().skip(1).sum();
-    for (j, damping) in damping.iter_mut().enumerate() {
-        *damping = (stable[j] - weight * links.penalty[j]).max(0.0);
-    }
-    loss.set_diagonal(|j| weight * links.penalty[j] + damping[j]);
-}
-
-impl Iteration for Dcd<'_> {
-    fn step(&mut self, network: &mut Network, lambda: f64) {
-        let Self { links, loss, beta, state, pull, scratch, .. } = self;
+impl Round for Dcd<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
+        let Self { loss, state, pull, scratch, .. } = self;
         links.pull(network.neighbors().len(), pull);
         beta.copy_from_slice(links.own().0);
         pull.iter_mut()
@@ -97,22 +86,11 @@ impl Iteration for Dcd<'_> {
         links.exchange(network, beta); // (7)
     }
 
-    fn estimate(&self) -> &[f64] {
-        &self.beta
-    }
-
-    fn save(&self, snapshot: &mut Snapshot) {
-        self.acceleration.save(&self.links, &self.beta, snapshot);
-    }
-
-    fn restore(&mut self, snapshot: &Snapshot) {
-        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
-        stiffen(&self.links, &self.stable, &mut self.damping, &mut self.loss);
-    }
-
-    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
-        self.acceleration.review(network, &mut self.links, round, |links| {
-            stiffen(links, &self.stable, &mut self.damping, &mut self.loss);
-        })
+    fn rescaled(&mut self, links: &Links, _: &[f64]) {
+        let weight: f64 = links.weights.iter().rev().skip(1).sum();
+        for (j, damping) in self.damping.iter_mut().enumerate() {
+            *damping = (self.stable[j] - weight * links.penalty[j]).max(0.0);
+        }
+        self.loss.set_diagonal(|j| weight * links.penalty[j] + self.damping[j]);
     }
 }

@@ -5,11 +5,11 @@
 use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
+use super::multiplier::{Multiplier, Round};
 use super::settings::ROW_METHOD;
 use crate::local::Ridge;
 use crate::methods::catalogue::Entry;
-use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
+use crate::methods::driver::Setup;
 use crate::network::Network;
 
 pub(in crate::methods) const DLASSO: Entry = Entry {
@@ -18,13 +18,10 @@ pub(in crate::methods) const DLASSO: Entry = Entry {
     ..ROW_METHOD
 };
 
+/// The agent's own link has the anchor γ and the price v.
 struct Dlasso<'a> {
     agent: Agent<'a>,
-    /// The agent's own link has the anchor γ and the price v.
-    links: Links,
-    acceleration: Acceleration,
     ridge: Ridge,
-    beta: Vec<f64>,
     gamma: Vec<f64>,
 }
 
@@ -35,14 +32,19 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
     let acceleration = Acceleration::new(&agent, &links, agent.given("c").is_none());
     let ridge = Ridge::new(&agent.curvature, links.penalty.clone());
     Setup::new(
-        Dlasso { gamma: agent.zeros(), agent, links, acceleration, ridge, beta },
+        Multiplier {
+            round: Dlasso { gamma: agent.zeros(), agent, ridge },
+            links,
+            acceleration,
+            estimate: beta,
+        },
         "leave c at its default",
     )
 }
 
-impl Iteration for Dlasso<'_> {
-    fn step(&mut self, network: &mut Network, lambda: f64) {
-        let Self { agent, links, ridge, beta, gamma, .. } = self;
+impl Round for Dlasso<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
+        let Self { agent, ridge, gamma } = self;
         let weight = links.pull(links.weights.len(), beta);
         let step = |j: usize| 1.0 / (weight * links.penalty[j]);
         beta.iter_mut().enumerate().for_each(|(j, beta)| *beta *= step(j));
@@ -60,22 +62,7 @@ impl Iteration for Dlasso<'_> {
         links.exchange(network, beta); // (19)
     }
 
-    fn estimate(&self) -> &[f64] {
-        &self.beta
-    }
-
-    fn save(&self, snapshot: &mut Snapshot) {
-        self.acceleration.save(&self.links, &self.beta, snapshot);
-    }
-
-    fn restore(&mut self, snapshot: &Snapshot) {
-        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
-        self.ridge = Ridge::new(&self.agent.curvature, self.links.penalty.clone());
-    }
-
-    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
-        self.acceleration.review(network, &mut self.links, round, |links| {
-            self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
-        })
+    fn rescaled(&mut self, links: &Links, _: &[f64]) {
+        self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
     }
 }

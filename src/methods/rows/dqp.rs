@@ -5,11 +5,11 @@ use super::agent::Agent;
 use super::dqp_fused::FusedDqp;
 use super::dqp_wide::WideDqp;
 use super::links::Links;
+use super::multiplier::{Multiplier, Round};
 use super::settings::ROW_METHOD;
 use crate::local::{Budget, Curvature, LocalSolver, ProximalLoss, Subproblem};
 use crate::methods::catalogue::Entry;
-use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
+use crate::methods::driver::Setup;
 use crate::network::Network;
 use crate::problem::Regularizer;
 
@@ -26,37 +26,42 @@ const LOCAL_BUDGET: Budget = Budget { max_iterations: 1000, ..Budget::UNLIMITED 
 struct Dqp<'a> {
     penalty: &'a Regularizer,
     share: f64,
-    links: Links,
-    acceleration: Acceleration,
     loss: ProximalLoss,
     /// Its factor lasts as long as the penalty c.
     solver: LocalSolver,
-    beta: Vec<f64>,
     pull: Vec<f64>,
 }
 
 /// Collective.
 pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
-    let (beta, pull) = (agent.start(network), agent.zeros());
-    let links = Links::of_consensus(network, &agent, &beta, false);
+    let (estimate, pull) = (agent.start(network), agent.zeros());
+    let links = Links::of_consensus(network, &agent, &estimate, false);
     let acceleration = Acceleration::new(&agent, &links, agent.given("c").is_none());
     let remedy = "leave c at its default";
     if agent.task.fused().is_some() {
-        return Setup::new(FusedDqp::new(agent, links, acceleration, beta), remedy);
+        return Setup::new(Multiplier { round: FusedDqp::new(agent), links, acceleration, estimate }, remedy);
     }
     let (penalty, share, correlations) = (&agent.task.penalty, agent.share, agent.correlations);
     let separable = penalty.blocks().len() == penalty.columns() && !links.weights.is_empty();
     let mut loss = match agent.curvature {
         Curvature::Rows(x) if separable && x.nrows() > 0 => {
             return Setup::new(
-                WideDqp { penalty, share, x, correlations, links, acceleration, beta },
+                Multiplier {
+                    round: WideDqp { penalty, share, x, correlations },
+                    links,
+                    acceleration,
+                    estimate,
+                },
                 remedy,
             );
         }
         curvature => ProximalLoss::new(curvature, correlations, agent.response_squares),
     };
     let solver = solver_for(&mut loss, &links);
-    Setup::new(Dqp { penalty, share, links, acceleration, loss, solver, beta, pull }, remedy)
+    Setup::new(
+        Multiplier { round: Dqp { penalty, share, loss, solver, pull }, links, acceleration, estimate },
+        remedy,
+    )
 }
 
 fn solver_for(loss: &mut ProximalLoss, links: &Links) -> LocalSolver {
@@ -65,35 +70,19 @@ fn solver_for(loss: &mut ProximalLoss, links: &Links) -> LocalSolver {
     LocalSolver::new(loss)
 }
 
-impl Iteration for Dqp<'_> {
-    fn step(&mut self, network: &mut Network, lambda: f64) {
-        self.links.pull(self.links.weights.len(), &mut self.pull);
+impl Round for Dqp<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
+        links.pull(links.weights.len(), &mut self.pull);
         self.loss.set_pull(&self.pull);
         let problem = Subproblem { loss: &self.loss, penalty: self.penalty, lambda: self.share * lambda };
         self.solver.restart(&self.loss, self.solver.point().beta.clone());
         self.solver.solve(problem, LOCAL_TOLERANCE, &mut LOCAL_BUDGET.clone()); // (8)
-        self.beta.copy_from_slice(&self.solver.point().beta);
-        self.links.exchange(network, &self.beta); // (7)
+        beta.copy_from_slice(&self.solver.point().beta);
+        links.exchange(network, beta); // (7)
     }
 
-    fn estimate(&self) -> &[f64] {
-        &self.beta
-    }
-
-    fn save(&self, snapshot: &mut Snapshot) {
-        self.acceleration.save(&self.links, &self.beta, snapshot);
-    }
-
-    fn restore(&mut self, snapshot: &Snapshot) {
-        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
-        self.solver = solver_for(&mut self.loss, &self.links);
-        self.solver.restart(&self.loss, self.beta.clone());
-    }
-
-    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
-        self.acceleration.review(network, &mut self.links, round, |links| {
-            self.solver = solver_for(&mut self.loss, links);
-            self.solver.restart(&self.loss, self.beta.clone());
-        })
+    fn rescaled(&mut self, links: &Links, beta: &[f64]) {
+        self.solver = solver_for(&mut self.loss, links);
+        self.solver.restart(&self.loss, beta.to_vec());
     }
 }

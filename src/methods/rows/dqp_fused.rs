@@ -1,11 +1,9 @@
 //! DQP-Lasso under the fused penalty, which is no sum over blocks: a round's problem is solved by accelerated
 //! proximal gradient steps.
 
-use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
-use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::Iteration;
+use super::multiplier::Round;
 use crate::network::Network;
 
 /// A round's problem is solved once a squared step is this share of the first, or round-off in the estimate.
@@ -17,32 +15,23 @@ const MOST_STEPS: usize = 2000;
 
 pub(super) struct FusedDqp<'a> {
     agent: Agent<'a>,
-    links: Links,
-    acceleration: Acceleration,
     /// A diagonal bound on the agent's XᵀX.
     bound: Vec<f64>,
-    beta: Vec<f64>,
 }
 
 impl<'a> FusedDqp<'a> {
-    pub fn new(mut agent: Agent<'a>, links: Links, acceleration: Acceleration, beta: Vec<f64>) -> Self {
+    pub fn new(mut agent: Agent<'a>) -> Self {
         let metric = agent.metric.clone();
         // The power method approaches from below, and an agent alone has no links to keep its steps finite.
         let lipschitz = (1.05 * agent.own_lipschitz(&metric)).max(1e-3);
-        Self {
-            bound: metric.iter().map(|metric| lipschitz * metric).collect(),
-            agent,
-            links,
-            acceleration,
-            beta,
-        }
+        Self { bound: metric.iter().map(|metric| lipschitz * metric).collect(), agent }
     }
 }
 
-impl Iteration for FusedDqp<'_> {
-    fn step(&mut self, network: &mut Network, lambda: f64) {
-        let Self { agent, links, bound, beta, .. } = self;
-        let (mut pull, mut next, mut origin) = (agent.zeros(), agent.zeros(), beta.clone());
+impl Round for FusedDqp<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
+        let Self { agent, bound } = self;
+        let (mut pull, mut next, mut origin) = (agent.zeros(), agent.zeros(), beta.to_vec());
         let weight = links.pull(links.weights.len(), &mut pull);
         let step = |j: usize| 1.0 / (bound[j] + weight * links.penalty[j]);
         let inner = |term: &dyn Fn(usize) -> f64| (0..bound.len()).map(|j| term(j) / step(j)).sum::<f64>();
@@ -67,21 +56,5 @@ impl Iteration for FusedDqp<'_> {
             }
         }
         links.exchange(network, beta);
-    }
-
-    fn estimate(&self) -> &[f64] {
-        &self.beta
-    }
-
-    fn save(&self, snapshot: &mut Snapshot) {
-        self.acceleration.save(&self.links, &self.beta, snapshot);
-    }
-
-    fn restore(&mut self, snapshot: &Snapshot) {
-        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
-    }
-
-    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
-        self.acceleration.review(network, &mut self.links, round, |_| {})
     }
 }

@@ -6,11 +6,9 @@
 
 use ndarray::{Array1, Array2, Axis};
 
-use super::acceleration::Acceleration;
 use super::links::Links;
+use super::multiplier::Round;
 use crate::matrix::{Cholesky, gram};
-use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::Iteration;
 use crate::network::Network;
 use crate::problem::Regularizer;
 
@@ -24,35 +22,27 @@ pub(super) struct WideDqp<'a> {
     pub x: Array2<f64>,
     /// Xᵀy.
     pub correlations: Vec<f64>,
-    pub links: Links,
-    pub acceleration: Acceleration,
-    pub beta: Vec<f64>,
 }
 
-impl Iteration for WideDqp<'_> {
-    fn step(&mut self, network: &mut Network, lambda: f64) {
+impl Round for WideDqp<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, estimate: &mut [f64]) {
         let (x, penalty, lambda) = (&self.x, self.penalty, self.share * lambda);
-        let mut linear = vec![0.0; self.beta.len()];
-        let weight = self.links.pull(self.links.weights.len(), &mut linear);
+        let mut linear = vec![0.0; estimate.len()];
+        let weight = links.pull(links.weights.len(), &mut linear);
         linear.iter_mut().zip(&self.correlations).for_each(|(linear, correlation)| *linear += correlation);
-        let curvature: Array1<f64> = self
-            .links
-            .penalty
-            .iter()
-            .zip(&penalty.ridge)
-            .map(|(c, ridge)| weight * c + lambda * ridge)
-            .collect();
+        let curvature: Array1<f64> =
+            links.penalty.iter().zip(&penalty.ridge).map(|(c, ridge)| weight * c + lambda * ridge).collect();
         let at = |fitted: Array1<f64>| {
             let mut beta = x.t().dot(&fitted);
             for (j, beta) in beta.iter_mut().enumerate() {
-                let stiffness = weight * self.links.penalty[j];
+                let stiffness = weight * links.penalty[j];
                 *beta = penalty.shrunk(j, lambda / stiffness, (linear[j] - *beta) / stiffness);
             }
             let value = fitted.dot(&fitted)
                 + beta.iter().zip(&curvature).map(|(beta, curvature)| curvature * beta * beta).sum::<f64>();
             (fitted, beta, value)
         };
-        let (mut fitted, mut beta, mut value) = at(x.dot(&ndarray::aview1(&self.beta)));
+        let (mut fitted, mut beta, mut value) = at(x.dot(&ndarray::aview1(estimate)));
         for _ in 0..MOST_STEPS {
             let active: Vec<usize> = (0..beta.len()).filter(|&j| beta[j] != 0.0).collect();
             let roots = curvature.select(Axis(0), &active).sqrt();
@@ -75,23 +65,7 @@ impl Iteration for WideDqp<'_> {
             let Some(lower) = [whole].into_iter().chain(shorter).find(|next| next.2 < value) else { break };
             (fitted, beta, value) = lower;
         }
-        self.beta = beta.to_vec(); // (8)
-        self.links.exchange(network, &self.beta); // (7)
-    }
-
-    fn estimate(&self) -> &[f64] {
-        &self.beta
-    }
-
-    fn save(&self, snapshot: &mut Snapshot) {
-        self.acceleration.save(&self.links, &self.beta, snapshot);
-    }
-
-    fn restore(&mut self, snapshot: &Snapshot) {
-        self.acceleration.restore(&mut self.links, &mut self.beta, snapshot);
-    }
-
-    fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
-        self.acceleration.review(network, &mut self.links, round, |_| {})
+        ndarray::aview_mut1(estimate).assign(&beta); // (8)
+        links.exchange(network, estimate); // (7)
     }
 }

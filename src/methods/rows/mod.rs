@@ -12,6 +12,7 @@ mod dqp_fused;
 mod dqp_wide;
 mod links;
 mod mixing;
+mod multiplier;
 mod nids;
 mod settings;
 mod shrinker;

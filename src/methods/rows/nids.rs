@@ -6,10 +6,10 @@ use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
 use super::mixing::metropolis;
+use super::multiplier::{Multiplier, Round};
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
 use crate::methods::catalogue::Entry;
-use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
+use crate::methods::driver::Setup;
 use crate::methods::tuning::{Setting, Values};
 use crate::network::Network;
 
@@ -28,12 +28,9 @@ pub(in crate::methods) const NIDS: Entry = Entry {
     ..ROW_METHOD
 };
 
+/// The penalty is 1/α. An edge has only a price, and the agent's own link only the anchor z, with x = prox(z).
 struct Nids<'a> {
     agent: Agent<'a>,
-    /// The penalty is 1/α. An edge has only a price, and the agent's own link only the anchor z, with x = prox(z).
-    links: Links,
-    acceleration: Acceleration,
-    x: Vec<f64>,
     descended: Vec<f64>,
     message: Vec<f64>,
     received: Vec<f64>,
@@ -49,14 +46,14 @@ pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a
     let warnings = Vec::from_iter(agent.step_warning("alpha", 2.0 / lipschitz));
     let (acceleration, received) =
         (Acceleration::new(&agent, &links, false), agent.zeros().repeat(network.neighbors().len()));
-    let method =
-        Nids { descended: agent.zeros(), message: agent.zeros(), agent, links, acceleration, x, received };
+    let round = Nids { descended: agent.zeros(), message: agent.zeros(), agent, received };
+    let method = Multiplier { round, links, acceleration, estimate: x };
     Setup { warnings, ..Setup::new(method, "lower alpha, or leave it at its default") }
 }
 
-impl Iteration for Nids<'_> {
-    fn step(&mut self, network: &mut Network, lambda: f64) {
-        let Self { agent, links, x, descended, message, received, .. } = self;
+impl Round for Nids<'_> {
+    fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, x: &mut [f64]) {
+        let Self { agent, descended, message, received } = self;
         let columns = x.len();
         let (edges, own) = links.values.split_at_mut(2 * received.len());
         let (z, inverse_step) = (&mut own[..columns], &links.penalty);
@@ -79,32 +76,13 @@ impl Iteration for Nids<'_> {
                 z[j] -= correction;
             }
         }
-        self.threshold(lambda);
+        self.reviewed(lambda, links, x);
     }
 
-    fn estimate(&self) -> &[f64] {
-        &self.x
-    }
-
-    fn save(&self, snapshot: &mut Snapshot) {
-        self.acceleration.save(&self.links, &self.x, snapshot);
-    }
-
-    fn restore(&mut self, snapshot: &Snapshot) {
-        self.acceleration.restore(&mut self.links, &mut self.x, snapshot);
-    }
-
-    fn review(&mut self, network: &mut Network, lambda: f64, round: u64) -> u64 {
-        let epoch = self.acceleration.review(network, &mut self.links, round, |_| {});
-        self.threshold(lambda);
-        epoch
-    }
-}
-
-impl Nids<'_> {
-    fn threshold(&mut self, lambda: f64) {
-        let (z, _, inverse_step) = self.links.own();
-        self.x.copy_from_slice(z);
-        self.agent.shrinker.apply(self.agent.share * lambda, |j| 1.0 / inverse_step[j], &mut self.x);
+    /// x = prox(z).
+    fn reviewed(&mut self, lambda: f64, links: &mut Links, x: &mut [f64]) {
+        let (z, _, inverse_step) = links.own();
+        x.copy_from_slice(z);
+        self.agent.shrinker.apply(self.agent.share * lambda, |j| 1.0 / inverse_step[j], x);
     }
 }

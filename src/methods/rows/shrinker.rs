@@ -58,7 +58,10 @@ pub(super) fn shrink_block(
     scratch: &mut [f64],
 ) {
     for &j in block.columns {
-        z[j] = penalty.shrunk(j, step(j) * lambda, z[j]);
+        // An iterate that has blown up must not pass for zero.
+        if !z[j].is_nan() {
+            z[j] = penalty.shrunk(j, step(j) * lambda, z[j]);
+        }
     }
     let threshold = lambda * block.weight;
     if threshold > 0.0 {
