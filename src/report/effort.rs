@@ -2,7 +2,7 @@
 
 use super::layout::positions;
 use crate::io::study::{Chart, Scale, Section, Series, Style};
-use crate::io::{Details, MOST_EDGES, Sample, rounded};
+use crate::io::{Details, MOST_EDGES, Sample};
 use crate::methods::{Fit, Status, relative_gap};
 use crate::network::{Traffic, Usage};
 use crate::select::Seconds;
@@ -19,11 +19,7 @@ pub(super) fn section(
     (traffic, seconds): (&Traffic, &Seconds),
     graph: Option<Chart>,
 ) -> Section {
-    let mut text = vec![format!(
-        "Reading took {} s, and solving {} s.",
-        rounded(seconds.read, 2),
-        rounded(seconds.solve, 2)
-    )];
+    let mut text = vec![format!("Reading took {:.3} s, and solving {:.3} s.", seconds.read, seconds.solve)];
     let mut charts = Vec::from_iter(
         convergence(&details.convergence, traffic.neighbor_rounds > 0).into_iter().chain(graph),
     );

@@ -50,12 +50,16 @@ pub(super) fn render(study: &Study) -> Result<String> {
 
 fn section(section: &Section) -> Result<String> {
     let charts: String = section.charts.iter().map(chart).collect::<Result<_>>()?;
+    // A narrow table fits beside a chart.
+    let (narrow, wide): (Vec<&Sheet>, Vec<&Sheet>) =
+        section.tables.iter().partition(|table| table.columns.len() <= 3);
     Ok(format!(
-        "<section>\n<h2>{}</h2>\n{}{}<div class=\"charts\">\n{charts}</div>\n{}</section>\n",
+        "<section>\n<h2>{}</h2>\n{}{}<div class=\"charts\">\n{charts}{}</div>\n{}</section>\n",
         text(&section.title),
         each(&section.text, |paragraph| format!("<p>{}</p>\n", text(paragraph))),
         findings(&section.findings),
-        each(&section.tables, sheet),
+        each(narrow, sheet),
+        each(wide, sheet),
     ))
 }
 

@@ -20,7 +20,8 @@ pub(super) fn study(record: &Record) -> Study {
         ("agent 0", &[0]),
     );
     sections.push(effort::section(details, (&outcome.traffic, &outcome.seconds), graph));
-    let title = format!("Sparse regression of {}", record.data.response);
+    let kind = if details.series.is_empty() { "Sparse regression" } else { "Denoising" };
+    let title = format!("{kind} of {}", record.data.response);
     Study {
         version: record.version.clone(),
         arguments: settings.arguments.clone(),
@@ -32,7 +33,7 @@ fn overview(record: &Record, fits: &[&Fit]) -> Section {
     let Outcome { method, agents, partition, rows, columns, warnings, .. } = &record.outcome;
     let mut text = vec![
         format!(
-            "{}, on {} and {}.",
+            "Model: {}; on {} and {}.",
             record.settings.model.description(),
             counted(*rows, "row"),
             counted(*columns, "predictor")

@@ -174,7 +174,7 @@ impl Comparison<'_> {
         );
         let mut text = vec![
             format!(
-                "{} at {level}, on {} and {}; {} on the graph {}.",
+                "Model: {}; at {level}, on {} and {}; {} on the graph {}.",
                 self.model.description(),
                 counted(reference.rows, "row"),
                 counted(reference.columns, "predictor"),

@@ -31,7 +31,7 @@ fn every_kind_of_page_shows_its_plots_and_fetches_nothing() {
             "Coefficient paths|Cross-validation|Coefficients",
             vec![HOSTILE, "<b>.csv", "</title><script>", "1se"],
         ),
-        ("path data/gasoline.csv", "Paths of the first|Fit to|Size of", vec![]),
+        ("path data/gasoline.csv", "Coefficient paths|Fit to|Size of", vec![]),
         (
             "fit data/diabetes.csv --lambda 900 --method dlasso --agents 6",
             "Gap against rounds|graph: ring|Time by rank|Traffic by rank",
