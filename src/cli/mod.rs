@@ -17,6 +17,7 @@ mod predict;
 mod progress;
 mod quadratic;
 mod report;
+mod reproduce;
 mod scale;
 mod signals;
 mod solve;
@@ -71,6 +72,7 @@ enum Command {
     Report(report::ReportCommand),
     Compare(compare::CompareCommand),
     Scale(scale::ScaleCommand),
+    Reproduce(reproduce::ReproduceCommand),
     Generate(generate::GenerateCommand),
     Split(split::SplitCommand),
     Graph(graph::GraphCommand),
@@ -108,6 +110,7 @@ impl Command {
             Self::Report(command) => command,
             Self::Compare(command) => command,
             Self::Scale(command) => command,
+            Self::Reproduce(command) => command,
             Self::Completions(command) => command,
             Self::Man(command) => command,
         }

@@ -6,7 +6,7 @@ use super::checkpoint::{Holders, Snapshot};
 use super::design::Design;
 use super::judge::Judge;
 use super::schedule::Schedule;
-use super::{Monitor, Path, PathSolver, Solution, Status};
+use super::{Glimpse, Monitor, Path, PathSolver, Solution, Status};
 use crate::matrix::kernels::norm;
 use crate::network::Network;
 use crate::problem::{Coefficients, Scaling};
@@ -184,8 +184,15 @@ impl<'a> Driver<'a> {
         self.setup.method.save(snapshot);
     }
 
-    /// Iterates until the next test, or until the job must stop. Collective.
-    fn advance(&mut self, network: &mut Network, lambda: f64, run: &mut Run, monitor: &mut Monitor<'_>) {
+    /// Iterates until the next test, or until the job must stop. Says whether a probe has ended the fit.
+    /// Collective.
+    fn advance(
+        &mut self,
+        network: &mut Network,
+        lambda: f64,
+        run: &mut Run,
+        monitor: &mut Monitor<'_>,
+    ) -> bool {
         while run.rounds < run.next_test {
             if run.rounds == run.next_review {
                 run.next_review =
@@ -193,10 +200,17 @@ impl<'a> Driver<'a> {
             }
             self.setup.method.step(network, lambda);
             run.rounds += 1;
+            if let Some(probe) = &mut monitor.probe {
+                let estimate = self.setup.method.estimate();
+                if probe(network, &Glimpse { level: lambda, round: run.rounds, estimate, dual: None }) {
+                    return true;
+                }
+            }
             if monitor.tick(network, |snapshot| self.save(run, snapshot)) {
-                return;
+                break;
             }
         }
+        false
     }
 
     /// Collective.
@@ -206,13 +220,13 @@ impl<'a> Driver<'a> {
         let reports_best = self.setup.finds_zeros && task.tuning.accelerates();
         let mut run = self.begin(network, lambda, monitor);
         loop {
-            self.advance(network, lambda, &mut run, monitor);
+            let is_ended = self.advance(network, lambda, &mut run, monitor);
             let rounds = run.rounds;
             let Test { solution: now, miss, late } = self.test(network, lambda, rounds, monitor);
             if late {
                 monitor.pause(network, Holders::Each, |snapshot| self.save(&run, snapshot));
             }
-            let spent = late || rounds >= limit;
+            let spent = late || is_ended || rounds >= limit;
             if now.status == Status::Optimal && self.setup.finds_zeros {
                 run.patience -= 1;
                 let last = spent || run.patience == 0;

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::checkpoint::Keeper;
-use super::{Check, Solution, Solver};
+use super::{Check, Probe, Solution, Solver};
 use crate::local::{Budget, Deadline};
 use crate::network::{Network, Traffic};
 
@@ -20,6 +20,7 @@ pub(crate) struct Monitor<'a> {
     pub max_iter: Option<u64>,
     traffic_before: Traffic,
     observer: Option<Observer<'a>>,
+    pub probe: Option<Probe<'a>>,
     /// The fold being solved.
     pub(super) fold: Option<usize>,
     /// The user's λ and objective are those of the methods divided by this.
@@ -41,6 +42,7 @@ impl<'a> Monitor<'a> {
             max_iter: solver.max_iter,
             traffic_before: network.traffic(),
             observer: observer.filter(|_| network.rank() == 0),
+            probe: None,
             fold: None,
             unit: 1.0,
             fits_total: 0,
@@ -53,7 +55,7 @@ impl<'a> Monitor<'a> {
     /// A silent monitor for one of the solves that make up a fit, on which `spent` iterations have gone.
     pub fn inner(&self, tol: f64, spent: u64) -> Monitor<'static> {
         let max_iter = self.max_iter.map(|limit| limit.saturating_sub(spent));
-        Monitor { tol, max_iter, observer: None, warnings: Vec::new(), keeper: None, ..*self }
+        Monitor { tol, max_iter, observer: None, probe: None, warnings: Vec::new(), keeper: None, ..*self }
     }
 
     /// Whether these iterations or any agent's clock have reached their limit. Collective.

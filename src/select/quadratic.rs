@@ -9,7 +9,7 @@ use crate::error::{Result, require};
 use crate::matrix::SerialBlas;
 use crate::methods::checkpoint::{Checkpoints, Identity};
 use crate::methods::pdmm::{Answer, Pdmm, PdmmSettings, Placement, Splitting};
-use crate::methods::{Check, Fit, Method, Monitor, Observer, Solver, Status};
+use crate::methods::{Check, Fit, Method, Monitor, Observer, Probe, Solver, Status};
 use crate::network::{Averaging, Network, Topology, Traffic};
 use crate::problem::{Groups, QuadraticForm};
 
@@ -35,6 +35,7 @@ pub struct Quadratic<'a> {
     graph: Option<Topology>,
     solver: Solver,
     observer: Option<Observer<'a>>,
+    probe: Option<Probe<'a>>,
     checkpoints: Option<Checkpoints<'a>>,
 }
 
@@ -95,7 +96,15 @@ impl<'a> Quadratic<'a> {
     /// A node for each variable, on the graph of R's pattern.
     pub fn new(form: &'a QuadraticForm) -> Self {
         let groups = Groups::from_labels(0..form.size());
-        Self { form, groups, graph: None, solver: Solver::default(), observer: None, checkpoints: None }
+        Self {
+            form,
+            groups,
+            graph: None,
+            solver: Solver::default(),
+            observer: None,
+            probe: None,
+            checkpoints: None,
+        }
     }
 
     /// Sets the nodes' variables and weights.
@@ -118,6 +127,10 @@ impl<'a> Quadratic<'a> {
         Self { observer: Some(observer), ..self }
     }
 
+    pub(crate) fn probe(self, probe: Probe<'a>) -> Self {
+        Self { probe: Some(probe), ..self }
+    }
+
     pub(crate) fn checkpoints(self, checkpoints: Option<Checkpoints<'a>>) -> Self {
         Self { checkpoints, ..self }
     }
@@ -130,6 +143,7 @@ impl<'a> Quadratic<'a> {
         let _serial = SerialBlas::enter();
         let communicated_before = network.communication_seconds();
         let mut monitor = Monitor::new(network, &self.solver, self.observer.take());
+        monitor.probe = self.probe.take();
         self.validate(network, lambdas)?;
         let Self { form, groups, solver, .. } = &self;
         let settings = PdmmSettings::parse(&solver.set)?;

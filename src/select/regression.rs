@@ -7,7 +7,7 @@ use super::{Folds, Lambdas, Outcome, Rule, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
 use crate::methods::checkpoint::{Checkpoints, Holders, Identity};
-use crate::methods::{Check, Fit, Goal, Monitor, Observer, Solution, Solver, Status, Task};
+use crate::methods::{Check, Fit, Goal, Monitor, Observer, Probe, Solution, Solver, Status, Task};
 use crate::network::{Averaging, Network};
 use crate::problem::{Dataset, Model, Scaling};
 
@@ -21,13 +21,21 @@ pub struct Regression<'a> {
     model: Model,
     solver: Solver,
     observer: Option<Observer<'a>>,
+    probe: Option<Probe<'a>>,
     checkpoints: Option<Checkpoints<'a>>,
 }
 
 impl<'a> Regression<'a> {
     /// The Lasso with an intercept, by the default method.
     pub fn new(data: &'a Dataset) -> Self {
-        Self { data, model: Model::default(), solver: Solver::default(), observer: None, checkpoints: None }
+        Self {
+            data,
+            model: Model::default(),
+            solver: Solver::default(),
+            observer: None,
+            probe: None,
+            checkpoints: None,
+        }
     }
 
     /// Sets what to minimise.
@@ -43,6 +51,10 @@ impl<'a> Regression<'a> {
     /// Calls `observer` at each test of the stopping rule, on agent 0 only.
     pub fn observer(self, observer: &'a mut impl FnMut(&Check)) -> Self {
         Self { observer: Some(observer), ..self }
+    }
+
+    pub(crate) fn probe(self, probe: Probe<'a>) -> Self {
+        Self { probe: Some(probe), ..self }
     }
 
     pub(crate) fn checkpoints(self, checkpoints: Option<Checkpoints<'a>>) -> Self {
@@ -111,6 +123,7 @@ impl<'a> Regression<'a> {
     ) -> Result<Outcome> {
         let communicated_before = network.communication_seconds();
         let mut monitor = Monitor::new(network, &self.solver, self.observer);
+        monitor.probe = self.probe;
         let task = Task::new(
             network,
             self.data,

@@ -2,6 +2,7 @@
 
 mod comparison;
 mod generator;
+pub(crate) mod papers;
 pub(crate) mod scaling;
 mod sensors;
 

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::local::Deadline;
 use crate::matrix::kernels::norm;
 use crate::methods::checkpoint::{Holders, Snapshot};
-use crate::methods::{Monitor, Solution, Solver, Status};
+use crate::methods::{Glimpse, Monitor, Solution, Solver, Status};
 use crate::network::Network;
 use crate::problem::{Certificate, Coefficients, GroupPoint, QuadraticTerms, Spectrum};
 
@@ -126,9 +126,18 @@ impl<'a> Pdmm<'a> {
 
     /// Every node that is not zero in an answer, ascending, with its values. Collective.
     pub fn gather(&self, network: &mut Network, answer: &Answer) -> Vec<(usize, Vec<f64>)> {
-        let own =
-            self.splitting.shares.iter().map(|share| (share.node, answer.x[share.own.clone()].to_vec()));
-        let kept: Vec<_> = own.filter(|(_, x)| x.iter().any(|&value| value != 0.0)).collect();
+        self.gather_nodes(network, &answer.x, |x| x.iter().any(|&value| value != 0.0))
+    }
+
+    /// Collective.
+    fn gather_nodes(
+        &self,
+        network: &mut Network,
+        x: &[f64],
+        wanted: fn(&[f64]) -> bool,
+    ) -> Vec<(usize, Vec<f64>)> {
+        let own = self.splitting.shares.iter().map(|share| (share.node, x[share.own.clone()].to_vec()));
+        let kept: Vec<_> = own.filter(|(_, x)| wanted(x)).collect();
         let mut all = network.gather_all(&kept).concat();
         all.sort_unstable_by_key(|&(node, _)| node);
         all
@@ -144,7 +153,7 @@ impl<'a> Pdmm<'a> {
     ) -> Answer {
         let thresholds: Vec<f64> =
             self.weights.iter().map(|&u| if u == 0.0 { 0.0 } else { lambda * u }).collect();
-        let limit = monitor.max_iter.unwrap_or(ITERATIONS);
+        let mut limit = monitor.max_iter.unwrap_or(ITERATIONS);
         let mut search = resumed.unwrap_or_else(|| {
             self.iteration.restart(0);
             Search::default()
@@ -154,6 +163,14 @@ impl<'a> Pdmm<'a> {
             while search.done < search.next_check && !stopped {
                 self.iteration.step(network, &mut self.splitting, &thresholds);
                 search.done += 1;
+                if let Some(probe) = &mut monitor.probe {
+                    let kept = self.gather_nodes(network, &self.iteration.state.estimate, |_| true);
+                    let estimate = &kept.into_iter().flat_map(|(_, x)| x).collect::<Vec<_>>();
+                    if probe(network, &Glimpse { level: lambda, round: search.done, estimate, dual: None }) {
+                        limit = search.done;
+                        break;
+                    }
+                }
                 stopped = monitor.tick(network, |snapshot| self.save(&search, snapshot));
             }
             let done = search.done;

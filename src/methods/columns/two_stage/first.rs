@@ -56,8 +56,10 @@ fn first_look(network: &mut Network, judge: &Judge<'_, '_>, x: &[f64]) -> Look {
     let mut w = system.apply(x);
     network.sum(&mut w[..system.shared_rows()]);
     (0..w.len()).for_each(|i| w[i] = terms.curvature[i] * (w[i] - terms.right_side[i]));
-    let (primal, motion) =
-        (judge.form.primal(network, x, judge.monitor.tol), Motion { relative: 1.0, in_fit: 0.0 });
+    let (primal, motion) = (
+        judge.form.primal(network, x, judge.monitor.tol),
+        Motion { absolute: f64::INFINITY, relative: 1.0, in_fit: 0.0 },
+    );
     let is_late = judge.monitor.is_spent(network, 0);
     Look { primal, w, motion, disagreement: 0.0, is_late, has_blown_up: false }
 }
@@ -88,7 +90,8 @@ pub(super) fn solve(
     loop {
         let rounds = iteration.rounds;
         resting = if look.motion.relative <= AT_REST { resting + 1 } else { 0 };
-        let at_rest = resting >= RESTING_CHECKS;
+        let at_rest =
+            (rounds > 0 && judge.show(network, &look, rounds, unit, false)) || resting >= RESTING_CHECKS;
         let last = at_rest || look.is_late || look.has_blown_up || judge.remaining(rounds) == 0;
         if !look.has_blown_up && !judge.bound_by(network, &look.w) && !look.is_late && rounds > 0 {
             let promising = look.primal.is_feasible() && look.motion.relative < projects_below && {

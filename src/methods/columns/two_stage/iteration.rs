@@ -35,6 +35,7 @@ pub(super) struct Saved {
 /// The last round's change to the state, which vanishes at an answer.
 #[derive(Clone, Copy)]
 pub(super) struct Motion {
+    pub absolute: f64,
     /// Relative to the state.
     pub relative: f64,
     /// In the units of Ax.
@@ -213,6 +214,7 @@ impl<'a> Iteration<'a> {
         let (agents, size) =
             (network.agents() as f64, on_data / data_entries * (self.data_rows as f64).sqrt());
         let motion = Motion {
+            absolute: change,
             relative: if change == 0.0 { 0.0 } else { change / state },
             in_fit: agents.sqrt() * change / self.steps.length,
         };

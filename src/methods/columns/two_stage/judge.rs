@@ -4,7 +4,7 @@ use super::iteration::{Iteration, Motion};
 use crate::methods::checkpoint::{Holders, Snapshot};
 use crate::methods::columns::auxiliary;
 use crate::methods::columns::form::{Form, Primal};
-use crate::methods::{Monitor, Solution, Status};
+use crate::methods::{DualGlimpse, Glimpse, Monitor, Solution, Status};
 use crate::network::Network;
 
 /// The default limit on the rounds of both stages for one λ.
@@ -140,6 +140,22 @@ impl Judge<'_, '_> {
             [f64::from(!meets_constraints) * violation, f64::from(!within_ball) * residual_squares, objective]
         };
         !new.has_blown_up && rank(new) <= rank(old)
+    }
+
+    /// Shows a look to the probe, if there is one, and says whether that ends the stage. The multipliers are
+    /// `unit` times the paper's. Collective.
+    pub fn show(
+        &mut self,
+        network: &mut Network,
+        look: &Look,
+        round: u64,
+        unit: f64,
+        is_second_stage: bool,
+    ) -> bool {
+        let Some(probe) = &mut self.monitor.probe else { return false };
+        let multipliers = look.w[self.form.data_rows.clone()].iter().map(|w| w / unit).collect();
+        let dual = Some(DualGlimpse { is_second_stage, multipliers, change: look.motion.absolute / unit });
+        probe(network, &Glimpse { level: self.level, round, estimate: &look.primal.beta, dual })
     }
 
     pub fn tell(&mut self, network: &Network, solution: &Solution) {

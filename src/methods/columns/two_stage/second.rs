@@ -96,7 +96,7 @@ pub(super) fn solve(
         });
         let rounds = iteration.rounds;
         let motion = look.motion.relative.max(look.motion.in_fit / size);
-        let solved = motion <= (SOLVED * tol).max(1e-13);
+        let solved = judge.show(network, &look, rounds, unit, true) || motion <= (SOLVED * tol).max(1e-13);
         let last = look.is_late
             || look.has_blown_up
             || judge.remaining(rounds) == 0
