@@ -15,6 +15,7 @@ mod optimality;
 mod quadratic;
 mod ranks;
 mod reports;
+mod reproduce;
 mod row_methods;
 mod row_twins;
 mod sparse_files;
