@@ -73,12 +73,12 @@ fn flags(line: impl Fn(usize, u8) -> String) -> String {
 }
 
 #[test]
-fn prostate_on_seven_ranks_fits_the_flagged_rows() {
+fn prostate_on_three_ranks_fits_the_flagged_rows() {
     let scratch = Scratch::new();
     scratch.write("flag.csv", flags(|row, flag| format!("{row},{flag}\n")));
-    let run = scratch.mpirun(7, "reproduce prostate --train-flag flag.csv --quick --out out --json");
+    let run = scratch.mpirun(3, "reproduce prostate --train-flag flag.csv --quick --out out --json");
     let study = Study::of(&scratch, &run);
-    assert!(study.says("had the 7 MPI ranks as their agents") && study.says("those of flag.csv"));
+    assert!(study.says("dealt among 3 MPI ranks") && study.says("those of flag.csv"));
     assert_eq!(run.stderr.matches("Cross-validating").count(), 1, "{run}");
     study.assert_findings(
         "agents-converge subgradient-is-slow dista-beats-dsm smaller-q-agrees-better",
@@ -174,5 +174,6 @@ fn pdmm_converges_alike_on_threads_and_on_ranks() {
     let (alone, scratch) = (Study::quick("pdmm --seed 3"), Scratch::new());
     alone.assert_findings("converges nodes-drop-out bias-grows survives-sleep-and-loss", "");
     let shared = Study::of(&scratch, &scratch.mpirun(2, "reproduce pdmm --seed 3 --quick --out out --json"));
+    assert!(shared.says("had the 2 MPI ranks as their agents"));
     assert!(alone.all("findings").eq(shared.all("findings")));
 }

@@ -100,7 +100,7 @@ impl<'a> Lab<'a> {
                  ranks, with a thread for each agent"
             ),
         };
-        let size = self.size("", "  This is a quick run: its problems, grids or rounds are smaller than the paper's, so its numbers can differ.");
+        let size = self.size("", " This is a quick run: its problems, grids or rounds are smaller than the paper's, so its numbers can differ.");
         let seconds = self.started.elapsed().as_secs_f64();
         format!("{place}. The seed was {}, and it all took {seconds:.1} s.{size}", self.request.seed)
     }

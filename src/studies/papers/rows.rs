@@ -164,10 +164,11 @@ impl Trace {
         earlier.last().map_or_else(|| squared_distance(&self.end, target), |(_, error)| error)
     }
 
-    /// The first round with ε within the goal, and the bytes sent by then.
+    /// The round from which ε stays within the goal, and the bytes sent by then. ε can dip on the way.
     pub fn cost_of(&self, target: &[f64], goal: f64) -> Option<(u64, u64)> {
-        let at = self.errors(target).iter().position(|&error| error <= goal)?;
-        Some((self.rounds[at], self.bytes[at]))
+        let within = self.errors(target).into_iter().rev().take_while(|&error| error <= goal).count();
+        let at = self.rounds.len() - within;
+        Some((*self.rounds.get(at)?, self.bytes[at]))
     }
 
     pub fn rounds_to(&self, target: &[f64], goal: f64) -> Option<u64> {

@@ -30,7 +30,10 @@ pub(super) fn read(path: &Path) -> Result<Vec<bool>> {
             row.fract() == 0.0 && (1.0..=PATIENTS as f64).contains(&row),
             "{file}, data row {place}: the first column must be a row number from 1 to {PATIENTS}, not {row}"
         );
-        require!(flag == 0.0 || flag == 1.0, "{file}, data row {place}: the flag must be 0 or 1, not {flag}");
+        require!(
+            flag == 0.0 || flag == 1.0,
+            "{file}, data row {place}: the second column must be 0 or 1, not {flag}"
+        );
         let earlier = flags[row as usize - 1].replace(flag == 1.0);
         require!(earlier.is_none(), "{file}, data row {place}: row {row} is listed twice");
     }
