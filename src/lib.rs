@@ -39,7 +39,9 @@ mod network;
 mod problem;
 mod report;
 mod select;
+mod splitmix;
 mod studies;
+mod system;
 
 #[doc(hidden)]
 pub use cli::run_command_line;

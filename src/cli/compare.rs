@@ -130,9 +130,13 @@ impl Run for CompareCommand {
             !crate::io::is_sharded(&spec.path) || partitions.len() == 1,
             "some of --methods need rows and others columns, but shards hold only one of the two"
         );
+        require!(
+            partitions.len() == 1 || self.problem.division(Method::Auto, false)?.split.is_none(),
+            "some of --methods need rows and others columns, but --split divides only one of the two"
+        );
         if let Some(out) = &self.out {
             study::check_folder(network, out)?;
-            let inputs = self.problem.inputs(&spec);
+            let inputs = self.problem.inputs(&spec, network.agents());
             on_leader(network, || {
                 Comparison::files().try_for_each(|name| check_not_input(&out.join(name), &inputs))
             })?;

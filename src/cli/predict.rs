@@ -10,8 +10,8 @@ use super::console::{table, tell, tell_notes};
 use super::{Run, SUCCESS, on_leader};
 use crate::error::{Result, input_error, require};
 use crate::io::{
-    Format, NewRows, Output, Record, ResultFolder, TableWriter, Values, check_not_input, check_writable,
-    counted, lambda_title, overlap, push_row, read_new_rows, short, zeroed,
+    Format, NewRows, Output, Record, ResultFolder, TableWriter, check_not_input, check_writable, counted,
+    lambda_title, mean_squared_errors, overlap, predict, push_row, read_new_rows, short,
 };
 use crate::methods::Fit;
 use crate::network::Network;
@@ -63,7 +63,10 @@ impl Run for PredictCommand {
 
     fn run(&self, network: &mut Network) -> Result<u8> {
         let spec = self.data.spec(&[]);
-        let inputs = spec.inputs().chain([self.result.clone()]).chain(ResultFolder(&self.result).files());
+        let inputs = spec
+            .inputs(network.agents())
+            .chain([self.result.clone()])
+            .chain(ResultFolder(&self.result).files());
         on_leader(network, || {
             self.out
                 .as_ref()
@@ -152,38 +155,6 @@ impl PredictCommand {
     }
 }
 
-/// A column for each fit, where `x` has a column for each predictor in `used`.
-fn predict(fits: &[Fit], used: &[usize], x: &Values) -> Result<Array2<f64>> {
-    let renumber = |fit: &Fit| {
-        let index = fit.index.iter().map(|column| used.partition_point(|other| other < column)).collect();
-        Fit { index, ..fit.clone() }
-    };
-    let fits: Vec<Fit> = fits.iter().map(renumber).collect();
-    let rows = match x {
-        Values::Dense(x) => x.nrows(),
-        Values::Sparse(x) => x.rows(),
-    };
-    let mut predictions = Array2::from_shape_vec((rows, fits.len()), zeroed(rows, fits.len())?)
-        .expect("allocated for this shape");
-    match x {
-        Values::Dense(x) => {
-            for (row, mut values) in x.rows().into_iter().zip(predictions.rows_mut()) {
-                values.iter_mut().zip(&fits).for_each(|(value, fit)| *value = fit.predict(row));
-            }
-        }
-        Values::Sparse(x) => {
-            for (fit, mut values) in fits.iter().zip(predictions.columns_mut()) {
-                values.fill(fit.intercept);
-                for (&column, beta) in fit.index.iter().zip(&fit.value) {
-                    let entries = x.outer_view(column).expect("a column for each predictor in use");
-                    entries.iter().for_each(|(row, x)| values[row] += beta * x);
-                }
-            }
-        }
-    }
-    Ok(predictions)
-}
-
 /// The errors on the rows whose response is known, if there are any. Collective.
 fn test_errors(
     network: &mut Network,
@@ -191,31 +162,20 @@ fn test_errors(
     predictions: &Array2<f64>,
     y: Option<&[f64]>,
 ) -> Option<String> {
-    let mut sums = vec![0.0; fits.len() + 1];
-    for (row, response) in predictions
-        .rows()
-        .into_iter()
-        .zip(y.unwrap_or_default())
-        .filter(|(row, y)| !y.is_nan() && !row.iter().any(|x| x.is_nan()))
-    {
-        sums.iter_mut().zip(row).for_each(|(sum, prediction)| *sum += (response - prediction).powi(2));
-        sums[fits.len()] += 1.0;
-    }
-    network.sum(&mut sums);
-    let count = sums.pop().filter(|&count| count > 0.0)?;
-    let heading = format!("test error on {}", counted(count as usize, "row"));
-    if let [sum] = sums[..] {
+    let (count, errors) = mean_squared_errors(network, predictions, y)?;
+    let heading = format!("test error on {}", counted(count, "row"));
+    if let [error] = errors[..] {
         return Some(format!(
             "{heading}: mean squared error {}, its root {}",
-            short(sum / count),
-            short((sum / count).sqrt())
+            short(error),
+            short(error.sqrt())
         ));
     }
     let mut rows = vec![vec!["lambda".into(), "mean squared error".into()]];
     rows.extend(
         fits.iter()
-            .zip(sums)
-            .map(|(fit, sum)| vec![fit.lambda.map(short).unwrap_or_default(), short(sum / count)]),
+            .zip(errors)
+            .map(|(fit, error)| vec![fit.lambda.map(short).unwrap_or_default(), short(error)]),
     );
     Some(format!("{heading}:\n{}", table(&rows)))
 }

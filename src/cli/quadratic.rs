@@ -13,7 +13,7 @@ use super::{Run, exit_code, on_leader};
 use crate::error::{Result, require};
 use crate::io::{
     MOST_EDGES, Output, QuadraticRecord, QuadraticSettings, ReadOptions, Readers, arguments, counted,
-    default_name, load_quadratic, short,
+    default_name, load_quadratic, short, write_json,
 };
 use crate::methods::{Status, relative_gap};
 use crate::network::{Network, Topology};
@@ -140,7 +140,7 @@ impl QuadraticCommand {
         let OutputArgs { out, json, .. } = &self.output;
         let saved = out.as_deref().map_or(Ok(()), |folder| record.save(folder));
         let printed = if *json {
-            Output::stdout().write_with(|writer| record.write(writer))
+            Output::stdout().write_with(|writer| write_json(writer, record))
         } else {
             let mut parts = vec![overview(record), trade_off(&record.outcome.fits)];
             if let [answer] = &record.outcome.fits[..] {

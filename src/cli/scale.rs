@@ -7,7 +7,7 @@ use clap::{Args, Subcommand};
 use super::args::{number, positive, whole};
 use super::console::tell;
 use super::{NOT_SOLVED, Run, SUCCESS, on_leader, study};
-use crate::error::{Result, require};
+use crate::error::{Result, input_error, require};
 use crate::io::study::Study;
 use crate::io::timings::{Growth, Timing, Workload, new_timings_file, read_timings, write_timings};
 use crate::io::{counted, rounded};
@@ -123,6 +123,11 @@ fn above_zero(text: &str) -> std::result::Result<f64, String> {
         .ok_or_else(|| "expected a number above 0".into())
 }
 
+/// The graph of pdmm is that of its problem.
+fn follows_graph(method: Method) -> bool {
+    method.uses_neighbors() && method != Method::Pdmm
+}
+
 impl Run for ScaleCommand {
     fn run(&self, network: &mut Network) -> Result<u8> {
         match &self.action {
@@ -157,6 +162,14 @@ impl Runs {
             );
         }
         let (counts, file, mut timings) = (self.counts(network)?, self.results.prepare(network)?, Vec::new());
+        if self.methods.iter().any(|&method| follows_graph(method)) {
+            let fits = |&ranks: &usize| {
+                self.graph.connected(ranks, self.seed as u64).map(drop).map_err(|error| {
+                    input_error!("--graph does not suit a run on {}: {error}", counted(ranks, "rank"))
+                })
+            };
+            on_leader(network, || counts.iter().try_for_each(fits))?;
+        }
         for &method in &self.methods {
             let workload = self.workload(method, growth, !network.is_on_ranks());
             for &ranks in &counts {
@@ -192,7 +205,7 @@ impl Runs {
         let (rows, columns) = default_shape(method, growth);
         let (given_rows, given_columns) =
             if method == Method::Pdmm { (self.nodes, None) } else { (self.rows, self.columns) };
-        let follows_graph = method.uses_neighbors() && method != Method::Pdmm;
+
         Workload {
             growth,
             method,
@@ -201,7 +214,7 @@ impl Runs {
             lambdas: self.n_lambdas,
             lambda_min_ratio: self.lambda_min_ratio,
             tol: self.tol,
-            graph: if follows_graph { self.graph.to_string() } else { String::new() },
+            graph: if follows_graph(method) { self.graph.to_string() } else { String::new() },
             seed: self.seed as u64,
             on_threads,
         }

@@ -9,7 +9,7 @@ use super::console::{print, tell, tell_notes};
 use super::watch::{Watched, watched};
 use super::{exit_code, on_leader, summary};
 use crate::error::Result;
-use crate::io::{Loaded, MOST_EDGES, Output, Record, ResultFolder, Settings, arguments, short};
+use crate::io::{Loaded, MOST_EDGES, Output, Record, ResultFolder, Settings, arguments, short, write_json};
 use crate::methods::scale_spread;
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
@@ -49,7 +49,7 @@ impl SolveArgs {
         let by_agents =
             job.validation.as_ref().is_some_and(|cv| cv.fold_ids.is_none() && *cv.folds == Folds::Agents);
         let division = problem.division(problem.solver.solver().method, by_agents)?;
-        output.check(network, &problem.inputs(&spec))?;
+        output.check(network, &problem.inputs(&spec, network.agents()))?;
 
         let reading = Instant::now();
         let Problem { loaded, model, solver } =
@@ -107,7 +107,7 @@ impl SolveArgs {
         let OutputArgs { out, json, .. } = &self.output;
         let saved = out.as_ref().map_or(Ok(()), |folder| ResultFolder(folder).write(record));
         let printed = match json {
-            true => Output::stdout().write_with(|writer| record.write(writer)),
+            true => Output::stdout().write_with(|writer| write_json(writer, record)),
             false => print(&summary::describe(record, out.as_deref().filter(|_| saved.is_ok()))),
         };
         let warnings = record.outcome.warnings.iter().cloned().chain(summary::shortfall(record));

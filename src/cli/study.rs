@@ -6,7 +6,7 @@ use super::console::{print, table};
 use super::on_leader;
 use crate::error::Result;
 use crate::io::study::{Cell, Section, Sheet, Study};
-use crate::io::{Output, REPORT_FILE, ResultFolder, check_writable, printable};
+use crate::io::{Output, REPORT_FILE, ResultFolder, check_writable, printable, write_json};
 use crate::network::Network;
 use crate::report;
 
@@ -26,7 +26,7 @@ pub fn publish(network: &mut Network, study: &Study, out: Option<&Path>, json: b
             |folder: &Path| study.save(folder).and_then(|()| report::write(study, &folder.join(REPORT_FILE)));
         let saved = out.map_or(Ok(()), save);
         if json {
-            return saved.and(Output::stdout().write_with(|writer| study.write(writer)));
+            return saved.and(Output::stdout().write_with(|writer| write_json(writer, study)));
         }
         let mut parts = vec![printable(&study.title)];
         parts.extend(study.sections.iter().filter_map(describe));

@@ -50,8 +50,10 @@ impl Sampler {
             return;
         }
         let iterations = self.ended.1 + check.iteration;
+        // A resumed job's first check follows fits that it has not seen.
         if check.fits_done > self.ended.0 {
-            self.ended = (check.fits_done, iterations);
+            let has_ended = self.seen > 0 || check.fits_done == 1;
+            self.ended = (check.fits_done, if has_ended { iterations } else { 0 });
         }
         let sample = Sample {
             rounds: check.neighbor_rounds + check.collective_rounds,

@@ -50,12 +50,7 @@ impl Entries {
     fn read(readers: &mut Readers, path: &Path) -> Result<Self> {
         let opened = File::open(path, readers.count() == 1);
         let file = readers.agree(opened)?;
-        let lengths = readers.concatenate(vec![path.metadata().map_or(0, |file| file.len())]);
-        require!(
-            lengths.iter().all(|&len| len == lengths[0]),
-            "{} is not the same file on every machine",
-            path.display()
-        );
+        readers.require_same(path, path.metadata().map_or(0, |file| file.len()))?;
         let (mut found, cores) = (Self::default(), readers.cores());
         let mut take =
             |row, column, value| found.own.extend((value != Complex64::ZERO).then_some((row, column, value)));
@@ -87,7 +82,7 @@ impl Entries {
 
 /// This reader's rows of a dense file, a few at a time.
 fn batches(readers: &Readers, (rows, columns): (usize, usize)) -> impl Iterator<Item = Range<usize>> + use<> {
-    let [start, end] = [0, 1].map(|next| rows * (readers.rank() + next) / readers.count());
+    let Range { start, end } = crate::matrix::even_part(rows, readers.count(), readers.rank());
     let step = (BATCH_VALUES / columns.max(1)).max(1);
     (start..end).step_by(step).map(move |first| first..end.min(first + step))
 }

@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use super::csv::label_number;
 use super::limits::zeroed;
 use crate::error::Result;
 
@@ -27,8 +26,11 @@ pub(super) struct Sighting {
 /// The levels in some rows of a column, by the bits of their keys.
 pub(super) type Sightings = HashMap<u64, Sighting>;
 
-pub(super) fn level_key(level: &str) -> f64 {
-    label_number(level)
+/// A whole number that stands for a level or a text label, the same on every agent: 52 bits of its FNV-1a hash.
+pub(super) fn level_key(label: &str) -> f64 {
+    let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    let hash = label.as_bytes().iter().fold(0xcbf2_9ce4_8422_2325, mix);
+    (hash % (1 << 52)) as f64
 }
 
 pub(super) fn record_sighting(sightings: &mut Sightings, level: String, place: impl FnOnce() -> String) {

@@ -1,7 +1,5 @@
 //! LIBSVM files: a label and `index:value` pairs on each line. The readers parse a range of bytes each.
 
-use std::io::Read;
-
 use serde::{Deserialize, Serialize};
 
 use super::limits::{MAX_COLUMNS, MAX_LINE_BYTES, check_sparse_shape};
@@ -81,8 +79,7 @@ impl Extent {
 /// Whether the first lines are labels with pairs, as many LIBSVM files have no ending to their name.
 pub(super) fn claims(text: &Text) -> Result<bool> {
     const SAMPLE: usize = 1 << 12;
-    let mut start = Vec::new();
-    text.reader(0)?.take(SAMPLE as u64).read_to_end(&mut start).map_err(|error| text.unreadable(&error))?;
+    let mut start = text.prefix(SAMPLE as u64)?;
     if start.len() == SAMPLE {
         start.truncate(start.iter().rposition(u8::is_ascii_whitespace).unwrap_or(0));
     }

@@ -2,6 +2,7 @@
 
 use crate::error::{Result, input_error, require};
 use crate::matrix::prefer_huge_pages;
+use crate::system::proc_bytes;
 
 pub(crate) const MAX_COLUMNS: usize = 50_000_000;
 pub(super) const MAX_LINE_BYTES: usize = 1 << 30;
@@ -49,10 +50,5 @@ fn fits_in_memory(bytes: f64) -> bool {
 
 /// Memory and swap, where the system tells them.
 fn machine_bytes() -> Option<f64> {
-    let report = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let kibibytes = |name: &str| {
-        let entry = report.lines().find_map(|line| line.strip_prefix(name))?;
-        entry.split_whitespace().next()?.parse::<f64>().ok()
-    };
-    Some((kibibytes("MemTotal:")? + kibibytes("SwapTotal:")?) * 1024.0)
+    Some((proc_bytes("meminfo", "MemTotal")? + proc_bytes("meminfo", "SwapTotal")?) as f64)
 }

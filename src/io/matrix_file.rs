@@ -37,6 +37,13 @@ fn read(
     options.indices.least_features = features;
     let table = Table::open(&mut Readers::alone(1), path, &options)?;
     let (header, shown) = (table.header(), path.display());
+    // pandas writes 0, 1, 2, … as names, and a matrix of small whole numbers may begin just so.
+    let counts =
+        |names: &Vec<String>| names.iter().zip(0_usize..).all(|(name, number)| *name == number.to_string());
+    require!(
+        !(header.spare.is_empty() && header.names.as_ref().is_some_and(counts)),
+        "{flag} {shown}: the first line, 0, 1, 2, …, may be names or a row; remove it, or write its 0 as 0.0"
+    );
     let mut columns = header.data_columns();
     columns.retain(|&column| with_label || Some(column) != header.label());
     require!(

@@ -9,7 +9,7 @@ use super::details::Details;
 use super::header::default_name;
 use super::output::Output;
 use super::record::{FORMAT, fault_in};
-use super::result_folder::{ResultFolder, lambda_title, write_coefficients};
+use super::result_folder::{COEFFICIENTS_FILE, ResultFolder, lambda_title, write_coefficients};
 use crate::error::Result;
 use crate::methods::Solver;
 use crate::problem::Groups;
@@ -69,19 +69,13 @@ impl QuadraticRecord {
         }
     }
 
-    /// One line of JSON.
-    pub fn write(&self, writer: &mut dyn Write) -> io::Result<()> {
-        serde_json::to_writer(&mut *writer, self)?;
-        writeln!(writer)
-    }
-
     /// Replaces neither file until both are written.
     pub fn save(&self, folder: &Path) -> Result<()> {
         let [result, coefficients, ..] = ResultFolder(folder).files();
         let coefficients = Output::prepared(&coefficients, |writer| self.write_table(writer))?;
-        let result = Output::prepared(&result, |writer| self.write(writer))?;
+        let result = Output::prepared(&result, |writer| super::write_json(writer, self))?;
         [coefficients, result].into_iter().try_for_each(|file| file.put_in_place())?;
-        ResultFolder(folder).remove_outdated(false)
+        ResultFolder(folder).remove_outdated(&[COEFFICIENTS_FILE])
     }
 
     /// A column for each λ, followed by one for its imaginary parts if it has any.

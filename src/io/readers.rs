@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::error::Result;
+use crate::error::{Result, input_error};
 use crate::network::Network;
 
 /// Every agent for a shared file, or one agent for its own shard. Collectives are among the readers only.
@@ -46,6 +46,19 @@ impl<'a> Readers<'a> {
             Some(network) => network.gather_all(&own).into_iter().flatten().collect(),
             None => own,
         }
+    }
+
+    /// Refuses a file that does not look to every reader as it does to the first.
+    pub(super) fn require_same<T: Copy + PartialEq + Serialize + DeserializeOwned>(
+        &mut self,
+        path: &std::path::Path,
+        seen: T,
+    ) -> Result<()> {
+        let same = self.ask_leader(|| Ok(seen))? == seen;
+        let path = path.display();
+        self.agree(same.then_some(()).ok_or_else(|| {
+            input_error!("{path} is not the same file on every machine; name shards with {{rank}}")
+        }))
     }
 
     /// Runs `work` on the first reader and gives every reader its answer.

@@ -1,7 +1,5 @@
 //! `result.json`: the outcome of a run, what reproduces it, and what predicting from it needs.
 
-use std::io::Write;
-
 use serde::{Deserialize, Serialize};
 
 use super::details::Details;
@@ -184,12 +182,6 @@ impl Record {
         ];
         let fault = checks.into_iter().find(|(holds, _)| !holds).map(|(_, cause)| cause);
         fault.or_else(|| fits.iter().find_map(|fit| fault_in(fit, *columns)))
-    }
-
-    /// One line of JSON.
-    pub fn write(&self, mut writer: impl Write) -> std::io::Result<()> {
-        serde_json::to_writer(&mut writer, self)?;
-        writeln!(writer)
     }
 
     /// The positions in `fits` of the run's answer: the model that cross-validation chose, or else all.

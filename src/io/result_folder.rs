@@ -14,7 +14,7 @@ use crate::methods::Fit;
 use crate::select::Curve;
 
 pub(super) const RESULT_FILE: &str = "result.json";
-const COEFFICIENTS_FILE: &str = "coefficients.csv";
+pub(super) const COEFFICIENTS_FILE: &str = "coefficients.csv";
 const CURVE_FILE: &str = "cv.csv";
 pub(crate) const REPORT_FILE: &str = "report.html";
 /// How every report begins.
@@ -38,15 +38,25 @@ impl ResultFolder<'_> {
         if let Some(cv) = &record.outcome.cv {
             outputs.push(Output::prepared(&curve, |writer| write_curve(writer, cv, fits))?);
         }
-        outputs.push(Output::prepared(&result, |writer| record.write(writer))?);
+        outputs.push(Output::prepared(&result, |writer| super::write_json(writer, record))?);
         outputs.into_iter().try_for_each(Closed::put_in_place)?;
-        self.remove_outdated(record.outcome.cv.is_some())
+        self.remove_outdated(if record.outcome.cv.is_some() {
+            &[COEFFICIENTS_FILE, CURVE_FILE]
+        } else {
+            &[COEFFICIENTS_FILE]
+        })
     }
 
-    /// Removes an earlier run's report and curve, which would pass for this one's.
-    pub(super) fn remove_outdated(&self, has_curve: bool) -> Result<()> {
-        let curve = (!has_curve).then(|| (CURVE_FILE, CURVE_COLUMNS.join(",")));
-        for (name, start) in curve.into_iter().chain([(REPORT_FILE, REPORT_MARK.into())]) {
+    /// Removes an earlier run's files that were not `written` anew, which would pass for this one's.
+    pub(super) fn remove_outdated(&self, written: &[&str]) -> Result<()> {
+        let curve = CURVE_COLUMNS.join(",");
+        let ours = [
+            (COEFFICIENTS_FILE, "feature,coefficient"),
+            (COEFFICIENTS_FILE, "feature,lambda="),
+            (CURVE_FILE, &curve),
+            (REPORT_FILE, REPORT_MARK),
+        ];
+        for (name, start) in ours.into_iter().filter(|(name, _)| !written.contains(name)) {
             let path = self.0.join(name);
             if path.is_file() && std::fs::read(&path).is_ok_and(|text| text.starts_with(start.as_bytes())) {
                 std::fs::remove_file(&path).map_err(|error| write_failed(&path, &error))?;

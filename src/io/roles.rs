@@ -63,10 +63,12 @@ impl DataSpec {
         }
     }
 
-    /// The paths that the leader may read.
-    pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
+    /// The paths that so many agents may read.
+    pub fn inputs(&self, agents: usize) -> impl Iterator<Item = PathBuf> {
         let vectors = self.vectors.iter().map(|(_, given)| Path::new(given));
-        vectors.chain([self.path.as_path()]).map(|path| shard_path(path, 0))
+        vectors.chain([self.path.as_path()]).flat_map(move |path| {
+            (0..if super::is_sharded(path) { agents } else { 1 }).map(move |rank| shard_path(path, rank))
+        })
     }
 }
 

@@ -64,7 +64,12 @@ pub(crate) fn write_shards(
         } else {
             (blocks.of(shard), &roles.predictors[..])
         };
-        (rows, predictors.iter().chain(carried.iter().flatten()).copied().collect::<Vec<_>>())
+        let mut columns: Vec<usize> = predictors.iter().chain(carried.iter().flatten()).copied().collect();
+        if roles.origin(Role::Response).is_none() {
+            // The last column, which a fit takes for the response, stays last.
+            columns.sort_unstable();
+        }
+        (rows, columns)
     };
     if let Table::Sparse(sparse) = &mut table {
         let agents = network.agents();

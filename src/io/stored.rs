@@ -87,7 +87,5 @@ fn contents(path: &Path) -> Result<(String, Vec<u8>)> {
         "{} holds no {RESULT_FILE}; write one with --out",
         path.display()
     );
-    let (text, mut bytes) = (Text::new(Source::open(&file, true)?)?, Vec::new());
-    text.reader(0)?.read_to_end(&mut bytes).map_err(|error| text.unreadable(&error))?;
-    Ok((file.display().to_string(), bytes))
+    Ok((file.display().to_string(), Text::new(Source::open(&file, true)?)?.prefix(u64::MAX)?))
 }

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::header::guard_name;
 use super::output::{Closed, Output};
 use super::record::FORMAT;
-use super::result_folder::RESULT_FILE;
+use super::result_folder::{RESULT_FILE, ResultFolder};
 use super::table::Format;
 use super::writer::{number_text, write_records};
 use crate::error::Result;
@@ -127,12 +127,6 @@ impl Study {
         }
     }
 
-    /// One line of JSON.
-    pub fn write(&self, writer: &mut dyn Write) -> io::Result<()> {
-        serde_json::to_writer(&mut *writer, self)?;
-        writeln!(writer)
-    }
-
     /// Writes a CSV file for each table and chart, and `result.json` last. Replaces no file until all are written.
     pub fn save(&self, folder: &Path) -> Result<()> {
         let sheets = self.sections.iter().flat_map(|section| {
@@ -142,8 +136,12 @@ impl Study {
             .map(|sheet| {
                 Output::prepared(&folder.join(format!("{}.csv", sheet.name)), |writer| sheet.write(writer))
             })
-            .chain(once(Output::prepared(&folder.join(RESULT_FILE), |writer| self.write(writer))));
-        files.collect::<Result<Vec<_>>>()?.into_iter().try_for_each(Closed::put_in_place)
+            .chain(once(Output::prepared(&folder.join(RESULT_FILE), |writer| {
+                super::write_json(writer, self)
+            })));
+        let files = files.collect::<Result<Vec<_>>>()?;
+        ResultFolder(folder).remove_outdated(&[])?;
+        files.into_iter().try_for_each(Closed::put_in_place)
     }
 }
 

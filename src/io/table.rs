@@ -16,7 +16,7 @@ use super::readers::Readers;
 use super::source::Source;
 use super::sparse::Sparse;
 use super::text::Text;
-use crate::error::{Result, input_error, require};
+use crate::error::{Result, require};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Format {
@@ -185,14 +185,7 @@ impl Table {
             Ok((source, is_npy))
         });
         let (source, is_npy) = readers.agree(opened)?;
-        let leader_sees = readers.ask_leader(|| Ok((source.len(), is_npy)))?;
-        let same = (leader_sees == (source.len(), is_npy)).then_some(()).ok_or_else(|| {
-            input_error!(
-                "{} is not the same file on every machine; name shards with {{rank}}",
-                path.display()
-            )
-        });
-        readers.agree(same)?;
+        readers.require_same(path, (source.len(), is_npy))?;
         if is_npy {
             let opened = options.refuse_unsuited(Format::Npy, path).and_then(|()| Npy::open(source));
             return readers.agree(opened).map(Self::Npy);

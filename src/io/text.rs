@@ -1,4 +1,4 @@
-//! The one place that turns a file into text: gzip, byte-order marks and encodings.
+//! The one place that turns a data file into text: gzip, byte-order marks and encodings.
 
 use std::borrow::Cow;
 use std::io::{self, Read};
@@ -40,8 +40,7 @@ pub(super) struct Text {
 impl Text {
     pub fn new(source: Source) -> Result<Self> {
         let mut text = Self { gzip: source.prefix(2)? == GZIP, source, utf16: None, mark_len: 0 };
-        let mut start = Vec::new();
-        text.reader(0)?.take(512).read_to_end(&mut start).map_err(|error| text.unreadable(&error))?;
+        let start = text.prefix(512)?;
         if let Some((_, kind)) = FOREIGN.iter().find(|(magic, _)| start.starts_with(magic)) {
             return Err(input_error!("{} is {kind}", text.path().display()));
         }
@@ -85,6 +84,13 @@ impl Text {
         io::copy(&mut reader.by_ref().take(offset), &mut io::sink())
             .map_err(|error| self.unreadable(&error))?;
         Ok(reader)
+    }
+
+    /// The first bytes, or all if there are fewer.
+    pub fn prefix(&self, count: u64) -> Result<Vec<u8>> {
+        let mut start = Vec::new();
+        self.reader(0)?.take(count).read_to_end(&mut start).map_err(|error| self.unreadable(&error))?;
+        Ok(start)
     }
 
     pub fn unreadable(&self, error: &io::Error) -> Error {

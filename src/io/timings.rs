@@ -80,7 +80,7 @@ pub(crate) fn new_timings_file(study: &Path) -> PathBuf {
 
 pub(crate) fn write_timings(file: &Path, runs: &[Timing]) -> Result<()> {
     let job = Job { format: FORMAT, version: env!("CARGO_PKG_VERSION").into(), runs: runs.to_vec() };
-    Output::prepared(file, |writer| Ok(serde_json::to_writer(writer, &job)?))?.put_in_place()
+    Output::prepared(file, |writer| super::write_json(writer, &job))?.put_in_place()
 }
 
 /// The runs of all jobs in a study's folder, which need not exist.

@@ -73,6 +73,12 @@ pub(crate) fn push_row(encoded: &mut Vec<u8>, format: Format, values: impl IntoI
     encoded.push(b'\n');
 }
 
+/// One line of JSON.
+pub(crate) fn write_json(writer: &mut dyn Write, value: &impl serde::Serialize) -> io::Result<()> {
+    serde_json::to_writer(&mut *writer, value)?;
+    writeln!(writer)
+}
+
 /// The shortest text that reads back as the same number.
 pub(super) fn number_text(value: f64) -> String {
     match value.abs() {

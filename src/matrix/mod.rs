@@ -11,6 +11,7 @@ mod pages;
 mod parallel;
 mod rank_update;
 mod sparse;
+pub(crate) mod tridiagonal;
 
 use std::ops::Range;
 use std::sync::Arc;

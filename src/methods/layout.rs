@@ -42,7 +42,7 @@ struct Description {
     settings: u64,
 }
 
-fn fingerprint(items: impl Iterator<Item = impl Hash>) -> u64 {
+pub(crate) fn fingerprint(items: impl Iterator<Item = impl Hash>) -> u64 {
     let mut hasher = DefaultHasher::new();
     items.for_each(|item| item.hash(&mut hasher));
     hasher.finish()

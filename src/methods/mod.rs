@@ -29,7 +29,7 @@ mod working_set;
 pub use columns::two_stage::{Stage1, Stage2};
 pub(crate) use fit::relative_gap;
 pub use fit::{Check, Fit, Stage, Status};
-pub(crate) use layout::Layout;
+pub(crate) use layout::{Layout, fingerprint};
 pub(crate) use monitor::{Monitor, Observer};
 pub(crate) use pilot::pilot_estimate;
 pub(crate) use probe::{DualGlimpse, Glimpse, Probe};

@@ -89,7 +89,7 @@ impl<'a> Monitor<'a> {
 
     /// Records the whole path on all rows. Collective.
     pub fn close_path(&mut self, network: &mut Network, solutions: &[Solution]) {
-        self.agree_on_stop(network, solutions.iter().any(|solution| !solution.status.is_success()));
+        self.save_if_cut_off(network, solutions.iter().any(|solution| !solution.status.is_success()));
         if let Some(keeper) = self.recording() {
             keeper.journal.path = solutions.to_vec();
         }
@@ -97,9 +97,18 @@ impl<'a> Monitor<'a> {
 
     /// Records a whole fold. Collective.
     pub fn close_fold(&mut self, network: &mut Network, fold: usize, errors: &FoldErrors) {
-        self.agree_on_stop(network, errors.status.iter().any(|status| !status.is_success()));
+        self.save_if_cut_off(network, errors.status.iter().any(|status| !status.is_success()));
         if let Some(keeper) = self.recording() {
             keeper.journal.close_fold(fold, errors.clone());
+        }
+    }
+
+    /// Saves the finished work if a deadline stops the job here. No iterates outlast a path. Collective.
+    fn save_if_cut_off(&mut self, network: &mut Network, fell_short: bool) {
+        let was_running = self.recording().is_some();
+        self.agree_on_stop(network, fell_short);
+        if was_running && self.recording().is_none() {
+            self.save(network, Holders::Leader, |_| {});
         }
     }
 

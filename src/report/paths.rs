@@ -52,7 +52,9 @@ pub(super) fn coefficient_paths(fits: &[&Fit], features: &[String]) -> Chart {
     series.sort_by_key(|series| !series.name.is_empty());
     let title = match order.len() {
         ..=MOST_NAMED => "Coefficient paths, in order of entry".into(),
-        ..=MOST_PATHS => format!("Coefficient paths, with the first {MOST_NAMED} to enter in colour"),
+        count if count <= MOST_PATHS => {
+            format!("Coefficient paths, with the first {MOST_NAMED} to enter in colour")
+        }
         count => format!("Coefficient paths of the first {MOST_PATHS} of {count} to enter"),
     };
     over_lambda(&fits, ("paths", &title), Scale::linear("coefficient"), series)

@@ -88,12 +88,8 @@ fn shuffled(mut index: u64, count: u64, seed: u64) -> u64 {
     }
 }
 
-/// The SplitMix64 hash.
 fn mixed(value: u64) -> u64 {
-    let z = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    z ^ (z >> 31)
+    crate::splitmix::draw(value, 0)
 }
 
 #[cfg(test)]

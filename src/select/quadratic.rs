@@ -1,7 +1,5 @@
 //! The library's entry point for quadratic problems.
 
-use std::hash::{DefaultHasher, Hasher};
-
 use serde::{Deserialize, Serialize};
 
 use super::{Lambdas, Seconds};
@@ -9,7 +7,7 @@ use crate::error::{Result, require};
 use crate::matrix::SerialBlas;
 use crate::methods::checkpoint::{Checkpoints, Identity};
 use crate::methods::pdmm::{Answer, Pdmm, PdmmSettings, Placement, Splitting};
-use crate::methods::{Check, Fit, Method, Monitor, Observer, Probe, Solver, Status};
+use crate::methods::{Check, Fit, Method, Monitor, Observer, Probe, Solver, Status, fingerprint};
 use crate::network::{Averaging, Network, Topology, Traffic};
 use crate::problem::{Groups, QuadraticForm};
 
@@ -211,9 +209,7 @@ impl<'a> Quadratic<'a> {
         let Self { form, groups, solver, graph, .. } = self;
         let shared =
             (&form.linear, form.complex, groups, solver, graph.as_ref().map(Topology::to_string), lambdas);
-        let mut hasher = DefaultHasher::new();
-        hasher.write(&postcard::to_stdvec(&shared).expect("the settings suit postcard"));
-        let hashes = network.gather_all(&hasher.finish());
+        let hashes = network.gather_all(&fingerprint(postcard::to_stdvec(&shared).into_iter()));
         require!(
             hashes.iter().all(|&hash| hash == hashes[0]),
             "the agents differ in d, the groups, the graph or the settings, or in whether R is complex"

@@ -43,7 +43,7 @@ pub(crate) struct Entrant<'a> {
 pub(crate) struct Comparison<'a> {
     pub model: &'a Model,
     pub level: Level,
-    /// Of its solver only the method, the tolerance and the seed count.
+    /// Of its solver only the method, the tolerance, the time limit and the seed count.
     pub reference: (&'a Dataset, &'a Solver),
     pub entrants: Vec<Entrant<'a>>,
     pub graph: String,
@@ -73,7 +73,12 @@ impl Comparison<'_> {
         for Entrant { data, solver, .. } in &self.entrants {
             Task::new(network, data, self.model, solver, goal, &())?;
         }
+        starting("the reference");
         let reference = self.reference(network)?;
+        // An optimum of zero is all round-off, which is no measure for an error.
+        let mut floor =
+            [if goal == Goal::Lambda { f64::EPSILON * norm(&self.reference.0.y).powi(2) } else { 0.0 }];
+        network.max(&mut floor);
         let level = reference.fits[0].lambda.map_or(self.level, Level::Lambda);
         let mut runs = Vec::new();
         for Entrant { label, data, solver } in &self.entrants {
@@ -82,7 +87,7 @@ impl Comparison<'_> {
             runs.push(Run { label, outcome, checks });
         }
         let status = runs.iter().map(|run| run.outcome.status()).max().unwrap_or(Status::Optimal);
-        Ok((self.study(&reference, &runs), status))
+        Ok((self.study(&reference, floor[0], &runs), status))
     }
 
     /// Collective.
@@ -107,13 +112,13 @@ impl Comparison<'_> {
 
     /// The tightest answer that can be certified, from far below the entrants' tolerance up to it. Collective.
     fn reference(&self, network: &mut Network) -> Result<Outcome> {
-        let (data, &Solver { method, tol, seed, .. }) = self.reference;
+        let (data, &Solver { method, tol, max_seconds, seed, .. }) = self.reference;
         let mut aim = (REFERENCE_MARGIN * tol).max(TIGHTEST_TOL);
         loop {
             let (outcome, _) = self.solve(
                 network,
                 data,
-                Solver { method, tol: aim, seed, ..Solver::default() },
+                Solver { method, tol: aim, max_seconds, seed, ..Solver::default() },
                 self.level,
             )?;
             let status = outcome.status();
@@ -129,10 +134,11 @@ impl Comparison<'_> {
         }
     }
 
-    fn study(&self, reference: &Outcome, runs: &[Run<'_>]) -> Study {
+    fn study(&self, reference: &Outcome, floor: f64, runs: &[Run<'_>]) -> Study {
         let best = &reference.fits[0];
-        let certainty = relative_gap(best.gap.unwrap_or(0.0), best.objective);
-        let error = |objective: f64| relative_gap((objective - best.objective).abs(), best.objective);
+        let size = best.objective.max(floor);
+        let certainty = relative_gap(best.gap.unwrap_or(0.0), size);
+        let error = |objective: f64| relative_gap((objective - best.objective).abs(), size);
         let row = |Run { label, outcome, .. }: &Run<'_>| {
             let (fit, traffic) = (&outcome.fits[0], outcome.traffic);
             cells![

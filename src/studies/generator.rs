@@ -13,6 +13,7 @@ use rand_distr::StandardNormal;
 
 use crate::error::{Result, require};
 use crate::io::{MAX_COLUMNS, zeroed};
+use crate::splitmix::{STEP, scramble};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Design {
@@ -106,7 +107,7 @@ impl Generator {
     }
 
     fn row(&self, row: usize) -> Row<'_> {
-        Row { key: mix(mix(self.design.seed).wrapping_add(row as u64)), decay: &self.decay }
+        Row { key: scramble(scramble(self.design.seed).wrapping_add(row as u64)), decay: &self.decay }
     }
 }
 
@@ -117,7 +118,7 @@ struct Row<'a> {
 
 impl Row<'_> {
     fn deviate(&self, column: usize) -> f64 {
-        SplitMix(mix(self.key.wrapping_add(column as u64))).sample(StandardNormal)
+        SplitMix(scramble(self.key.wrapping_add(column as u64))).sample(StandardNormal)
     }
 
     /// The entries from the column `first` on.
@@ -146,19 +147,13 @@ impl Row<'_> {
     }
 }
 
-/// SplitMix64 (Steele, Lea and Flood 2014), which costs nothing to seed.
+/// A generator that costs nothing to seed.
 struct SplitMix(u64);
-
-fn mix(state: u64) -> u64 {
-    let state = (state ^ (state >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let state = (state ^ (state >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    state ^ (state >> 31)
-}
 
 impl RngCore for SplitMix {
     fn next_u64(&mut self) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        mix(self.0)
+        self.0 = self.0.wrapping_add(STEP);
+        scramble(self.0)
     }
 
     fn next_u32(&mut self) -> u32 {

@@ -228,3 +228,29 @@ fn predict_refuses_a_bad_result_or_unmatched_data() {
         scratch.riata(&format!("predict fixtures/result-1.json {arguments}")).expect_refusal(&[part]);
     }
 }
+
+#[test]
+fn what_could_be_read_in_two_ways_is_refused() {
+    let scratch = Scratch::new();
+    scratch.write("plain.csv", "a,b,y\n1,2,3\n2,1,5\n4,4,6\n0,3,1\n");
+    scratch.write("limits.csv", "0,1,2\n-1,0,5\n");
+    refused_alike(&scratch, "fit plain.csv --lambda 1 --constraints limits.csv", &["names or a row"]);
+    scratch.write("limits.csv", "0.0,1,2\n-1,0,5\n");
+    scratch.riata("fit plain.csv --lambda 1 --constraints limits.csv").expect_code(0);
+
+    scratch.write("grams.csv", "a;y\n1;2.523\n2;709\n3;3.100\n");
+    refused_alike(&scratch, "fit grams.csv --lambda 1", &["2.523", "--decimal comma"]);
+    scratch.write("mixed.csv", "a;y\n1,5;2\n2,25;1.234\n0,5;3\n");
+    scratch.riata("split mixed.csv --agents 2 --out shards").expect_refusal(&["1.234"]);
+}
+
+#[test]
+fn shards_keep_their_response_and_are_never_overwritten() {
+    let scratch = Scratch::new();
+    scratch.riata("split data/diabetes.csv --weights sex --agents 2 --out {rank}.csv").expect_code(0);
+    assert_eq!(
+        scratch.riata("fit {rank}.csv --agents 2 --lambda 1 --json --out run").json()["data"]["response"],
+        "target"
+    );
+    scratch.riata("predict run {rank}.csv --agents 2 --out 1.csv").expect_refusal(&["this command reads it"]);
+}

@@ -253,6 +253,23 @@ fn an_interrupted_cross_validation_has_no_curve() {
 }
 
 #[test]
+fn a_signal_among_the_folds_of_gram_keeps_the_path() {
+    let scratch = Scratch::new();
+    let job = format!(
+        "cv {SPECTRA} --method gram --penalty group --group-size 4 --folds 20 --agents 2 {RESUME} --checkpoint-every 1000"
+    );
+    let mut running = scratch.start(None, &job);
+    assert!(running.runs_until(|| {
+        std::fs::read_to_string(scratch.path("trace.csv")).is_ok_and(|trace| trace.contains("\n0,"))
+    }));
+    running.signal("USR1", &[running.id()]);
+    running.finish().expect_code(4);
+    take_start(&scratch);
+    let resumed = scratch.riata(&format!("{job} --max-seconds 0")).json_with_code(3);
+    assert!(resumed["fits"].as_array().unwrap().iter().all(|fit| fit["status"] == "optimal"));
+}
+
+#[test]
 fn a_checkpoint_of_another_job_or_a_damaged_one_is_refused() {
     let scratch = Scratch::new();
     let table = scratch.read("data/diabetes.csv");

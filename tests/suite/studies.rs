@@ -129,6 +129,7 @@ fn a_study_that_cannot_run_is_refused() {
     scratch.mpirun(3, "scale strong --ranks 2 --methods gram --rows 1e12").expect_refusal(&["memory"]);
     scratch.riata("scale weak --methods dista").expect_refusal(&["dista", "choose among"]);
     scratch.riata("scale merge data").expect_refusal(&["data holds no runs"]);
+    scratch.riata("scale strong --graph regular:3 --ranks 4,5").expect_refusal(&["on 5 ranks"]);
     std::fs::create_dir_all(scratch.path("old/runs")).unwrap();
     scratch.write("old/runs/job.json", r#"{"format": 7}"#);
     scratch.riata("scale strong --out old").expect_refusal(&["job.json", "format 7"]);

@@ -216,3 +216,14 @@ fn errors_name_the_column_and_the_flag() {
         .expect_refusal(&["adds up to 18"]);
     scratch.riata("split gaps.csv --agents 2 --out s --drop-missing").expect_refusal(&["--drop-missing"]);
 }
+
+#[test]
+fn long_identifiers_stay_apart_and_empty_rows_get_a_note() {
+    let scratch = Scratch::new();
+    scratch.write("ids.csv", "id,y\n9007199254740992,1\n,\n9007199254740993,5\n");
+    let run = scratch.riata("fit ids.csv --categorical id --lambda 0.1 --agents 2 --json");
+    assert!(
+        run.json()["columns"] == 2 && run.stderr.contains("left out 1 row with only empty cells"),
+        "{run}"
+    );
+}

@@ -51,9 +51,9 @@ impl ProblemArgs {
     }
 
     /// Every argument that may name a file to read.
-    pub fn inputs(&self, spec: &DataSpec) -> Vec<PathBuf> {
+    pub fn inputs(&self, spec: &DataSpec, agents: usize) -> Vec<PathBuf> {
         let named = self.model.inputs().chain([self.graph.to_string().into()]);
-        spec.inputs().chain(named).chain(self.solver.mixing_weights.clone()).collect()
+        spec.inputs(agents).chain(named).chain(self.solver.mixing_weights.clone()).collect()
     }
 
     /// The user's division, with what the method demands of it, and folds that are agents.

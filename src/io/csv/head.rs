@@ -61,11 +61,11 @@ impl Head {
                 .push(format!("line {line} is read as data; if it numbers the columns, use --header"));
         }
         header.notes.iter_mut().for_each(|note| *note = format!("{path}: {note}"));
-        let (notation, note) = match options.decimal {
-            Some(decimal) => (Notation { decimal, stated: true }, None),
+        let notation = match options.decimal {
+            Some(decimal) => Notation { decimal, stated: true },
             None => sample.notation(text, first)?,
         };
-        header.notes.extend(note);
+
         Ok(Self {
             delimiter: sample.delimiter,
             notation,

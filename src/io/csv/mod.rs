@@ -15,7 +15,6 @@ use ndarray::Array2;
 use self::head::Head;
 pub(crate) use self::number::Decimal;
 use self::number::Notation;
-pub(super) use self::number::label_number;
 use self::parse::{Line, RowParser};
 use self::records::{Cells, Records, is_blank};
 use self::survey::{Piece, survey};
@@ -59,8 +58,14 @@ pub(crate) struct Csv {
 impl Csv {
     /// Collective among the readers.
     pub(super) fn open(readers: &mut Readers, text: Text, options: &TextOptions) -> Result<Self> {
-        let head = readers.ask_leader(|| Head::read(&text, options))?;
+        let mut head = readers.ask_leader(|| Head::read(&text, options))?;
         let pieces = survey(readers, &text, &head)?;
+        if let empty @ 1.. = pieces.iter().map(|piece| piece.empty_rows).sum() {
+            let (path, rows) = (text.path().display(), super::counted(empty, "row"));
+            head.header.notes.push(format!(
+                "{path}: left out {rows} with only empty cells; write NA to keep a gap in its place"
+            ));
+        }
         Ok(Self { text, head, pieces })
     }
 
@@ -130,6 +135,18 @@ impl Csv {
         self.pieces_of(&rows).try_for_each(|(piece, part)| {
             self.for_each_line(piece, &part, |line| {
                 parser.parse(line, &mut [], &mut [])?;
+                // In a shard, a cell that may have a thousands separator would pass for one with a decimal point.
+                let is_doubtful = |cell: &[u8]| {
+                    notation.parse(cell).is_none()
+                        && notation.as_stated().parse(cell).is_some()
+                        && Notation::POINT.parse(cell).is_some()
+                };
+                if let Some((column, cell)) = Cells::new(line.bytes, self.head.delimiter)
+                    .enumerate()
+                    .find(|(_, cell)| is_doubtful(cell))
+                {
+                    return Err(parser.bad_cell(line, column, &cell, super::Kind::Number));
+                }
                 visit(
                     &Cells::new(line.bytes, self.head.delimiter).map(|cell| plain(&cell)).collect::<Vec<_>>(),
                 )

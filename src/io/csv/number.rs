@@ -80,6 +80,10 @@ impl Notation {
         let text = decode(cell);
         Some(match self.parse(cell).filter(|value| value.is_finite()) {
             Some(_) if cell.iter().all(u8::is_ascii_alphabetic) => text.to_uppercase(),
+            // A double cannot tell such long identifiers apart.
+            Some(value) if value.abs() >= 2_f64.powi(53) && cell.iter().all(u8::is_ascii_digit) => {
+                text.into()
+            }
             Some(value) => number_text(value),
             None => text.trim().nfc().collect(),
         })
@@ -107,13 +111,6 @@ fn are_thousands(groups: &[&str]) -> bool {
 pub(super) fn is_missing(cell: &[u8]) -> bool {
     const MARKS: [&str; 11] = ["", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "missing", "?", "."];
     MARKS.iter().any(|mark| cell.eq_ignore_ascii_case(mark.as_bytes()))
-}
-
-/// A whole number that stands for a text label, the same on every agent: 52 bits of its FNV-1a hash.
-pub(in crate::io) fn label_number(label: &str) -> f64 {
-    let mix = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    let hash = label.as_bytes().iter().fold(0xcbf2_9ce4_8422_2325, mix);
-    (hash % (1 << 52)) as f64
 }
 
 #[cfg(test)]

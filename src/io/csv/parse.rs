@@ -1,7 +1,7 @@
 //! Turns a record into numbers, or says exactly why it cannot.
 
 use super::Csv;
-use super::number::{Decimal, is_missing, label_number};
+use super::number::{Decimal, is_missing};
 use super::records::Cells;
 use crate::error::{Error, Result, input_error, require};
 use crate::io::factors::level_key;
@@ -77,9 +77,9 @@ impl<'a> RowParser<'a> {
         let value = cell.as_deref().and_then(|cell| match (self.csv.head.notation.parse(cell), kind) {
             (Some(value), _) => kind.admit(value).ok(),
             (None, Kind::Optional) => Some(f64::NAN),
-            (None, Kind::Label) if !is_missing(cell) => Some(label_number(decode(cell).trim())),
+            (None, Kind::Label) if !is_missing(cell) => Some(level_key(decode(cell).trim())),
             (None, Kind::TypedLabel) if !is_missing(cell) => {
-                Some(label_number(comparable(&decode(cell)).trim().trim_end_matches('.')))
+                Some(level_key(comparable(&decode(cell)).trim().trim_end_matches('.')))
             }
             (None, _) => None,
         });
@@ -150,7 +150,7 @@ impl<'a> RowParser<'a> {
     }
 
     #[cold]
-    fn bad_cell(&self, line: &Line, column: usize, cell: &[u8], kind: Kind) -> Error {
+    pub(super) fn bad_cell(&self, line: &Line, column: usize, cell: &[u8], kind: Kind) -> Error {
         let (head, shown) = (&self.csv.head, excerpt(cell));
         let notation = head.notation;
         let ignore = match kind {

@@ -169,9 +169,10 @@ fn count_lines(bytes: &[u8]) -> u64 {
     memchr::memchr2_iter(b'\n', b'\r', bytes).filter(ends_line).count() as u64
 }
 
-/// Whether a record has no content. DOS ends a file with the byte 0x1a.
+/// Whether a record has no content. DOS ends a file with the byte 0x1a, and Markdown with a fence.
 pub(super) fn is_blank(record: &[u8], delimiter: u8) -> bool {
-    record.iter().all(|&byte| byte == delimiter || matches!(byte, b' ' | b'\t' | b'"' | 0x1a))
+    record == b"```"
+        || record.iter().all(|&byte| byte == delimiter || matches!(byte, b' ' | b'\t' | b'"' | 0x1a))
 }
 
 /// The cells of a record, without padding or quotes.

@@ -131,8 +131,8 @@ impl Sample {
         }
     }
 
-    /// The decimal mark of most numbers in the rows from `first`, and a note if that is a guess.
-    pub fn notation(&self, text: &Text, first: usize) -> Result<(Notation, Option<String>)> {
+    /// The decimal mark of most numbers in the rows from `first`.
+    pub fn notation(&self, text: &Text, first: usize) -> Result<Notation> {
         let (mut points, mut commas) = (Evidence::default(), Evidence::default());
         for row in &self.rows[first..] {
             for cell in row.numbers() {
@@ -145,22 +145,20 @@ impl Sample {
         }
         let path = text.path().display();
         if commas.sure > points.sure {
-            return Ok((Notation::COMMA, None));
+            return Ok(Notation::COMMA);
         }
         // Spreadsheets write semicolons where the comma is the decimal mark.
         match (points.sure, points.unsure, commas.unsure, self.delimiter) {
-            (0, None, Some(_), b';') => Ok((Notation::COMMA, None)),
+            (0, None, Some(_), b';') => Ok(Notation::COMMA),
             (0, _, Some(example), _) => Err(input_error!(
                 "{path}, {example} may have a decimal comma or a thousands separator; \
                  say which with --decimal comma or --decimal point"
             )),
-            (0, Some(example), None, b';') => {
-                let note = format!(
-                    "{path}, {example} is read with a decimal point; if it marks thousands, use --decimal comma"
-                );
-                Ok((Notation::POINT, Some(note)))
-            }
-            _ => Ok((Notation::POINT, None)),
+            (0, Some(example), None, b';') => Err(input_error!(
+                "{path}, {example} may have a decimal point or a thousands separator; \
+                 say which with --decimal comma or --decimal point"
+            )),
+            _ => Ok(Notation::POINT),
         }
     }
 }

@@ -20,6 +20,8 @@ const PIECE_BYTES: usize = 1 << 21;
 pub(super) struct Piece {
     pub start: Position,
     pub rows: Range<usize>,
+    /// The records that were left out although they have cells.
+    pub empty_rows: usize,
 }
 
 /// The records that start from `start` and before `limit`.
@@ -30,6 +32,7 @@ struct Scan {
     /// Where the scan stopped, with lines counted from `start`.
     end: Position,
     rows: usize,
+    empty_rows: usize,
     fault: Option<Fault>,
 }
 
@@ -78,7 +81,7 @@ fn chain(scans: &[Scan], text: &Text, head: &Head) -> Result<Option<Vec<Piece>>>
         if let Some(fault) = &scan.fault {
             return Err(fault.clone().at(text, start.line + scan.end.line));
         }
-        pieces.push(Piece { start, rows: row..row + scan.rows });
+        pieces.push(Piece { start, rows: row..row + scan.rows, empty_rows: scan.empty_rows });
         start = Position { offset: scan.end.offset, line: start.line + scan.end.line };
         row += scan.rows;
     }
@@ -98,16 +101,21 @@ impl Scan {
     }
 
     fn of(text: &Text, head: &Head, start: u64, limit: u64) -> Self {
-        let (mut end, mut rows) = (Position { offset: start, line: 0 }, 0);
+        let (mut end, mut rows, mut empty_rows) = (Position { offset: start, line: 0 }, 0, 0);
         let counted = Records::new(text, head.delimiter, end).and_then(|mut records| {
             while end.offset < limit
                 && let Some(record) = records.next()?
             {
-                rows += usize::from(!is_blank(record, head.delimiter));
+                let is_row = !is_blank(record, head.delimiter);
+                rows += usize::from(is_row);
+                empty_rows += usize::from(
+                    !is_row
+                        && record.iter().any(|&byte| byte != b' ' && [head.delimiter, b'"'].contains(&byte)),
+                );
                 end = records.position();
             }
             Ok(())
         });
-        Self { start, limit, end, rows, fault: counted.err() }
+        Self { start, limit, end, rows, empty_rows, fault: counted.err() }
     }
 }

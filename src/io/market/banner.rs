@@ -36,6 +36,7 @@ pub(super) struct Banner {
 impl Banner {
     pub fn read(lines: &mut Lines) -> Result<Self> {
         while lines.advance()? && lines.line.trim_ascii().is_empty() {}
+        require!(!lines.line.trim_ascii().is_empty(), "{}: the file is empty", lines.place());
         let (banner, place) = (decode(&lines.line).to_lowercase(), lines.place());
         let [MAGIC, "matrix", format, field, symmetry] = banner.split_whitespace().collect::<Vec<_>>()[..]
         else {

@@ -3,7 +3,6 @@
 mod banner;
 mod write;
 
-use std::io::Read;
 use std::ops::Range;
 
 use num_complex::Complex64;
@@ -36,9 +35,7 @@ impl Market {
     }
 
     pub fn has_banner(text: &Text) -> Result<bool> {
-        let mut start = Vec::new();
-        text.reader(0)?.take(64).read_to_end(&mut start).map_err(|error| text.unreadable(&error))?;
-        Ok(start.trim_ascii().to_ascii_lowercase().starts_with(MAGIC.as_bytes()))
+        Ok(text.prefix(64)?.trim_ascii().to_ascii_lowercase().starts_with(MAGIC.as_bytes()))
     }
 
     /// Divides the entries among the readers, and checks their number. Collective among the readers.

@@ -1,5 +1,6 @@
 //! One agent's part in opening, saving and stopping.
 
+use std::sync::atomic::Ordering;
 use std::time::{Instant, SystemTime};
 
 use serde::{Deserialize, Serialize};
@@ -159,8 +160,11 @@ impl<'a> Keeper<'a> {
     pub fn agree_on_stop(&mut self, network: &mut Network, deadline: Deadline, fell_short: bool) {
         let is_open = fell_short && !self.has_stopped();
         let signalled = self.is_interrupted() || (is_open && deadline.is_signalled());
-        let mut wishes = [signalled, self.has_stopped() || (is_open && deadline.is_late())].map(f64::from);
+        let late = self.has_stopped() || (is_open && deadline.is_late());
+        let mut wishes = [signalled, late, deadline.is_signalled()].map(f64::from);
         network.max(&mut wishes);
+        // A leader that polls alone must know of the others' signals too.
+        self.request.signal.fetch_or(wishes[2] > 0.0, Ordering::Relaxed);
         self.stop = Self::stop_for(wishes[0], wishes[1]);
     }
 

@@ -31,6 +31,8 @@ pub(super) struct Gram<'a> {
     scaling: Scaling,
     /// The loss of all rows, on the leader.
     loss: Option<GramLoss>,
+    /// Where the next solve starts.
+    start: Option<Coefficients>,
 }
 
 /// The tolerance and the budget for each λ.
@@ -76,7 +78,7 @@ impl<'a> Gram<'a> {
         let all = moments.of(|_| true);
         let scaling = all.scaling(&task.model).flipping(&task.flipped);
         let loss = (network.rank() == 0).then(|| all.loss(&scaling));
-        Ok(Self { task, weights, moments, scaling, loss })
+        Ok(Self { task, weights, moments, scaling, loss, start: None })
     }
 
     fn path<'s>(
@@ -223,10 +225,17 @@ impl PathSolver for Gram<'_> {
         }))
     }
 
+    fn start_at(&mut self, _: &mut Network, beta: Coefficients) {
+        self.start = Some(beta);
+    }
+
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
         let (mut solutions, effort) = (monitor.recall(), (monitor.tol, monitor.local_budget()));
         let (rest, saved) = (&lambdas[solutions.len()..], monitor.resumed().unwrap_or_default());
-        let start = saved.get("start").or_else(|| solutions.last().map(|last| last.beta.clone()));
+        let start = saved
+            .get("start")
+            .or_else(|| solutions.last().map(|last| last.beta.clone()))
+            .or(self.start.take());
         let answers = self.loss.as_ref().map(|loss| self.lead(network, (loss, rest), start, monitor));
 
         let shared = if self.moments.folds > 1 { self.moments.folds } else { 0 };
@@ -244,7 +253,10 @@ impl PathSolver for Gram<'_> {
             monitor.close_path(network, &solutions);
         }
         while let Some(own) = reports.filter(|_| !monitor.is_interrupted()) {
-            for report in network.gather_all(&own).into_iter().flatten() {
+            // A fold that was cut off ends the record, so the finished ones come first.
+            let mut wave: Vec<FoldReport> = network.gather_all(&own).into_iter().flatten().collect();
+            wave.sort_by_key(|report| (report.errors.status.iter().copied().max(), report.fold));
+            for report in wave {
                 monitor.begin(Some(report.fold), self.task.model.lambda_scale.unit(report.training_weight));
                 report.checks.iter().for_each(|(lambda, solution)| monitor.ended(network, *lambda, solution));
                 monitor.close_fold(network, report.fold, &report.errors);

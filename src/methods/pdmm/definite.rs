@@ -18,6 +18,7 @@ use rand_distr::StandardNormal;
 use super::splitting::Splitting;
 use crate::error::{Result, require};
 use crate::matrix::kernels::dot;
+use crate::matrix::tridiagonal::{bisect, pivots};
 use crate::methods::Monitor;
 use crate::network::Network;
 use crate::problem::Spectrum;
@@ -39,10 +40,7 @@ struct Tridiagonal {
 impl Tridiagonal {
     /// The pivots of T − σI. All are positive when σ is below every eigenvalue.
     fn pivots(&self, sigma: f64) -> impl Iterator<Item = f64> {
-        self.alphas.iter().zip(&self.betas).scan(f64::INFINITY, move |pivot, (alpha, beta)| {
-            *pivot = alpha - sigma - beta * beta / *pivot;
-            Some(*pivot)
-        })
+        pivots(self.alphas.iter().copied().zip(self.betas.iter().copied()), sigma)
     }
 
     /// Gershgorin's bound on the size of T's eigenvalues.
@@ -55,21 +53,13 @@ impl Tridiagonal {
 
     fn spectrum(&self) -> Spectrum {
         let largest = self.radius();
-        let smallest = last_true(-largest, largest, |sigma| self.pivots(sigma).all(|pivot| pivot > 0.0));
+        let smallest =
+            bisect([-largest, largest], 60, |sigma| self.pivots(sigma).all(|pivot| pivot > 0.0))[0];
         let allowed = self.betas.iter().map(|beta| beta.ln()).sum::<f64>() - RISK.ln();
         let excluded =
-            last_true(0.0, smallest, |sigma| self.pivots(sigma).map(f64::ln).sum::<f64>() >= allowed);
+            bisect([0.0, smallest], 60, |sigma| self.pivots(sigma).map(f64::ln).sum::<f64>() >= allowed)[0];
         Spectrum { lower_bound: (excluded - ROUND_OFF * largest).max(0.0), smallest, largest }
     }
-}
-
-/// Where a condition stops holding, by bisection, or `low` if it never does.
-fn last_true(mut low: f64, mut high: f64, holds: impl Fn(f64) -> bool) -> f64 {
-    for _ in 0..60 {
-        let middle = 0.5 * (low + high);
-        *(if holds(middle) { &mut low } else { &mut high }) = middle;
-    }
-    low
 }
 
 /// Runs until the bound is half the smallest eigenvalue, or time is up. Collective.

@@ -2,6 +2,7 @@
 //! ends of an edge know it, wherever they run.
 
 use super::settings::Settings;
+use crate::splitmix::draw;
 
 #[derive(Clone, Copy)]
 pub(super) struct Tick {
@@ -12,7 +13,7 @@ pub(super) struct Tick {
 
 impl Tick {
     pub fn new(settings: &Settings, seed: u64, number: u64) -> Self {
-        Self { key: mix(mix(0, seed), number), activation: settings.activation, loss: settings.loss }
+        Self { key: draw(draw(0, seed), number), activation: settings.activation, loss: settings.loss }
     }
 
     /// The ticks in which a node wakes about once.
@@ -29,17 +30,8 @@ impl Tick {
     }
 
     fn uniform(&self, a: usize, b: usize) -> f64 {
-        (mix(mix(self.key, a as u64), b as u64) >> 11) as f64 / (1u64 << 53) as f64
+        (draw(draw(self.key, a as u64), b as u64) >> 11) as f64 / (1u64 << 53) as f64
     }
-}
-
-/// Output number `index` of SplitMix64. Seeding a stream cipher for each draw would cost more than a round.
-fn mix(state: u64, index: u64) -> u64 {
-    let mut bits = state.wrapping_add(index.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-    for (shift, factor) in [(30, 0xbf58_476d_1ce4_e5b9), (27, 0x94d0_49bb_1331_11eb), (31, 1)] {
-        bits = (bits ^ (bits >> shift)).wrapping_mul(factor);
-    }
-    bits
 }
 
 #[cfg(test)]

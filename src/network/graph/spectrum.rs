@@ -6,6 +6,7 @@ use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Graph;
+use crate::matrix::tridiagonal::{bisect, pivots};
 
 const MOST_DENSE_NODES: usize = 128;
 /// Lanczos stops when a quarter more steps move neither end by more than this share.
@@ -77,17 +78,8 @@ fn centre_and_normalize(vector: &mut [f64]) -> f64 {
     norm
 }
 
-/// The tridiagonal matrix's eigenvalue in [0, bound] that has `below` others under it, by bisection: T − xI
-/// has as many negative pivots as T has eigenvalues under x.
+/// The tridiagonal matrix's eigenvalue in [0, bound] that has `below` others under it.
 fn eigenvalue(rows: &[(f64, f64)], below: usize, bound: f64) -> f64 {
-    let (mut low, mut high) = (0.0, bound);
-    for _ in 0..100 {
-        let shift = f64::midpoint(low, high);
-        let pivots = rows.iter().scan(1.0, |pivot: &mut f64, (alpha, beta)| {
-            *pivot = alpha - shift - beta * beta / *pivot;
-            Some(*pivot)
-        });
-        if pivots.filter(|&pivot| pivot < 0.0).count() > below { high = shift } else { low = shift }
-    }
-    high
+    let under = |shift: f64| pivots(rows.iter().copied(), shift).filter(|&pivot| pivot < 0.0).count();
+    bisect([0.0, bound], 100, |shift| under(shift) <= below)[1]
 }

@@ -4,6 +4,7 @@ use super::problem::Block;
 use crate::error::Result;
 use crate::io::timings::{Spread, Timing, Workload};
 use crate::network::{Network, Topology};
+use crate::system::proc_bytes;
 
 /// The fastest of some repeats, with one core for each agent. It is whole on the leader. Collective.
 pub(crate) fn measure(
@@ -16,7 +17,7 @@ pub(crate) fn measure(
     network.set_cores(1);
     network.connect(&Topology::Ring, 0)?;
     let link = (network.agents() > 1 && !oversubscribed).then(|| network.probe_link());
-    if workload.method.uses_neighbors() {
+    if !workload.graph.is_empty() {
         network.connect(graph, workload.seed)?;
     }
     forget_peak_memory();
@@ -28,7 +29,7 @@ pub(crate) fn measure(
         // Threads share one process, whose peak is that of them all.
         let sharers = if workload.on_threads { network.agents() as u64 } else { 1 };
         let own = [usage.compute_seconds, usage.neighbor_seconds, usage.collective_seconds, waiting];
-        let all = network.gather(&(own, peak_memory().map(|bytes| bytes / sharers)));
+        let all = network.gather(&(own, proc_bytes("self/status", "VmHWM").map(|bytes| bytes / sharers)));
         let [compute, neighbors, collectives, waiting] =
             [0, 1, 2, 3].map(|part| spread(all.iter().map(|(own, _)| own[part])));
         let timing = Timing {
@@ -67,10 +68,4 @@ fn spread(values: impl ExactSizeIterator<Item = f64>) -> Spread {
 fn forget_peak_memory() {
     // Where this fails, the peak is that of all runs so far.
     let _ = std::fs::write("/proc/self/clear_refs", "5");
-}
-
-fn peak_memory() -> Option<u64> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let line = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?;
-    line.split_whitespace().next()?.parse().ok().map(|kibibytes: u64| kibibytes << 10)
 }

@@ -24,10 +24,13 @@ pub(crate) struct Assumed {
 }
 
 impl Assumed {
-    /// Completed by the widest run that had a core for each rank.
-    pub(super) fn link(self, runs: &[Timing]) -> Option<Link> {
-        let measured =
-            runs.iter().filter(|run| run.link.is_some()).max_by_key(|run| run.ranks).and_then(|run| run.link);
+    /// Completed by the widest run, on threads or on ranks, that had a core for each.
+    pub(super) fn link(self, runs: &[Timing], on_threads: bool) -> Option<Link> {
+        let measured = runs
+            .iter()
+            .filter(|run| run.link.is_some() && run.workload.on_threads == on_threads)
+            .max_by_key(|run| run.ranks)
+            .and_then(|run| run.link);
         Some(Link {
             latency_seconds: self.latency_seconds.or(measured.map(|link| link.latency_seconds))?,
             bytes_per_second: self.bytes_per_second.or(measured.map(|link| link.bytes_per_second))?,
@@ -37,7 +40,9 @@ impl Assumed {
 
 pub(super) struct Projection<'a> {
     pub curve: &'a Curve<'a>,
-    link: Link,
+    pub link: Link,
+    /// Whether there were runs on two or more numbers of ranks above one.
+    pub knows_growth: bool,
     /// The run that fixes the factors of the rounds and bytes.
     anchor: &'a Timing,
     factors: Talk,
@@ -83,6 +88,7 @@ impl<'a> Projection<'a> {
         Some(Self {
             curve,
             link,
+            knows_growth: several.len() > 1,
             anchor,
             factors: std::array::from_fn(|k| if formula[k] > 0.0 { measured[k] / formula[k] } else { 0.0 }),
             iterations: PowerLaw::through(&several, |run| run.iterations as f64),
@@ -147,7 +153,7 @@ impl<'a> Projection<'a> {
         let causes = self.parts(largest).into_iter().zip(["computing", "latency", "bandwidth"]);
         cells![
             self.curve.label.as_str(),
-            (100.0 * self.iterations.exponent).round() / 100.0,
+            self.knows_growth.then(|| (100.0 * self.iterations.exponent).round() / 100.0),
             halved.and_then(about),
             fastest.filter(|_| is_strong).and_then(about),
             largest,

@@ -27,7 +27,8 @@ const PARTS: [&str; 4] = ["compute", "neighbour", "allreduce", "waiting"];
 
 /// The study of all these runs, and whether every one of them was validated.
 pub(crate) fn summarize(timings: &[Timing], assumed: Assumed) -> (Study, bool) {
-    let (curves, link) = (Curve::all(timings), assumed.link(timings));
+    let (curves, link) =
+        (Curve::all(timings), |curve: &Curve<'_>| assumed.link(timings, curve.workload.on_threads));
     let mut sections = Vec::new();
     for curves in curves.chunk_by(|a, b| a.workload.growth == b.workload.growth) {
         let (name, title) = match curves[0].workload.growth {
@@ -48,8 +49,7 @@ fn describe(Curve { workload, label, .. }: &Curve<'_>) -> String {
         }
         _ => format!("{rows} × {columns} in {}", workload.partition().name()),
     };
-    let graph =
-        (method.uses_neighbors() && method != Method::Pdmm).then(|| format!(", graph {}", workload.graph));
+    let graph = (!workload.graph.is_empty()).then(|| format!(", graph {}", workload.graph));
     format!(
         "{label}: {size}{}, {} to {lambda_min_ratio} λmax{}, seed {}, on {}.",
         if growth == Growth::Weak { " for each rank" } else { "" },
@@ -153,20 +153,29 @@ fn measured(name: &str, title: &str, curves: &[Curve<'_>]) -> Section {
     Section { text, tables, charts, ..Section::new(title) }
 }
 
-fn projected(name: &str, title: &str, curves: &[Curve<'_>], link: Option<Link>) -> Section {
+fn projected(
+    name: &str,
+    title: &str,
+    curves: &[Curve<'_>],
+    link: impl Fn(&Curve<'_>) -> Option<Link>,
+) -> Section {
     let section = Section::new(format!("{title}: a projection to {MOST_RANKS} ranks"));
     let projections: Vec<Projection<'_>> =
-        curves.iter().filter_map(|curve| Projection::new(curve, link?)).collect();
-    let Some(link) = link.filter(|_| !projections.is_empty()) else {
+        curves.iter().filter_map(|curve| Projection::new(curve, link(curve)?)).collect();
+    if projections.is_empty() {
         let text = "There is none yet. It needs a run with a core for each rank, a run on several ranks, and either both at once or --latency and --bandwidth.";
         return Section { text: vec![text.into()], ..section };
-    };
-    let text = format!(
-        "This is a cost model, not a measurement. It takes a latency of {} µs and a bandwidth of {} GB/s. Ranks on one machine \
-         measure its memory and not a network, so give your cluster's figures as --latency and --bandwidth.",
-        rounded(1e6 * link.latency_seconds, 2),
-        rounded(1e-9 * link.bytes_per_second, 2)
-    );
+    }
+    let mut text = vec!["This is a cost model, not a measurement. Ranks on one machine measure its memory and not a network, so give your cluster's figures as --latency and --bandwidth.".into()];
+    text.extend(projections.iter().map(|Projection { link, .. }| {
+        let (latency, bandwidth) =
+            (rounded(1e6 * link.latency_seconds, 2), rounded(1e-9 * link.bytes_per_second, 2));
+        format!("It takes a latency of {latency} µs and a bandwidth of {bandwidth} GB/s.")
+    }));
+    text.dedup();
+    text.extend(projections.iter().any(|projection| !projection.knows_growth).then(|| {
+        "With runs on only one number of ranks above 1, nothing checks the model, and it cannot know how the iterations grow.".into()
+    }));
     let series = projections.iter().map(|projection| {
         let point = |ranks: usize| [ranks as f64, projection.seconds(ranks)];
         Series::new(&projection.curve.label, Style::Line, projection.ranks().into_iter().map(point))
@@ -175,7 +184,7 @@ fn projected(name: &str, title: &str, curves: &[Curve<'_>], link: Option<Link>) 
     let (limits, checks) =
         (projections.iter().map(Projection::limits), projections.iter().flat_map(Projection::checks));
     Section {
-        text: vec![text],
+        text,
         charts: vec![Chart::new(&format!("{name}-projection"), "Projected time", x, y, series.collect())],
         tables: vec![
             Sheet::new(

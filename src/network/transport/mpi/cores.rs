@@ -34,8 +34,7 @@ pub(in crate::network) fn online_cores() -> Option<Vec<usize>> {
 
 /// The cores in this process's affinity mask. Known on Linux.
 fn allowed_cores() -> Option<Vec<usize>> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let mut allowed = parse_list(status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"))?)?;
+    let mut allowed = parse_list(&crate::system::proc_field("self/status", "Cpus_allowed_list")?)?;
     // The mask also covers cores that could be plugged in.
     if let Some(online) = online_cores() {
         allowed.retain(|core| online.binary_search(core).is_ok());

@@ -111,7 +111,7 @@ impl ThreadTransport {
         self.post(values, length);
         let Shared { barrier, mailboxes, cores } = &*self.shared;
         let reducers = (length * self.agents() / WORK_PER_REDUCER).clamp(1, self.agents().min(*cores));
-        let part = |reducer: usize| length * reducer / reducers..length * (reducer + 1) / reducers;
+        let part = |reducer: usize| crate::matrix::even_part(length, reducers, reducer);
 
         // Terms are added in order of rank, so the result depends neither on timing nor on the cores.
         let reduce_part = |reducer: usize| {
