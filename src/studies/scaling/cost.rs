@@ -55,16 +55,18 @@ pub(super) fn demand(workload: &Workload, ranks: usize, iterations: f64, degree:
                 block * 2.0 * (fits + 8.0) + 4.0 * iterations * n * set + 100.0 * p,
             )
         }
-        // A matrix in the space of the rows for each step, which the leader factors.
+        // A matrix in the space of the rows for each step, which the leader factors, and all coefficients for each test.
         (Method::Newton, _) => (
-            [0.0, 0.0, iterations, 4.0 * iterations * n * n],
+            [0.0, 0.0, iterations, iterations * (4.7 * n * n + 3.4 * p)],
             24.0 * p,
             iterations * (4.0 * block + n.powi(3) / 3.0),
         ),
-        // A sum of the multipliers in each round.
-        (Method::TwoStage, _) => {
-            ([0.0, 0.0, iterations, 8.0 * iterations * n], 24.0 * p, iterations * (4.0 * block + 200.0 * n))
-        }
+        // A sum of the multipliers in each round, and of all coefficients in about every fifteenth.
+        (Method::TwoStage, _) => (
+            [0.0, 0.0, iterations, iterations * (8.0 * (n + 70.0) + 0.53 * p)],
+            24.0 * p,
+            iterations * (4.0 * block + 200.0 * n),
+        ),
         // The edges that a cut across the grid severs. Every rank holds the graph, which a node's set-up pays for.
         (Method::Pdmm, _) => {
             let cut = 8.0 * p * GRID_WIDTH as f64 * 2.0 * (ranks - 1.0) / ranks;
@@ -74,11 +76,11 @@ pub(super) fn demand(workload: &Workload, ranks: usize, iterations: f64, degree:
                 50.0 * p * p * (iterations * n / ranks + n),
             )
         }
-        // An estimate to each neighbour in a round, and a test on all rows every so many rounds.
+        // An estimate to each neighbour in a round, and a few tests for each fit, which wait for memory.
         _ => (
             [iterations, 8.0 * iterations * degree * p, iterations, 8.0 * iterations * p],
             0.0,
-            block * (p + iterations / 4.0) + 2.0 * iterations * p * p,
+            block * (p + 100.0 * fits) + 10.0 * iterations * p * p,
         ),
     };
     Demand { talk, gathered_bytes, flops }

@@ -46,38 +46,41 @@ pub(super) struct Projection<'a> {
     /// The run that fixes the factors of the rounds and bytes.
     anchor: &'a Timing,
     factors: Talk,
-    /// Iterations and the mean degree, as powers of the ranks.
-    iterations: PowerLaw,
-    degree: PowerLaw,
+    iterations: Trend,
+    degree: Trend,
     flops_per_second: f64,
 }
 
-struct PowerLaw {
-    factor: f64,
+/// A figure of the runs: as measured up to the most ranks, and beyond them a power of the ranks.
+struct Trend {
+    /// The logarithms of the ranks and of the figure.
+    points: Vec<[f64; 2]>,
+    /// That of the last doubling of the ranks, but from 0 to 2.
     exponent: f64,
 }
 
-impl PowerLaw {
-    /// By least squares on the logarithms. It never falls, and never grows faster than the square.
+impl Trend {
     fn through(runs: &[&Timing], value: impl Fn(&Timing) -> f64) -> Self {
         let points: Vec<[f64; 2]> =
             runs.iter().map(|run| [run.ranks as f64, value(run).max(1.0)].map(f64::ln)).collect();
-        let mean =
-            |term: &dyn Fn(&[f64; 2]) -> f64| points.iter().map(term).sum::<f64>() / points.len() as f64;
-        let (x, y) = (mean(&|point| point[0]), mean(&|point| point[1]));
-        let slope = mean(&|point| (point[0] - x) * (point[1] - y)) / mean(&|point| (point[0] - x).powi(2));
-        let exponent = if slope > 0.0 { slope.min(2.0) } else { 0.0 };
-        Self { factor: (y - exponent * x).exp(), exponent }
+        let [x, y] = points[points.len() - 1];
+        let earlier = points.iter().rfind(|point| point[0] < x - 0.69).unwrap_or(&points[0]);
+        let slope = (y - earlier[1]) / (x - earlier[0]);
+        Self { exponent: if slope > 0.0 && earlier[0] > 0.0 { slope.min(2.0) } else { 0.0 }, points }
     }
 
     fn at(&self, ranks: usize) -> f64 {
-        self.factor * (ranks as f64).powf(self.exponent)
+        let x = (ranks as f64).ln();
+        let before = self.points.partition_point(|point| point[0] <= x).saturating_sub(1);
+        let ([x0, y0], next) = (self.points[before], self.points.get(before + 1));
+        (y0 + next.map_or(self.exponent, |[x1, y1]| (y1 - y0) / (x1 - x0)) * (x - x0).max(0.0)).exp()
     }
 }
 
 impl<'a> Projection<'a> {
     /// It needs a run on several ranks, and one with a core for each rank.
     pub fn new(curve: &'a Curve<'a>, link: Link) -> Option<Self> {
+        let valid: Vec<&Timing> = curve.valid().collect();
         let mut several: Vec<&Timing> = curve.valid().filter(|run| run.ranks > 1).collect();
         // Two ranks have the same graph under every name, so they say little about more.
         several.drain(..usize::from(several.len() > 2 && several[0].ranks == 2));
@@ -91,8 +94,8 @@ impl<'a> Projection<'a> {
             knows_growth: several.len() > 1,
             anchor,
             factors: std::array::from_fn(|k| if formula[k] > 0.0 { measured[k] / formula[k] } else { 0.0 }),
-            iterations: PowerLaw::through(&several, |run| run.iterations as f64),
-            degree: PowerLaw::through(&several, |run| run.mean_degree),
+            iterations: Trend::through(&valid, |run| run.iterations as f64),
+            degree: Trend::through(&valid, |run| run.mean_degree),
             flops_per_second: of_run(timed).flops / timed.compute[2],
         })
     }
