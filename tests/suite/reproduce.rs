@@ -173,7 +173,7 @@ fn columns_lose_accuracy_to_alpha_and_dc_admm_is_the_first_stage() {
 fn pdmm_converges_alike_on_threads_and_on_ranks() {
     let (alone, scratch) = (Study::quick("pdmm --seed 3"), Scratch::new());
     alone.assert_findings("converges nodes-drop-out bias-grows survives-sleep-and-loss", "");
-    let shared = Study::of(&scratch, &scratch.mpirun(2, "reproduce pdmm --seed 3 --quick --out out --json"));
-    assert!(shared.says("had the 2 MPI ranks as their agents"));
+    let shared = Study::of(&scratch, &scratch.mpirun(3, "reproduce pdmm --seed 3 --quick --out out --json"));
+    assert!(shared.says("had the 3 MPI ranks as their agents"));
     assert!(alone.all("findings").eq(shared.all("findings")));
 }
