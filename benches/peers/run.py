@@ -4,16 +4,36 @@ import argparse
 import statistics
 import tempfile
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas
 
-from problems import PROBLEMS, TOLERANCE, Problem
+from problems import PROBLEMS, TOLERANCE, Array, Problem
 from solvers import PEERS, clocked, riata, run_riata, save
 
 REPEATS = 3
-TOLERANCES_TRIED = 9
+TIGHTEST_POWER = -16
+
+
+def loosest_tolerance(peer: str, problem: Problem, folder: Path, ours: Array) -> tuple[int, float, float]:
+    """The highest power of ten at which a peer is as accurate as riata, its seconds there, and its excess."""
+    solve, first = PEERS[peer]
+
+    def attempt(power: int) -> tuple[int, float, float]:
+        seconds, models = solve(problem, folder, 10.0**power)
+        ratios = problem.objectives(models) / ours
+        if ratios.min() < 1 - 2 * TOLERANCE or not np.isfinite(ours).all():
+            raise SystemExit(f"{peer} found a better objective than riata certified")
+        return power, seconds, ratios.max() - 1
+
+    found = attempt(first)
+    while found[2] <= TOLERANCE and found[0] < 0 and (looser := attempt(found[0] + 1))[2] <= TOLERANCE:
+        found = looser
+    while found[2] > TOLERANCE and found[0] > TIGHTEST_POWER:
+        found = attempt(found[0] - 1)
+    return found
 
 
 def compare(name: str, problem: Problem, folder: Path, binary: str) -> None:
@@ -22,15 +42,10 @@ def compare(name: str, problem: Problem, folder: Path, binary: str) -> None:
     our_seconds, ours = statistics.median(seconds for seconds, _ in runs), problem.objectives(runs[0][1])
     print(f"{name}, {problem.x.shape[0]} x {problem.x.shape[1]}: riata {our_seconds:.3f} s", flush=True)
     for peer in problem.peers:
-        solve, loosest = PEERS[peer]
-        for power in range(loosest, loosest - TOLERANCES_TRIED, -1):
-            seconds, models = solve(problem, folder, 10.0**power)
-            ratios = problem.objectives(models) / ours
-            if ratios.min() < 1 - 2 * TOLERANCE or not np.isfinite(ours).all():
-                raise SystemExit(f"{peer} found a better objective than riata certified")
-            if ratios.max() <= 1 + TOLERANCE:
-                break
-        verdict = "" if ratios.max() <= 1 + TOLERANCE else f", and still {ratios.max() - 1:.0e} too high"
+        power, seconds, excess = loosest_tolerance(peer, replace(problem, folds=0), folder, ours)
+        if problem.folds:
+            seconds = PEERS[peer][0](problem, folder, 10.0**power)[0]
+        verdict = "" if excess <= TOLERANCE else f", and still {excess:.0e} too high"
         print(f"  {peer:13}{seconds:8.3f} s{seconds / our_seconds:7.1f}x  at tolerance 1e{power}{verdict}", flush=True)
 
 

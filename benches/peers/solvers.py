@@ -97,14 +97,10 @@ def with_adelie(problem: Problem, _: Path, tol: float) -> Answer:
 
 
 def with_glmnet(problem: Problem, folder: Path, tol: float) -> Answer:
-    command = [
-        "Rscript",
-        Path(__file__).with_name("glmnet.R"),
-        matrix_file(problem, folder),
-        str(tol),
-        str(problem.folds),
-    ]
-    seconds = float(subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout)
+    command = ["Rscript", Path(__file__).with_name("glmnet.R"), matrix_file(problem, folder), tol, problem.folds]
+    seconds = float(
+        subprocess.run([str(word) for word in command], cwd=folder, stdout=subprocess.PIPE, check=True).stdout
+    )
     return seconds, io.mmread(folder / "models.mtx")
 
 
@@ -113,11 +109,11 @@ def with_spgl1(problem: Problem, _: Path, tol: float) -> Answer:
     return seconds, answer[0].reshape(-1, 1)
 
 
-# Each peer, and the power of ten of the loosest tolerance to try. Those of adelie and glmnet bound a squared change.
+# Each peer, and the power of ten of the first tolerance to try. Those of adelie and glmnet bound a squared change.
 PEERS: dict[str, tuple[Callable[[Problem, Path, float], Answer], int]] = {
-    "scikit-learn": (with_scikit_learn, -2),
-    "celer": (with_celer, -2),
-    "adelie": (with_adelie, -7),
-    "glmnet": (with_glmnet, -7),
-    "spgl1": (with_spgl1, -3),
+    "scikit-learn": (with_scikit_learn, -4),
+    "celer": (with_celer, -5),
+    "adelie": (with_adelie, -10),
+    "glmnet": (with_glmnet, -10),
+    "spgl1": (with_spgl1, -5),
 }
