@@ -133,7 +133,7 @@ impl Storage for Dense {
         vectors: &[&[f64]],
     ) -> Array2<f64> {
         let mut products = Array2::zeros((columns.len(), vectors.len()));
-        super::prefer_huge_pages(products.as_slice_mut().expect("a new array is contiguous"));
+
         let rows = self.0.nrows();
         if center.is_some() {
             let width = (PANEL / rows.max(1)).max(64);

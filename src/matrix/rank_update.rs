@@ -2,7 +2,7 @@
 //!
 //! Some rows at a time are packed into *panels* as wide as a register, which serve both sides of the product.
 
-use ndarray::{ArrayView2, ArrayViewMut2, Axis, s};
+use ndarray::{ArrayView2, ArrayViewMut2, Axis, Zip, s};
 use pulp::{Arch, Simd, WithSimd};
 
 /// The rows of a pack.
@@ -50,15 +50,17 @@ pub(super) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) 
 
 /// Within a panel, row follows row.
 fn pack(columns: ArrayView2<'_, f64>, panel: &mut [f64], lanes: usize) {
-    if columns.strides()[0] == 1 {
-        for (lane, column) in columns.columns().into_iter().enumerate() {
-            let column = column.to_slice().expect("the column is contiguous");
-            panel.chunks_exact_mut(lanes).zip(column).for_each(|(row, &x)| row[lane] = x);
-        }
-    } else {
-        let mut panel = ArrayViewMut2::from_shape((DEPTH, lanes), panel).expect("a panel has this shape");
-        panel.slice_mut(s![..columns.nrows(), ..columns.ncols()]).assign(&columns);
-    }
+    let mut panel = ArrayViewMut2::from_shape((DEPTH, lanes), panel).expect("a panel has this shape");
+    // Row by row, so that in Fortran order all the columns are on their way from memory at once.
+    Zip::from(panel.slice_mut(s![..columns.nrows(), ..columns.ncols()]).rows_mut())
+        .and(columns.rows())
+        .for_each(|out, row| {
+            out.into_slice()
+                .expect("rows are contiguous")
+                .iter_mut()
+                .enumerate()
+                .for_each(|(lane, out)| *out = row[lane]);
+        });
 }
 
 struct Update<'a> {
@@ -117,7 +119,8 @@ fn tile<S: Simd, const LANES: usize>(
     left: &[[f64; LANES]],
     [first, second, third]: [&[S::f64s]; TILE_PANELS],
 ) -> [[S::f64s; TILE_PANELS]; LANES] {
-    let mut sums = [[simd.splat_f64s(0.0); TILE_PANELS]; LANES];
+    // Sums that were the result itself would be stored after every step, for the sake of the prefetches.
+    let mut sums = [[simd.splat_f64s(0.0); LANES]; TILE_PANELS];
     for (((left, first), second), third) in left.iter().zip(first).zip(second).zip(third) {
         for register in [first, second, third] {
             prefetch(std::ptr::from_ref(register).cast::<f64>().wrapping_add(AHEAD * LINE));
@@ -125,12 +128,16 @@ fn tile<S: Simd, const LANES: usize>(
         prefetch(left.as_ptr().wrapping_add(AHEAD * LINE));
         for row in 0..LANES {
             let entry = simd.splat_f64s(left[row]);
-            sums[row][0] = simd.mul_add_e_f64s(entry, *first, sums[row][0]);
-            sums[row][1] = simd.mul_add_e_f64s(entry, *second, sums[row][1]);
-            sums[row][2] = simd.mul_add_e_f64s(entry, *third, sums[row][2]);
+            sums[0][row] = simd.mul_add_e_f64s(entry, *first, sums[0][row]);
+            sums[1][row] = simd.mul_add_e_f64s(entry, *second, sums[1][row]);
+            sums[2][row] = simd.mul_add_e_f64s(entry, *third, sums[2][row]);
         }
     }
-    sums
+    let mut tile = [[simd.splat_f64s(0.0); TILE_PANELS]; LANES];
+    for row in 0..LANES {
+        tile[row] = [sums[0][row], sums[1][row], sums[2][row]];
+    }
+    tile
 }
 
 #[inline(always)]

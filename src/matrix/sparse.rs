@@ -160,7 +160,7 @@ impl Storage for Sparse {
     ) -> Array2<f64> {
         let count = vectors.len();
         let mut products = vec![0.0; columns.len() * count];
-        super::prefer_huge_pages(&mut products);
+
         for (first, vectors) in (0..).step_by(LINE).zip(vectors.chunks(LINE)) {
             let out = products.chunks_exact_mut(count).map(|out| &mut out[first..first + vectors.len()]);
             let columns = columns.clone().map(|j| self.column(j, center)).zip(out);
