@@ -63,12 +63,14 @@ NO_PYTHON = $(call unless,python3 -c 'import ensurepip',python3-venv)
 # $(call python,NAME,PACKAGES) makes the environment $(TARGET)/NAME.
 python = python3 -m venv $(TARGET)/$(1) && $(TARGET)/$(1)/bin/pip install --quiet --disable-pip-version-check $(2)
 
-# PROBLEMS chooses among those of the comparison.
+# PROBLEMS chooses among those of the comparison. Building the benchmarks builds the program too.
+KERNELS = --bench round --bench pdmm --bench reading
 bench: ALSO = $(NO_PYTHON) $(call unless,Rscript -e 'library(glmnet)',r-cran-glmnet)
-bench: build
+bench: setup
+	$(CARGO) bench --locked --no-run $(KERNELS)
 	$(call python,peers,--requirement benches/peers/requirements.txt)
 	$(TARGET)/peers/bin/python -B benches/peers/run.py $(RIATA) $(PROBLEMS)
-	$(CARGO) bench --locked --bench round --bench pdmm --bench reading
+	$(CARGO) bench --locked $(KERNELS)
 
 lint: ALSO = $(NO_PYTHON)
 lint: setup

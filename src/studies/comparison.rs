@@ -213,8 +213,7 @@ impl Comparison<'_> {
 
 /// ‖β − β*‖ over ‖β*‖, or itself where β* is zero.
 fn distance(fit: &Fit, best: &Fit, columns: usize) -> f64 {
-    let mut difference = vec![0.0; columns];
-    fit.index.iter().zip(&fit.value).for_each(|(&j, value)| difference[j] += value);
+    let mut difference = super::dense(fit, columns);
     best.index.iter().zip(&best.value).for_each(|(&j, value)| difference[j] -= value);
     norm(&difference) / Some(norm(&best.value)).filter(|&size| size > 0.0).unwrap_or(1.0)
 }

@@ -1,6 +1,7 @@
 //! The experiments of the five papers, rerun through the library.
 //!
-//! Where a paper leaves something out, the page says what was chosen. No choice is made to hit a printed number.
+//! Where a paper leaves something out, the page says what was chosen. No choice is made to hit a printed number,
+//! but for one count of rounds, which the thresholding paper leaves out and its digits reveal.
 
 mod birthweight;
 mod columns;

@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::methods::{Fit, Solver, Status};
 use crate::problem::{Dataset, Model};
 use crate::select::{Outcome, Regression};
+pub(super) use crate::studies::dense;
 
 /// The relative gap that a reference aims at, and the one that will do where round-off gets in the way.
 const TOL: f64 = 1e-12;
@@ -41,12 +42,6 @@ pub(super) fn minima(
             })
     };
     outcome.fits.iter().map(certified).collect()
-}
-
-pub(super) fn dense(fit: &Fit, columns: usize) -> Vec<f64> {
-    let mut beta = vec![0.0; columns];
-    fit.index.iter().zip(&fit.value).for_each(|(&j, &value)| beta[j] = value);
-    beta
 }
 
 pub(super) fn squared_distance(a: &[f64], b: &[f64]) -> f64 {

@@ -88,7 +88,7 @@ impl Validation {
         let [least, simplest] = [self.least, self.simplest].map(|k| self.lambdas[k]);
         finding(
             "cross-validated-lambda",
-            "The λ that cross-validation chooses, to half a step of the grid",
+            "The λ that cross-validation chooses by either rule, to half a step of the paper's grid",
             &papers.to_string(),
             format!("{} by the least error, {} by one standard error", figure(least), figure(simplest)),
             [least, simplest].into_iter().any(|ours| is_within_factor(factor, ours, papers)),

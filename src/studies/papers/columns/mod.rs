@@ -77,7 +77,7 @@ impl Bench {
         network: &mut Network,
     ) -> Result<Option<f64>> {
         if !second.error.is_finite() {
-            return Ok(None);
+            return Ok(Some(f64::INFINITY));
         }
         let alpha = run.alpha / if run.scaled { first.x.iter().map(|x| x.abs()).sum() } else { 1.0 };
         self.instance.second_stage_error(network, run.problem, alpha, [&first.x, &second.x])

@@ -82,7 +82,7 @@ fn hard(lab: &mut Lab<'_>, patients: &Patients, lasso: &RowProblem, rounds: u64)
     table.extend(columns(patients, &runs, &traces));
     let text = "The agents form a complete graph, with the paper's q and τ and λ = 1. Hard thresholding stops at a \
                 local minimum, and which one depends on the rows that each agent holds. The paper does not say how it \
-                dealt them; consecutive rows, which are sorted by the response, give its Table II but not its DIHTA. \
+                dealt them; on its split, consecutive rows, sorted by the response, give its Table II but not its DIHTA. \
                 The ℓ0 estimate of figure 2 is taken to be IHTA's limit.";
     Ok(Section {
         findings: table.iter().map(Column::finding).collect(),

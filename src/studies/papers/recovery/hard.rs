@@ -77,14 +77,17 @@ fn transitions(lab: &mut Lab<'_>) -> Result<(Vec<Finding>, Vec<Chart>)> {
             ),
             &papers,
             listed(sparsities.iter().map(|&(sparsity, _)| figure(ours(sparsity)))),
-            sparsities.iter().all(|&(sparsity, total)| is_within_factor(1.25, ours(sparsity), total as f64)),
+            sparsities.iter().all(|&(sparsity, total)| {
+                is_within_factor(1.25, ours(sparsity), total as f64)
+                    && ours(sparsity) < MOST_MEASUREMENTS as f64
+            }),
         ),
         finding(
             "dihta-graph-matters-little",
             "A ring and a geometric graph need as many measurements, within a quarter",
             "no visible difference",
             format!("{} and {}", figure(ring), figure(geometric)),
-            is_within_factor(1.25, ring, geometric),
+            is_within_factor(1.25, ring, geometric) && ring.max(geometric) < MOST_MEASUREMENTS as f64,
         ),
     ];
     let chart = |links: Links| {
@@ -140,7 +143,7 @@ fn against_sparsity(lab: &mut Lab<'_>) -> Result<(Finding, Chart)> {
             listed(
                 networks.iter().zip(&overall).map(|(agents, &rate)| format!("{} on {agents}", figure(rate))),
             ),
-            spread(&overall) <= 0.2,
+            spread(&overall) <= 0.2 && overall[0] > 0.0,
         ),
         Chart::new("dihta-by-sparsity", title, x, y, curves.iter().map(line).collect()),
     ))

@@ -55,7 +55,7 @@ fn on_each_graph(rates: &Means, networks: &[usize], rows: &[usize]) -> Section {
                     .zip(overall)
                     .map(|((_, links), rate)| format!("{} {}", links.name(), figure(rate))),
             ),
-            spread(&overall) <= 0.2,
+            spread(&overall) <= 0.2 && overall[0] > 0.0,
         ),
     ];
     let text = format!(
@@ -88,7 +88,7 @@ fn against_baselines(rates: &Means, networks: &[usize]) -> Section {
             "DISTA recovers almost as often as ADMM: mean rates within 0.2",
             "almost as good",
             against(admm),
-            spread(&[admm, dista]) <= 0.2,
+            spread(&[admm, dista]) <= 0.2 && dista > 0.0,
         ),
         finding(
             "dista-beats-dsm",
