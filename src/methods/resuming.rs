@@ -5,6 +5,7 @@ use super::checkpoint::{Checkpoints, Holders, Identity, Keeper, Snapshot};
 use super::{FoldErrors, Monitor, Path, Solution};
 use crate::error::Result;
 use crate::network::Network;
+use crate::problem::Coefficients;
 
 impl<'a> Monitor<'a> {
     /// Keeps checkpoints from here on. Collective.
@@ -77,6 +78,13 @@ impl<'a> Monitor<'a> {
     /// The iterates of the next fit, if the checkpoint has them.
     pub fn resumed(&mut self) -> Option<Snapshot> {
         self.keeper.as_mut()?.resumed(self.fold)
+    }
+
+    /// Where the fit after the `finished` ones starts if the checkpoint has anything, and its iterations so far.
+    pub fn resumed_start(&mut self, finished: &[Solution]) -> Option<(Coefficients, u64)> {
+        let saved = self.resumed().unwrap_or_default();
+        let start = saved.get("start").or_else(|| finished.last().map(|last| last.beta.clone()))?;
+        Some((start, saved.get("iterations").unwrap_or(0)))
     }
 
     /// Records the next fit of the present path as finished.

@@ -231,11 +231,8 @@ impl PathSolver for Gram<'_> {
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
         let (mut solutions, effort) = (monitor.recall(), (monitor.tol, monitor.local_budget()));
-        let (rest, saved) = (&lambdas[solutions.len()..], monitor.resumed().unwrap_or_default());
-        let start = saved
-            .get("start")
-            .or_else(|| solutions.last().map(|last| last.beta.clone()))
-            .or(self.start.take());
+        let rest = &lambdas[solutions.len()..];
+        let start = monitor.resumed_start(&solutions).map(|(start, _)| start).or(self.start.take());
         let answers = self.loss.as_ref().map(|loss| self.lead(network, (loss, rest), start, monitor));
 
         let shared = if self.moments.folds > 1 { self.moments.folds } else { 0 };

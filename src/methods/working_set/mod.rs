@@ -21,7 +21,7 @@ use crate::problem::{Coefficients, Scaling};
 /// The most points in one pass.
 const LONGEST_STRETCH: usize = 24;
 
-/// The fewest candidate columns beside the support.
+/// The fewest candidate columns beside the support. Groups get more, by the root of their mean size.
 const LEAST_QUOTA: usize = 400;
 
 /// The passes that may fail to lower a point's gap or objective before round-off is blamed.
@@ -131,7 +131,9 @@ impl<'a> WorkingSet<'a> {
         self.subset.blocks.iter().filter(|_| !may_shrink).for_each(|&block| taken[block] = true);
 
         let support = used.iter().filter(|&&used| used).count();
-        let quota = (if may_shrink { support / 2 } else { support }).max(LEAST_QUOTA);
+        let mean_size = penalty.columns() as f64 / taken.len().max(1) as f64;
+        let least = (LEAST_QUOTA as f64 * mean_size.sqrt()) as usize;
+        let quota = (if may_shrink { support / 2 } else { support }).max(least);
         let nominees = Outlook { certifier: &self.certifier, evaluation: &self.evaluation, failed }
             .best(network, penalty, &taken, quota);
         nominees.blocks.into_iter().for_each(|block| taken[block] = true);
@@ -269,12 +271,13 @@ impl PathSolver for WorkingSet<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let (mut solutions, saved) = (monitor.recall(), monitor.resumed().unwrap_or_default());
+        let mut solutions = monitor.recall();
         let mut slots: Vec<Slot> =
             lambdas.iter().skip(solutions.len()).map(|&lambda| Slot::new(lambda, None, 0)).collect();
-        let start = saved.get("start").or_else(|| solutions.last().map(|last| last.beta.clone()));
-        if let (Some(start), Some(first)) = (start, slots.first_mut()) {
-            saved.restore("iterations", &mut first.iterations);
+        if let (Some((start, iterations)), Some(first)) =
+            (monitor.resumed_start(&solutions), slots.first_mut())
+        {
+            first.iterations = iterations;
             self.start_at(network, start);
         }
         if std::mem::take(&mut self.restarts) {

@@ -111,12 +111,12 @@ fn solve(
             *newton = Newton::new(&form.system, &form.terms);
             return nearest;
         }
-        let before = (newton.clone(), outer, bound, budget.spent);
+        let before = monitor.keeps_checkpoints().then(|| (newton.clone(), outer, bound, budget.spent));
         last = !newton.advance(network, &form.system, &form.terms, &mut budget);
         // An outer step that was cut off is a poor centre for the next.
-        last |= monitor.pause(network, Holders::Each, |snapshot| match last {
-            true => snapshot.put("newton", &before),
-            false => snapshot.put("newton", &(&*newton, outer + 1, bound, budget.spent)),
+        last |= monitor.pause(network, Holders::Each, |snapshot| match before.filter(|_| last) {
+            Some(before) => snapshot.put("newton", &before),
+            None => snapshot.put("newton", &(&*newton, outer + 1, bound, budget.spent)),
         });
     }
     unreachable!("the last outer step returns")
