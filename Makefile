@@ -64,7 +64,7 @@ NO_PYTHON = $(call unless,python3 -c 'import ensurepip',python3-venv)
 python = python3 -m venv $(TARGET)/$(1) && $(TARGET)/$(1)/bin/pip install --quiet --disable-pip-version-check $(2)
 
 # PROBLEMS chooses among those of the comparison. Building the benchmarks builds the program too.
-KERNELS = --bench round --bench pdmm --bench reading
+KERNELS = --bench products --bench round --bench pdmm --bench reading
 bench: ALSO = $(NO_PYTHON) $(call unless,Rscript -e 'library(glmnet)',r-cran-glmnet)
 bench: setup
 	$(CARGO) bench --locked --no-run $(KERNELS)

@@ -27,7 +27,7 @@ pub(crate) struct ActiveSet {
 impl ActiveSet {
     /// Follows the columns to their new numbers. `None` stands for a column that is gone.
     pub fn renumber(&mut self, new_number: &[Option<usize>]) {
-        self.remove_where(|member| new_number[member.column].is_none());
+        self.remove_where(None, |member| new_number[member.column].is_none());
         for member in &mut self.members {
             member.column = new_number[member.column].expect("the others were removed");
         }
@@ -80,7 +80,7 @@ impl ActiveSet {
 
     /// Makes the members the non-zero movable columns of the point.
     fn adopt_support(&mut self, problem: Subproblem<'_>, movable: &[usize], point: &Point) {
-        self.remove_where(|member| point.beta[member.column] == 0.0);
+        self.remove_where(None, |member| point.beta[member.column] == 0.0);
         for member in &mut self.members {
             *member = Self::member(problem, member.column, point.beta[member.column]);
         }
@@ -137,11 +137,11 @@ impl ActiveSet {
         self.members.extend(taken.into_iter().map(|k| entering[k]));
     }
 
-    fn remove_where(&mut self, leaves: impl Fn(Member) -> bool) {
+    fn remove_where(&mut self, mut started: Option<&mut Vec<f64>>, leaves: impl Fn(Member) -> bool) {
         for position in (0..self.members.len()).rev() {
             if leaves(self.members[position]) {
                 self.members.remove(position);
-                self.factor.remove(position);
+                self.factor.remove(position, started.as_deref_mut());
             }
         }
     }
@@ -149,11 +149,12 @@ impl ActiveSet {
     /// Takes Newton steps, each cut short where a coefficient reaches zero and leaves, until one is whole.
     fn descend(&mut self, problem: Subproblem<'_>, point: &mut Point, budget: &mut Budget) {
         // A step of length t scales every force by 1 − t, so the correlations are not needed again.
-        let mut remaining = 1.0;
+        let mut started: Vec<f64> =
+            self.members.iter().map(|&member| Self::force(problem, point, member)).collect();
+        self.factor.start_solve(&mut started);
         while budget.take() {
-            let mut direction: Vec<f64> =
-                self.members.iter().map(|&member| remaining * Self::force(problem, point, member)).collect();
-            self.factor.solve(&mut direction);
+            let mut direction = started.clone();
+            self.factor.finish_solve(&mut direction);
             let reach = |member: &Member, step: f64| match member.sign * step < 0.0 {
                 true => -point.beta[member.column] / step,
                 false => f64::INFINITY,
@@ -170,11 +171,11 @@ impl ActiveSet {
                     leaving.push(member.column);
                 }
             }
-            self.remove_where(|member| leaving.contains(&member.column));
+            self.remove_where(Some(&mut started), |member| leaving.contains(&member.column));
             if length == 1.0 {
                 return;
             }
-            remaining *= 1.0 - length;
+            started.iter_mut().for_each(|entry| *entry *= 1.0 - length);
         }
     }
 }

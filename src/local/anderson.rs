@@ -5,7 +5,7 @@ use crate::matrix::kernels::{add_multiples, dot};
 /// The share of its diagonal that is added to the small least-squares system.
 const REGULARIZATION: f64 = 1e-10;
 
-/// The last few differences of images T(x) and of residuals T(x) − x. It allocates nothing after `new`.
+/// The last few differences of images T(x) and of residuals T(x) − x. A step allocates nothing.
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Anderson {
     image_steps: Vec<Vec<f64>>,
@@ -38,6 +38,17 @@ impl Anderson {
 
     pub fn reset(&mut self) {
         self.calls = 0;
+    }
+
+    /// Resets it for vectors of other lengths.
+    pub fn reset_to(&mut self, image_length: usize, residual_length: usize) {
+        self.reset();
+        self.image_steps
+            .iter_mut()
+            .chain([&mut self.last_image])
+            .for_each(|image| image.resize(image_length, 0.0));
+        let residuals = self.residual_steps.iter_mut().chain([&mut self.last_residual]);
+        residuals.for_each(|residual| residual.resize(residual_length, 0.0));
     }
 
     /// The image as it was before the last call changed it.

@@ -5,7 +5,7 @@ use ndarray_linalg::{Eigh, UPLO};
 
 use super::LeastSquares;
 use super::ridge::row;
-use crate::matrix::kernels::{add_multiples, dots, norm};
+use crate::matrix::kernels::{add_multiples, announce, dots, norm};
 use crate::problem::{Block, Regularizer};
 
 /// The proximal gradient steps on a group that has no closed form.
@@ -14,6 +14,9 @@ const INNER_STEPS: usize = 8;
 /// The largest group, and the widest ratio of column norms within it, whose eigenvalues are cheap and accurate.
 const LARGEST_EXACT: usize = 500;
 const WIDEST_EXACT: f64 = 1e4;
+
+/// The largest group whose products are faster in plain loops than in vector kernels.
+const LARGEST_SHORT: usize = 16;
 
 /// A group's Gram matrix H, in the form that its penalty can use.
 pub(super) enum GroupCurvature {
@@ -40,6 +43,16 @@ impl GroupCurvature {
         Self::Plain { step: 1.0 / row_sum.min(gram.pow2().sum().sqrt()), gram }
     }
 
+    /// Asks for what `minimize` reads, which the columns of a sweep have pushed out of the cache.
+    pub fn announce(&self) {
+        if let Self::Spectral { values, vectors } = self
+            && values.len() <= LARGEST_SHORT
+        {
+            announce(values);
+            announce(vectors.as_slice().unwrap_or_default());
+        }
+    }
+
     /// Lowers ½ (b − β)ᵀH(b − β) − qᵀ(b − β) + λΩ(b) over b, which replaces `beta`. `q` is used up.
     pub fn minimize(
         &self,
@@ -52,6 +65,23 @@ impl GroupCurvature {
     ) {
         scratch.resize(2 * beta.len(), 0.0);
         match self {
+            Self::Spectral { values, vectors } if values.len() <= LARGEST_SHORT => {
+                let vectors =
+                    vectors.as_slice().expect("the vectors are in C order").chunks_exact(values.len());
+                let z = &mut scratch[..values.len()];
+                for ((z, value), vector) in z.iter_mut().zip(values).zip(vectors.clone()) {
+                    let entries = vector.iter().zip(&*q).zip(&*beta);
+                    *z = entries.map(|((entry, q), beta)| entry * (q + value * beta)).sum();
+                }
+                let threshold = lambda * block.weight;
+                let radius =
+                    radius(values, z, threshold, beta.iter().map(|beta| beta * beta).sum::<f64>().sqrt());
+                beta.fill(0.0);
+                for ((z, value), vector) in z.iter().zip(values).zip(vectors).filter(|_| radius > 0.0) {
+                    let factor = z * radius / (value * radius + threshold);
+                    beta.iter_mut().zip(vector).for_each(|(beta, entry)| *beta += factor * entry);
+                }
+            }
             Self::Spectral { values, vectors } => {
                 dots(|k| row(vectors, k), &[q, beta], scratch);
                 for ((z, value), [q, beta]) in q.iter_mut().zip(values).zip(scratch.as_chunks().0) {
@@ -85,7 +115,7 @@ impl GroupCurvature {
 
 /// The norm r of the minimiser of Σ (eₖ bₖ²/2 − zₖ bₖ) + t‖b‖: zero, or the root of Σ zₖ² / (eₖ r + t)² = 1.
 pub(crate) fn radius(values: &[f64], z: &[f64], threshold: f64, guess: f64) -> f64 {
-    if norm(z) <= threshold {
+    if z.iter().map(|z| z * z).sum::<f64>().sqrt() <= threshold {
         return 0.0;
     }
     let mut radius = guess;

@@ -1,11 +1,10 @@
 //! The squared loss from its dense columns. The state is the residual.
 
-use std::sync::OnceLock;
-
 use ndarray::{Array2, Axis};
 
-use super::{LeastSquares, Sweep};
+use super::LeastSquares;
 use crate::matrix::kernels::{add_multiples, dot, dots, norm};
+use crate::matrix::{CoarseColumns, Shelf, cross_products};
 
 /// The entries from which on the columns outgrow a core's cache, so that sweeps wait for memory.
 const BEYOND_CACHE: usize = 1 << 17;
@@ -14,70 +13,50 @@ const BEYOND_CACHE: usize = 1 << 17;
 const CACHED_COLUMNS: usize = 48;
 
 pub(crate) struct ColumnLoss {
-    columns: Vec<Vec<f64>>,
-    rough: RoughColumns,
+    columns: Shelf<f64>,
+    coarse: Option<CoarseColumns>,
+    norms: Vec<f64>,
     response: Vec<f64>,
     response_norm: f64,
 }
 
-/// Each column over its norm in single precision, made when a sweep first asks for it.
-#[derive(Default)]
-struct RoughColumns {
-    units: Vec<OnceLock<Vec<f32>>>,
-    norms: Vec<f64>,
-}
-
 impl ColumnLoss {
-    pub fn new(response: Vec<f64>) -> Self {
-        Self { columns: Vec::new(), rough: RoughColumns::default(), response_norm: norm(&response), response }
+    /// A loss that will be `swept` keeps a coarse copy of its columns.
+    pub fn new(response: Vec<f64>, swept: bool) -> Self {
+        Self {
+            columns: Shelf::new(response.len()),
+            coarse: swept.then(|| CoarseColumns::new(response.len())),
+            norms: Vec::new(),
+            response_norm: norm(&response),
+            response,
+        }
     }
 
-    /// Keeps the columns at these positions, and puts new ones after them.
-    pub fn replace(&mut self, kept: &[usize], new: Vec<Vec<f64>>) {
-        let RoughColumns { units, norms } = &mut self.rough;
-        *norms = kept.iter().map(|&j| norms[j]).chain(new.iter().map(|column| norm(column))).collect();
-        *units = kept
-            .iter()
-            .map(|&j| std::mem::take(&mut units[j]))
-            .chain(new.iter().map(|_| OnceLock::new()))
-            .collect();
-        self.columns = kept.iter().map(|&j| std::mem::take(&mut self.columns[j])).chain(new).collect();
-    }
-}
-
-impl Sweep for ColumnLoss {
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
-        add_multiples(columns.iter().zip(steps).map(|(&j, step)| (-step, &self.columns[j][..])), state);
-    }
-
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
-        dots(|k| &self.columns[columns[k]][..], &[state], out);
-    }
-}
-
-impl RoughColumns {
-    fn unit(&self, j: usize) -> &[f32] {
-        self.units[j].get().expect("`rough` made every column")
-    }
-}
-
-impl Sweep for RoughColumns {
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
-        add_multiples(
-            columns.iter().zip(steps).map(|(&j, step)| (-step * self.norms[j], self.unit(j))),
-            state,
-        );
-    }
-
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
-        dots(|k| self.unit(columns[k]), &[state], out);
-        out.iter_mut().zip(columns).for_each(|(out, &j)| *out *= self.norms[j]);
+    /// Keeps the columns at these ascending positions, and puts new ones after them. Each of those comes in pieces.
+    pub fn replace<'a>(
+        &mut self,
+        kept: &[usize],
+        new: impl Iterator<Item = impl Iterator<Item = &'a [f64]>>,
+    ) {
+        self.columns.keep(kept);
+        self.coarse.iter_mut().for_each(|coarse| coarse.keep(kept));
+        self.norms = kept.iter().map(|&j| self.norms[j]).collect();
+        for pieces in new {
+            let (column, mut filled) = (self.columns.push(), 0);
+            for piece in pieces {
+                column[filled..][..piece.len()].copy_from_slice(piece);
+                filled += piece.len();
+            }
+            assert_eq!(filled, column.len());
+            self.norms.push(norm(column));
+            self.coarse.iter_mut().for_each(|coarse| coarse.push(column));
+        }
     }
 }
 
 impl LeastSquares for ColumnLoss {
     fn norms(&self) -> &[f64] {
-        &self.rough.norms
+        &self.norms
     }
 
     fn response_norm(&self) -> f64 {
@@ -86,11 +65,16 @@ impl LeastSquares for ColumnLoss {
 
     fn state(&self, beta: &[f64]) -> Vec<f64> {
         let mut residual = self.response.clone();
-        add_multiples(
-            beta.iter().zip(&self.columns).map(|(beta, column)| (-beta, &column[..])),
-            &mut residual,
-        );
+        add_multiples(beta.iter().enumerate().map(|(j, beta)| (-beta, self.columns.get(j))), &mut residual);
         residual
+    }
+
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
+        add_multiples(columns.iter().zip(steps).map(|(&j, step)| (-step, self.columns.get(j))), state);
+    }
+
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
+        dots(|k| self.columns.get(columns[k]), &[state], out);
     }
 
     fn residual_squares(&self, _: &[f64], state: &[f64]) -> f64 {
@@ -102,10 +86,10 @@ impl LeastSquares for ColumnLoss {
         for (left, mut rows) in
             left.chunks(CACHED_COLUMNS).zip(products.axis_chunks_iter_mut(Axis(0), CACHED_COLUMNS))
         {
-            let cached: Vec<&[f64]> = left.iter().map(|&j| &self.columns[j][..]).collect();
+            let cached: Vec<&[f64]> = left.iter().map(|&j| self.columns.get(j)).collect();
             let mut transposed = Array2::zeros((right.len(), left.len()));
-            dots(
-                |k| &self.columns[right[k]][..],
+            cross_products(
+                |k| self.columns.get(right[k]),
                 &cached,
                 transposed.as_slice_mut().expect("a new array is contiguous"),
             );
@@ -115,17 +99,15 @@ impl LeastSquares for ColumnLoss {
     }
 
     fn costs(&self) -> (f64, f64) {
-        (2.0 * self.response.len() as f64, self.response.len() as f64)
+        let rows = self.response.len() as f64;
+        (if self.coarse().is_some() { 0.7 * rows } else { 2.0 * rows }, rows)
     }
 
-    fn rough(&self) -> Option<&dyn Sweep> {
-        if self.columns.len() * self.response.len() < BEYOND_CACHE {
-            return None;
-        }
-        for ((unit, column), &norm) in self.rough.units.iter().zip(&self.columns).zip(&self.rough.norms) {
-            let factor = if norm > 0.0 { 1.0 / norm } else { 0.0 };
-            unit.get_or_init(|| column.iter().map(|x| (x * factor) as f32).collect());
-        }
-        Some(&self.rough)
+    fn has_residual_state(&self) -> bool {
+        true
+    }
+
+    fn coarse(&self) -> Option<&CoarseColumns> {
+        self.coarse.as_ref().filter(|_| self.columns.len() * self.response.len() >= BEYOND_CACHE)
     }
 }

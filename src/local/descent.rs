@@ -1,145 +1,213 @@
 //! Block coordinate descent with Anderson extrapolation, for any penalty that is a sum over blocks.
 
-use std::collections::HashMap;
-use std::mem::take;
-
-use super::block_step::GroupCurvature;
-use super::{Anderson, Budget, Point, Subproblem, Sweep, radial};
-use crate::problem::{Coordinate, DualTerms};
+use super::radial::{self, Rays};
+use super::sweep::{CoarseResidual, Sweeper};
+use super::{Anderson, Budget, Point, Subproblem};
 
 const MEMORY: usize = 8;
 
 /// A zero block is swept if its dual norm is above this share of λ.
 const NEARLY_ACTIVE: f64 = 0.97;
 
-/// The relative gap that sweeps in single precision can reach.
-const ROUGH_GAP: f64 = 2e-7;
+/// The share of a gap that sweeps on coarse columns can bring it down to.
+const COARSE_SHARE: f64 = 1e-4;
+
+/// The least relative gap that coarse correlations can judge after a radial step.
+const COARSE_VERDICT: f64 = 5e-7;
 
 /// The radial step follows once the relative gap is this share of the root of the one that is wanted.
 const RADIAL_MARGIN: f64 = 0.7;
 
-/// The groups' curvatures by their first column, kept from one solve to the next.
+/// How a run's point came about.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Origin {
+    /// From the path's trend, so its correlations are only a forecast.
+    Forecast,
+    /// From such a point, earlier in the same solve.
+    Path,
+    /// From a given start, which may be an answer that failed its check on the data.
+    Given,
+}
+
+/// What is kept from one solve to the next.
 #[derive(Default)]
 pub(super) struct Descent {
-    curvatures: HashMap<usize, GroupCurvature>,
+    sweeper: Sweeper,
+    rays: Option<Rays>,
+    anderson: Option<Anderson>,
+    /// Whether coarse columns have raised the objective, as they can where columns are nearly dependent.
+    was_misled: bool,
 }
 
 impl Descent {
-    pub fn renumber(&mut self, new_number: &[Option<usize>]) {
-        self.curvatures =
-            self.curvatures.drain().filter_map(|(j, curvature)| Some((new_number[j]?, curvature))).collect();
+    /// Follows the columns that stay, from these positions to the first ones.
+    pub fn keep(&mut self, kept: &[usize]) {
+        self.sweeper.keep(kept);
     }
 
     /// Sweeps the blocks that are or may soon be non-zero, at most `sweeps` times, until their gap seems to be
-    /// within `target`.
+    /// within `target`. Along a path the point's correlations may then be coarse, since the caller certifies on the data.
     pub fn run(
         &mut self,
         problem: Subproblem<'_>,
-        point: &mut Point,
+        (point, origin): (&mut Point, Origin),
         target: f64,
         sweeps: u64,
         budget: &mut Budget,
     ) {
-        let Subproblem { loss, penalty, lambda } = problem;
-        let is_live = |&index: &usize| {
-            let block = penalty.block(index);
-            block.columns.iter().any(|&j| point.beta[j] != 0.0)
-                || !penalty
-                    .rests_at_zero(block, NEARLY_ACTIVE * lambda, |k| point.correlations[block.columns[k]])
+        let Subproblem { loss, penalty, .. } = problem;
+        let live = live_blocks(problem, point);
+        let Some(columns) = loss.coarse().filter(|_| !self.was_misled) else {
+            self.sweep_until(problem, None, &live, point, (target, sweeps), budget);
+            return point.refresh(loss);
         };
-        let live: Vec<usize> = (0..penalty.blocks().len()).filter(is_live).collect();
-        let present = problem.certificate(point);
-        let rough = loss.rough().filter(|_| present.gap > 10.0 * ROUGH_GAP * present.objective);
-        // Single precision is then enough to judge by, since the caller certifies on the data.
-        let stays_rough = rough.filter(|_| target >= 4.0 * ROUGH_GAP * present.objective);
-        let target = if rough.is_some() { target.max(ROUGH_GAP * present.objective) } else { target };
-        let radial = rough.zip(radial::cost_in_sweeps(penalty, &live, point.state.len()));
-        let near = (RADIAL_MARGIN * (target * present.objective).sqrt()).min(0.25 * present.gap);
-        let size = point.beta.len();
-        // The state is affine in β, so it is extrapolated along with it.
-        let mut iterate = [&point.beta[..], &point.state[..]].concat();
-        let mut moves = vec![0.0; size];
-        let mut anderson = Anderson::new(MEMORY, iterate.len(), size);
-        for sweep in 1..=sweeps {
-            if !budget.take() {
-                break;
+        let (present, start, rows) = (problem.certificate(point), point.beta.clone(), point.state.len());
+        let (mut residual, scale) = if origin == Origin::Forecast {
+            (CoarseResidual::from_zero(columns, loss, rows), present.objective)
+        } else {
+            let (state, correlations) = (point.state.clone(), point.correlations.clone());
+            (CoarseResidual::new(columns, state, correlations, loss.response_norm()), present.gap)
+        };
+        let near = match radial::applies(penalty, &live, rows) {
+            true => RADIAL_MARGIN * (target * present.objective).sqrt(),
+            false => 0.0,
+        };
+        let enough = target.max(COARSE_SHARE * scale).max(near.min(0.25 * present.gap));
+        let gap = self.sweep_until(problem, Some(&mut residual), &live, point, (enough, sweeps), budget);
+
+        let accuracy = target / present.objective;
+        let rescaled = (gap < near && !budget.is_exhausted()).then(|| {
+            let rays = self.rays.get_or_insert_with(|| Rays::new(rows));
+            rays.rescale(problem, &live, &self.sweeper.correlations, point, (accuracy, budget.deadline))
+        });
+        match rescaled.filter(|_| origin != Origin::Given && accuracy >= COARSE_VERDICT) {
+            Some(along) => {
+                let mut residual = CoarseResidual::from_zero(columns, loss, rows);
+                residual.read(&point.state);
+                point.set_coarse(loss, along.sharpened(residual.all_correlations()));
             }
-            let (beta, state) = iterate.split_at_mut(size);
-            let terms = self.sweep(problem, rough.unwrap_or(loss), &live, beta, state, &mut moves);
-            let gap = terms.certificate(loss.residual_squares(beta, state), point.round_off).gap;
-            // About as many sweeps again, and then some, would be needed without it.
-            let radial = radial.filter(|&(_, cost)| gap > target && gap <= near && cost < sweep);
-            if let Some((data, _)) = radial {
-                radial::rescale(problem, data, &live, beta, state);
-            }
-            // An extrapolated point has no exact zeros, so it is never the result.
-            point.beta.copy_from_slice(beta);
-            point.state.copy_from_slice(state);
-            if sweep == sweeps || gap <= target || radial.is_some() {
-                break;
-            }
-            let swept = problem.objective(beta, state);
-            if anderson.extrapolate(&mut iterate, &moves, |_| {}) {
-                let (beta, state) = iterate.split_at(size);
-                let feasible = !penalty.nonnegative || beta.iter().all(|&beta| beta >= 0.0);
-                if !(feasible && problem.objective(beta, state) <= swept + point.round_off.in_products()) {
-                    iterate.copy_from_slice(anderson.last_image());
-                    anderson.reset();
-                }
-            }
-        }
-        match stays_rough {
-            Some(data) => *point = Point::at(loss, data, take(&mut point.beta), take(&mut point.state)),
             None => point.refresh(loss),
+        }
+        // The objective errs by the square of what the gap does.
+        let excuse = point.round_off.in_products() + 0.1 * target + COARSE_SHARE.powi(2) * scale;
+        if !problem.objective(&point.beta, &point.state).le(&(present.objective + excuse)) {
+            (*point, self.was_misled) = (Point::new(loss, start), true);
         }
     }
 
-    /// One pass. Sets `moves` to each step times its column's norm. The terms returned use each block's
-    /// correlations from just before its step, so they estimate the gap at no cost.
-    fn sweep(
+    /// Moves the point's coefficients and state, and returns the last estimate of its gap.
+    fn sweep_until(
         &mut self,
         problem: Subproblem<'_>,
-        data: &dyn Sweep,
+        mut coarse: Option<&mut CoarseResidual<'_>>,
         live: &[usize],
-        beta: &mut [f64],
-        state: &mut [f64],
-        moves: &mut [f64],
-    ) -> DualTerms {
-        let Subproblem { loss, penalty, lambda } = problem;
-        let norms = loss.norms();
-        let mut terms = DualTerms::default();
-        let (mut q, mut next, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
-        for block in live.iter().map(|&index| penalty.block(index)) {
-            let (columns, first) = (block.columns, block.columns[0]);
-            q.resize(columns.len(), 0.0);
-            data.correlations(columns, state, &mut q);
-            next.clear();
-            next.extend(columns.iter().map(|&j| beta[j]));
-            if !penalty.is_free(block) {
-                terms.add(penalty, lambda, block, |k| Coordinate {
-                    beta: next[k],
-                    correlation: q[k],
-                    slack: 0.0,
-                });
+        point: &mut Point,
+        (target, sweeps): (f64, u64),
+        budget: &mut Budget,
+    ) -> f64 {
+        let Subproblem { loss, penalty, .. } = problem;
+        let Point { beta, state, round_off, .. } = point;
+        let columns = penalty.columns_of(live);
+        // The state is affine in β, so it is extrapolated along with it.
+        let mut iterate = vec![0.0; columns.len() + state.len()];
+        let anderson = self.anderson.get_or_insert_with(|| Anderson::new(MEMORY, 0, 0));
+        anderson.reset_to(iterate.len(), columns.len());
+        let adopt = |iterate: &[f64], beta: &mut [f64], state: &mut [f64]| {
+            columns.iter().zip(iterate).for_each(|(&j, &value)| beta[j] = value);
+            state.copy_from_slice(&iterate[columns.len()..]);
+        };
+        let mut gap = f64::INFINITY;
+        for sweep in 0..sweeps {
+            if gap <= target || !budget.take() {
+                break;
             }
-            if block.weight > 0.0 {
-                let curvature = self
-                    .curvatures
-                    .entry(first)
-                    .or_insert_with(|| GroupCurvature::new(loss, penalty, columns));
-                curvature.minimize(penalty, block, lambda, &mut next, &mut q, &mut scratch);
+            // An extrapolated point has no exact zeros, so a sweep always follows it.
+            if sweep > 0 {
+                columns.iter().zip(&mut iterate).for_each(|(&j, entry)| *entry = beta[j]);
+                iterate[columns.len()..].copy_from_slice(state);
+                if anderson.extrapolate(&mut iterate, &self.sweeper.moves, |_| {}) {
+                    let swept = problem.objective(beta, state);
+                    adopt(&iterate, beta, state);
+                    let feasible = !penalty.nonnegative || beta.iter().all(|&beta| beta >= 0.0);
+                    if !(feasible && problem.objective(beta, state) <= swept + round_off.in_products()) {
+                        adopt(anderson.last_image(), beta, state);
+                        anderson.reset();
+                    }
+                }
+            }
+            let terms = if let Some(residual) = coarse.as_deref_mut() {
+                residual.read(state);
+                let terms = self.sweeper.sweep(problem, residual, live, beta);
+                residual.write(state);
+                terms
             } else {
-                let step = norms[first].powi(-2);
-                next[0] += step * q[0];
-                penalty.block_prox(block, step * lambda, &mut next);
-            }
-            for (next, &j) in next.iter_mut().zip(columns) {
-                let value = if norms[j] > 0.0 { *next } else { 0.0 };
-                (*next, beta[j]) = (value - beta[j], value);
-                moves[j] = *next * norms[j];
-            }
-            data.shift(columns, &next, state);
+                self.sweeper.sweep(problem, &mut (loss, &mut state[..]), live, beta)
+            };
+            gap = terms.certificate(loss.residual_squares(beta, state), *round_off).gap;
         }
-        terms
+        gap
+    }
+}
+
+fn live_blocks(Subproblem { penalty, lambda, .. }: Subproblem<'_>, point: &Point) -> Vec<usize> {
+    let is_live = |&index: &usize| {
+        let block = penalty.block(index);
+        block.columns.iter().any(|&j| point.beta[j] != 0.0)
+            || !penalty.rests_at_zero(block, NEARLY_ACTIVE * lambda, |k| point.correlations[block.columns[k]])
+    };
+    (0..penalty.blocks().len()).filter(is_live).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand_distr::{Distribution, StandardNormal};
+
+    use super::super::ColumnLoss;
+    use super::*;
+    use crate::problem::Regularizer;
+
+    /// Solves a problem of 200 groups. Returns the sweeps and the non-zero groups.
+    fn solve(lambda: f64, coarse: bool) -> (u64, usize) {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+        let mut vector = || -> Vec<f64> { StandardNormal.sample_iter(&mut random).take(300).collect() };
+        let (mut loss, columns) =
+            (ColumnLoss::new(vector(), coarse), Vec::from_iter((0..800).map(|_| vector())));
+        loss.replace(&[], columns.iter().map(|column| std::iter::once(&column[..])));
+        let groups = (0..200).map(|group| (Vec::from_iter(4 * group..4 * group + 4), 1.0)).collect();
+        let penalty = Regularizer::from_parts(vec![0.0; 800], vec![0.0; 800], groups, false);
+        let problem = Subproblem { loss: &loss, penalty: &penalty, lambda };
+
+        let (mut descent, mut point, mut budget) =
+            (Descent::default(), Point::new(&loss, vec![0.0; 800]), Budget::UNLIMITED);
+        descent.run(problem, (&mut point, Origin::Given), 0.0, 2, &mut budget);
+        let target = 1e-6 * problem.objective(&point.beta, &point.state);
+        // A group that was not yet live needs another run.
+        for origin in [Origin::Forecast, Origin::Path, Origin::Path] {
+            if problem.certificate(&point).gap > target {
+                descent.run(problem, (&mut point, origin), target, 50, &mut budget);
+            }
+        }
+        let (claimed, exact) =
+            (problem.certificate(&point), problem.certificate(&Point::new(&loss, point.beta.clone())));
+        assert!(
+            exact.gap <= target && (claimed.gap - exact.gap).abs() <= 0.1 * target,
+            "{claimed:?}, {exact:?}"
+        );
+        assert!(point.is_coarse == coarse && !descent.was_misled);
+        (budget.spent, point.beta.iter().filter(|&&beta| beta != 0.0).count() / 4)
+    }
+
+    /// A fault in the coarse columns or the radial step would only cost time, so no answer would show it.
+    #[test]
+    fn a_radial_step_saves_sweeps_and_its_coarse_verdict_is_right() {
+        // The lengths of a few groups are found by a factor, and those of many by sweeps.
+        for (lambda, expected) in [(48.0, 5..48), (22.0, 80..200)] {
+            let ((sweeps, groups), (plain_sweeps, _)) = (solve(lambda, true), solve(lambda, false));
+            assert!(
+                expected.contains(&groups) && sweeps < plain_sweeps,
+                "{groups} groups: {sweeps}, {plain_sweeps}"
+            );
+        }
     }
 }

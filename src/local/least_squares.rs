@@ -2,19 +2,11 @@
 
 use ndarray::{Array2, ArrayView2};
 
+use crate::matrix::CoarseColumns;
 use crate::matrix::kernels::add_multiples;
 
-/// The two operations of coordinate descent.
-pub(crate) trait Sweep {
-    /// Updates the state for these steps of some coefficients.
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]);
-
-    /// xⱼᵀ(y − Xβ) for some columns.
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]);
-}
-
 /// A squared loss. Its *state* is a vector, affine in β, from which correlations are cheap.
-pub(crate) trait LeastSquares: Sweep + Sync {
+pub(crate) trait LeastSquares: Sync {
     /// ‖xⱼ‖ for each column.
     fn norms(&self) -> &[f64];
 
@@ -23,6 +15,12 @@ pub(crate) trait LeastSquares: Sweep + Sync {
 
     /// The state at β, free of the drift of earlier updates.
     fn state(&self, beta: &[f64]) -> Vec<f64>;
+
+    /// Updates the state for these steps of some coefficients.
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]);
+
+    /// xⱼᵀ(y − Xβ) for some columns.
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]);
 
     /// ‖y − Xβ‖².
     fn residual_squares(&self, beta: &[f64], state: &[f64]) -> f64;
@@ -38,8 +36,13 @@ pub(crate) trait LeastSquares: Sweep + Sync {
         false
     }
 
-    /// A faster sweep that is accurate to single precision, if there is one. Its state is the residual.
-    fn rough(&self) -> Option<&dyn Sweep> {
+    /// Whether the state is the residual, which columns at zero do not change as they come and go.
+    fn has_residual_state(&self) -> bool {
+        false
+    }
+
+    /// The columns in fewer bits, if sweeps are faster on those. The state is then the residual.
+    fn coarse(&self) -> Option<&CoarseColumns> {
         None
     }
 }
@@ -113,6 +116,14 @@ impl LeastSquares for GramLoss {
         correlations
     }
 
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
+        add_multiples(columns.iter().zip(steps).map(|(&j, step)| (-step, self.row(j))), state);
+    }
+
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
+        out.iter_mut().zip(columns).for_each(|(out, &j)| *out = state[j]);
+    }
+
     fn residual_squares(&self, beta: &[f64], state: &[f64]) -> f64 {
         let anchor = &self.anchor;
         let explained: f64 =
@@ -126,15 +137,5 @@ impl LeastSquares for GramLoss {
 
     fn costs(&self) -> (f64, f64) {
         (self.norms.len() as f64, 1.0)
-    }
-}
-
-impl Sweep for GramLoss {
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
-        add_multiples(columns.iter().zip(steps).map(|(&j, step)| (-step, self.row(j))), state);
-    }
-
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
-        out.iter_mut().zip(columns).for_each(|(out, &j)| *out = state[j]);
     }
 }

@@ -16,6 +16,7 @@ mod ridge;
 mod solver;
 mod sparse_loss;
 mod sparse_rows;
+mod sweep;
 
 pub(crate) use active_set::ActiveSet;
 pub(crate) use anderson::Anderson;
@@ -23,7 +24,7 @@ pub(crate) use block_step::radius as group_radius;
 pub(crate) use budget::{Budget, Deadline};
 pub(crate) use column_loss::ColumnLoss;
 pub(crate) use knots::{Differences, Knots};
-pub(crate) use least_squares::{Anchor, GramLoss, LeastSquares, Sweep};
+pub(crate) use least_squares::{Anchor, GramLoss, LeastSquares};
 pub(crate) use point::{Point, Subproblem};
 pub(crate) use proximal::ProximalLoss;
 pub(crate) use ridge::{Curvature, Ridge, row};

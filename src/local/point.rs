@@ -1,6 +1,6 @@
 //! A local problem, and an iterate of it.
 
-use super::{LeastSquares, Sweep};
+use super::LeastSquares;
 use crate::problem::{Certificate, Coordinate, DualTerms, Regularizer, RoundOff};
 
 /// Minimise `loss` + λ × `penalty`.
@@ -18,27 +18,53 @@ pub(crate) struct Point {
     pub state: Vec<f64>,
     pub correlations: Vec<f64>,
     pub round_off: RoundOff,
+    /// Whether the correlations have only the digits of coarse columns.
+    pub is_coarse: bool,
 }
 
 impl Point {
     pub fn new(loss: &dyn LeastSquares, beta: Vec<f64>) -> Self {
-        let state = loss.state(&beta);
-        Self::at(loss, loss, beta, state)
+        let (state, mut correlations) = (loss.state(&beta), vec![0.0; beta.len()]);
+        loss.correlations(&Vec::from_iter(0..beta.len()), &state, &mut correlations);
+        Self { round_off: round_off(loss, &beta), beta, state, correlations, is_coarse: false }
     }
 
-    /// The point with a state that is known, and the correlations that `data` gives.
-    pub fn at(loss: &dyn LeastSquares, data: &dyn Sweep, beta: Vec<f64>, state: Vec<f64>) -> Self {
-        let mut correlations = vec![0.0; beta.len()];
-        data.correlations(&(0..beta.len()).collect::<Vec<_>>(), &state, &mut correlations);
-        let round_off =
-            RoundOff::new(loss.response_norm(), loss.norms().iter().copied().zip(beta.iter().copied()));
-        Self { beta, state, correlations, round_off }
+    /// The same point of a loss that kept the columns at these positions and put new ones after them.
+    pub fn followed(&self, loss: &dyn LeastSquares, kept: &[usize]) -> Self {
+        let columns = loss.norms().len();
+        let moved = |values: &[f64]| -> Vec<f64> {
+            (0..columns).map(|j| kept.get(j).map_or(0.0, |&old| values[old])).collect()
+        };
+        let (beta, nonzeros) =
+            (moved(&self.beta), |beta: &[f64]| beta.iter().filter(|&&beta| beta != 0.0).count());
+        if !loss.has_residual_state() || nonzeros(&beta) < nonzeros(&self.beta) {
+            return Self::new(loss, beta);
+        }
+        let mut correlations = moved(&self.correlations);
+        loss.correlations(&Vec::from_iter(kept.len()..columns), &self.state, &mut correlations[kept.len()..]);
+        Self { beta, state: self.state.clone(), correlations, ..*self }
+    }
+
+    /// Completes a change of `beta` and `state` by their correlations from coarse columns.
+    pub fn set_coarse(&mut self, loss: &dyn LeastSquares, correlations: Vec<f64>) {
+        (self.correlations, self.round_off, self.is_coarse) =
+            (correlations, round_off(loss, &self.beta), true);
+    }
+
+    pub fn make_exact(&mut self, loss: &dyn LeastSquares) {
+        if self.is_coarse {
+            self.refresh(loss);
+        }
     }
 
     /// Brings the rest up to date with `beta`.
     pub fn refresh(&mut self, loss: &dyn LeastSquares) {
         *self = Self::new(loss, std::mem::take(&mut self.beta));
     }
+}
+
+fn round_off(loss: &dyn LeastSquares, beta: &[f64]) -> RoundOff {
+    RoundOff::new(loss.response_norm(), loss.norms().iter().copied().zip(beta.iter().copied()))
 }
 
 impl Subproblem<'_> {

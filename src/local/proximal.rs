@@ -2,7 +2,7 @@
 
 use ndarray::Array2;
 
-use super::{Curvature, LeastSquares, SparseRows, Sweep, row};
+use super::{Curvature, LeastSquares, SparseRows, row};
 use crate::matrix::kernels::{add_multiples, dot};
 
 /// X by its columns. Each form has its own *image* of β, which is linear in it.
@@ -132,20 +132,6 @@ impl ProximalLoss {
     }
 }
 
-impl Sweep for ProximalLoss {
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
-        let (beta, product) = state.split_at_mut(self.norms.len());
-        columns.iter().zip(steps).for_each(|(&j, step)| beta[j] += step);
-        if steps.iter().any(|&step| step != 0.0) {
-            self.columns.shift(columns.iter().copied().zip(steps.iter().copied()), product);
-        }
-    }
-
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
-        out.iter_mut().zip(columns).for_each(|(out, &j)| *out = self.correlation(j, state));
-    }
-}
-
 impl LeastSquares for ProximalLoss {
     fn norms(&self) -> &[f64] {
         &self.norms
@@ -159,6 +145,18 @@ impl LeastSquares for ProximalLoss {
         let mut state = vec![0.0; beta.len() + self.columns.image_length()];
         self.fill_state(beta, &mut state);
         state
+    }
+
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
+        let (beta, product) = state.split_at_mut(self.norms.len());
+        columns.iter().zip(steps).for_each(|(&j, step)| beta[j] += step);
+        if steps.iter().any(|&step| step != 0.0) {
+            self.columns.shift(columns.iter().copied().zip(steps.iter().copied()), product);
+        }
+    }
+
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
+        out.iter_mut().zip(columns).for_each(|(out, &j)| *out = self.correlation(j, state));
     }
 
     fn residual_squares(&self, beta: &[f64], state: &[f64]) -> f64 {

@@ -6,71 +6,178 @@
 
 use ndarray::Array2;
 
-use super::{ActiveSet, Anchor, Budget, GramLoss, Point, Subproblem, Sweep, row};
-use crate::matrix::gram;
-use crate::matrix::kernels::{add_multiples, dot, dots, norm};
+use super::sweep::{CoarseResidual, Residual};
+use super::{ActiveSet, Anchor, Anderson, Budget, Deadline, GramLoss, Point, Subproblem};
+use crate::matrix::kernels::{add_multiples, dot, norm};
+use crate::matrix::{CoarseColumns, gram};
 use crate::problem::Regularizer;
 
 /// A group at zero takes part if its correlations are above this share of its threshold.
 const NEARLY_ACTIVE: f64 = 0.99;
 
-/// The step's cost in sweeps, if the penalty on these blocks is a sum of plain norms and the step can pay.
-pub(super) fn cost_in_sweeps(penalty: &Regularizer, live: &[usize], rows: usize) -> Option<u64> {
-    let columns = penalty.columns_of(live);
+/// The rays for which factoring their Gram matrix costs one more sweep over them.
+const RAYS_PER_SWEEP: usize = 6;
+
+/// The sweeps that even well-conditioned rays need.
+const LEAST_SWEEPS: usize = 8;
+
+/// The share of the gap that the lengths may leave. The rest is for the directions.
+const OWN_SHARE: f64 = 0.3;
+
+/// Whether the penalty on these blocks is a sum of plain norms, and their rays can be independent.
+pub(super) fn applies(penalty: &Regularizer, live: &[usize], rows: usize) -> bool {
     let is_norm = |&index: &usize| {
         let block = penalty.block(index);
         !penalty.is_free(block)
             && block.columns.iter().all(|&j| penalty.ridge[j] == 0.0 && block.weight * penalty.l1[j] == 0.0)
     };
-    // Matrix products run about twenty times as fast as a sweep.
-    (!penalty.nonnegative && live.len() <= rows && live.iter().all(is_norm))
-        .then(|| 1 + (live.len().pow(2) / (20 * columns.len()).max(1)) as u64)
+    !penalty.nonnegative && live.len() <= rows && live.iter().all(is_norm)
 }
 
-/// Takes the step on the `live` blocks. The state of `data` must be the residual.
-pub(super) fn rescale(
-    problem: Subproblem<'_>,
-    data: &dyn Sweep,
-    live: &[usize],
-    beta: &mut [f64],
-    residual: &mut [f64],
-) {
-    let Subproblem { loss, penalty, lambda } = problem;
-    let (mut rays, mut lengths, mut weights, mut images) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
-    images.reserve(live.len() * residual.len());
-    for block in live.iter().map(|&index| penalty.block(index)) {
-        let weight = block.weight + penalty.l1[block.columns[0]];
-        let mut direction: Vec<f64> = block.columns.iter().map(|&j| beta[j]).collect();
-        let length = norm(&direction);
-        if length == 0.0 {
-            data.correlations(block.columns, residual, &mut direction);
-            if norm(&direction) <= NEARLY_ACTIVE * lambda * weight {
-                continue;
-            }
+/// Room for the *images*, X times each group's direction.
+pub(super) struct Rays(CoarseColumns);
+
+/// The groups' directions, and the correlation along each.
+pub(super) struct Along<'a> {
+    directions: Vec<(&'a [usize], Vec<f64>)>,
+    correlations: Vec<f64>,
+}
+
+impl Along<'_> {
+    /// Corrects coarse correlations in these directions, the only ones in which their error counts.
+    pub fn sharpened(&self, mut q: Vec<f64>) -> Vec<f64> {
+        for ((columns, direction), exact) in self.directions.iter().zip(&self.correlations) {
+            let error = columns.iter().zip(direction).map(|(&j, entry)| q[j] * entry).sum::<f64>() - exact;
+            columns.iter().zip(direction).for_each(|(&j, entry)| q[j] -= error * entry);
         }
-        // A shift subtracts, so the negated direction gives X times the direction.
-        let factor = -1.0 / norm(&direction);
-        direction.iter_mut().for_each(|entry| *entry *= factor);
-        let start = images.len();
-        images.resize(start + residual.len(), 0.0);
-        data.shift(block.columns, &direction, &mut images[start..]);
-        rays.push((block.columns, direction));
-        lengths.push(length);
-        weights.push(weight);
+        q
     }
-    let images = Array2::from_shape_vec((rays.len(), residual.len()), images).expect("an image for each ray");
-    let mut correlations = vec![0.0; rays.len()];
-    dots(|k| row(&images, k), &[residual], &mut correlations);
+}
 
-    let anchor = Anchor { beta: lengths.clone(), correlations, residual_squares: dot(residual, residual) };
-    let reduced = GramLoss::new(gram(images.t()), anchor, loss.response_norm());
-    let on_lengths = Regularizer::from_parts(weights, vec![0.0; rays.len()], Vec::new(), true);
-    let (mut point, all) = (Point::new(&reduced, lengths.clone()), Vec::from_iter(0..rays.len()));
-    let problem = Subproblem { loss: &reduced, penalty: &on_lengths, lambda };
-    ActiveSet::default().solve(problem, &all, &mut point, &mut Budget::UNLIMITED.clone(), |_| true);
+impl Rays {
+    pub fn new(rows: usize) -> Self {
+        Self(CoarseColumns::new(rows))
+    }
 
-    add_multiples(all.iter().map(|&k| (lengths[k] - point.beta[k], row(&images, k))), residual);
-    for ((columns, negated), length) in rays.into_iter().zip(point.beta) {
-        columns.iter().zip(negated).for_each(|(&j, entry)| beta[j] = 0.0 - length * entry);
+    /// Takes the step on the `live` blocks, for a relative gap of `accuracy`. `q` are their recent correlations. The
+    /// point's state must be about its residual, and becomes free of the sweeps' drift. Its correlations are left alone.
+    pub fn rescale<'a>(
+        &mut self,
+        problem: Subproblem<'a>,
+        live: &[usize],
+        q: &[f64],
+        point: &mut Point,
+        (accuracy, deadline): (f64, Deadline),
+    ) -> Along<'a> {
+        let Subproblem { loss, penalty, lambda } = problem;
+        let mut reduced =
+            Lengths { start: Vec::new(), thresholds: Vec::new(), squares: Vec::new(), deadline };
+        let (mut directions, mut correlations) = (Vec::new(), Vec::new());
+        let (mut exact, mut image) = (loss.state(&vec![0.0; point.beta.len()]), point.state.clone());
+        self.0.keep(&[]);
+        for block in live.iter().map(|&index| penalty.block(index)) {
+            let threshold = lambda * (block.weight + penalty.l1[block.columns[0]]);
+            let mut direction: Vec<f64> = block.columns.iter().map(|&j| point.beta[j]).collect();
+            let length = norm(&direction);
+            if length == 0.0 {
+                direction.iter_mut().zip(block.columns).for_each(|(entry, &j)| *entry = q[j]);
+                if norm(&direction) <= NEARLY_ACTIVE * threshold {
+                    continue;
+                }
+            }
+            // A shift subtracts, so the negated direction gives the image.
+            let factor = -1.0 / norm(&direction);
+            direction.iter_mut().for_each(|entry| *entry *= factor);
+            image.fill(0.0);
+            loss.shift(block.columns, &direction, &mut image);
+            direction.iter_mut().for_each(|entry| *entry = -*entry);
+            directions.push((block.columns, direction));
+
+            add_multiples([(-length, &image[..])], &mut exact);
+            correlations.push(dot(&image, &point.state));
+            self.0.push(&image);
+            reduced.start.push(length);
+            reduced.thresholds.push(threshold);
+            reduced.squares.push(dot(&image, &image));
+        }
+        let mut residual =
+            CoarseResidual::new(&self.0, point.state.clone(), correlations, loss.response_norm());
+        let lengths = reduced
+            .by_sweeps(&mut residual, &exact, OWN_SHARE * accuracy)
+            .unwrap_or_else(|| reduced.by_factor(&self.0, &mut residual, &exact, loss.response_norm()));
+        residual.write(&mut point.state);
+        for ((columns, direction), length) in directions.iter().zip(lengths) {
+            columns.iter().zip(direction).for_each(|(&j, entry)| point.beta[j] = 0.0 + length * entry);
+        }
+        Along { directions, correlations: residual.all_correlations() }
+    }
+}
+
+/// The problem on the lengths. Its solvers go from the residual `exact`, and leave the answer's in `residual`.
+struct Lengths {
+    start: Vec<f64>,
+    thresholds: Vec<f64>,
+    /// The images' squared norms.
+    squares: Vec<f64>,
+    deadline: Deadline,
+}
+
+impl Lengths {
+    /// Coordinate descent until no correlation misses its threshold by more than this share, unless a factor is cheaper.
+    fn by_sweeps(&self, residual: &mut CoarseResidual<'_>, exact: &[f64], share: f64) -> Option<Vec<f64>> {
+        let count = self.start.len();
+        let sweeps = Some(count / RAYS_PER_SWEEP).filter(|&sweeps| sweeps >= LEAST_SWEEPS)?;
+        let (mut iterate, mut moves) = ([&self.start, exact].concat(), vec![0.0; count]);
+        let mut anderson = Anderson::new(8, iterate.len(), count);
+        for _ in 0..sweeps {
+            let (lengths, state) = iterate.split_at_mut(count);
+            let mut settled = true;
+            residual.read(state);
+            for (k, length) in lengths.iter_mut().enumerate() {
+                let (mut q, next) = ([0.0], [(k + 2) % count]);
+                residual.correlations(&[k], &next, &mut q);
+                let step = ((q[0] - self.thresholds[k]) / self.squares[k]).max(-*length);
+                residual.shift(&[k], &next, &[step]);
+                *length += step;
+                moves[k] = step * self.squares[k].sqrt();
+                settled &= step.abs() * self.squares[k] <= share * self.thresholds[k];
+            }
+            if settled || self.deadline.has_passed() {
+                return Some(lengths.to_vec());
+            }
+            residual.write(state);
+            anderson.extrapolate(&mut iterate, &moves, |_| {});
+        }
+        None
+    }
+
+    /// The active-set method, which nearly dependent images do not slow.
+    fn by_factor(
+        &self,
+        images: &CoarseColumns,
+        residual: &mut CoarseResidual<'_>,
+        exact: &[f64],
+        size: f64,
+    ) -> Vec<f64> {
+        let (count, all) = (self.start.len(), Vec::from_iter(0..self.start.len()));
+        let entries = all.iter().flat_map(|&k| images.entries(k).take(exact.len())).collect();
+        let images = Array2::from_shape_vec((count, exact.len()), entries).expect("an image for each ray");
+        residual.read(exact);
+        let correlations = residual.all_correlations();
+        let anchor = Anchor { beta: self.start.clone(), correlations, residual_squares: dot(exact, exact) };
+        let loss = GramLoss::new(gram(images.t()), anchor, size);
+        let penalty = Regularizer::from_parts(self.thresholds.clone(), vec![0.0; count], Vec::new(), true);
+        let mut point = Point::new(&loss, self.start.clone());
+        let problem = Subproblem { loss: &loss, penalty: &penalty, lambda: 1.0 };
+        ActiveSet::default().solve(
+            problem,
+            &all,
+            &mut point,
+            &mut Budget { deadline: self.deadline, ..Budget::UNLIMITED },
+            |_| true,
+        );
+        let steps: Vec<f64> = point.beta.iter().zip(&self.start).map(|(end, start)| end - start).collect();
+        residual.shift(&all, &[], &steps);
+        point.beta
     }
 }

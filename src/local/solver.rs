@@ -1,6 +1,6 @@
 //! The one local solver: warm-started penalised least squares, to a certified gap.
 
-use super::descent::Descent;
+use super::descent::{Descent, Origin};
 use super::point::Stall;
 use super::{ActiveSet, Budget, LeastSquares, Point, Subproblem, polish};
 use crate::problem::Certificate;
@@ -45,15 +45,11 @@ impl LocalSolver {
     pub fn follow(&mut self, loss: &dyn LeastSquares, kept: &[usize]) {
         let mut new_number = vec![None; self.point.beta.len()];
         kept.iter().enumerate().for_each(|(new, &old)| new_number[old] = Some(new));
-        let moved = |beta: &[f64]| {
-            (0..loss.norms().len()).map(|j| kept.get(j).map_or(0.0, |&old| beta[old])).collect()
-        };
-        self.point = Point::new(loss, moved(&self.point.beta));
-        self.earlier =
-            self.earlier.take().map(|(lambda, point)| (lambda, Point::new(loss, moved(&point.beta))));
+        self.point = self.point.followed(loss, kept);
+        self.earlier = self.earlier.take().map(|(lambda, point)| (lambda, point.followed(loss, kept)));
         self.all_columns.renumber(&new_number);
         self.free_columns.renumber(&new_number);
-        self.descent.renumber(&new_number);
+        self.descent.keep(kept);
     }
 
     /// Minimises over the unpenalised columns alone. The dual constraint on them is an equality, which no
@@ -69,6 +65,7 @@ impl LocalSolver {
     /// Iterates until the gap is within `tol`, the budget is spent, or round-off ends all progress.
     pub fn solve(&mut self, problem: Subproblem<'_>, tol: f64, budget: &mut Budget) -> Certificate {
         if (problem.penalty.is_l1() && !problem.loss.is_sparse()) || problem.lambda == 0.0 {
+            self.point.make_exact(problem.loss);
             let all: Vec<usize> = (0..self.point.beta.len()).collect();
             self.all_columns
                 .solve(problem, &all, &mut self.point, budget, |point| problem.certificate(point).holds(tol));
@@ -96,7 +93,7 @@ impl LocalSolver {
             beta: ahead(&last.beta, &earlier.beta),
             state: ahead(&last.state, &earlier.state),
             correlations: ahead(&last.correlations, &earlier.correlations),
-            round_off: last.round_off,
+            ..*last
         };
         for block in problem.penalty.blocks() {
             let turned = block.columns.iter().map(|&j| guess.beta[j] * last.beta[j]).sum::<f64>() <= 0.0;
@@ -118,10 +115,13 @@ impl LocalSolver {
     fn descend(&mut self, problem: Subproblem<'_>, tol: f64, budget: &mut Budget) -> Certificate {
         let (mut gap_stall, mut objective_stall) = (Stall::new(), Stall::new());
         let (start, mut last_polish) = (budget.spent, budget.spent);
-        if self.follow_trend(problem) {
+        let origin = if self.follow_trend(problem) { Origin::Path } else { Origin::Given };
+        if origin == Origin::Path {
             let target = problem.certificate(&self.point).allowed(tol);
             let sweeps = polish::worth_in_sweeps(problem, &self.point.beta).min(SWEEPS_PER_LOOK);
-            self.descent.run(problem, &mut self.point, target, sweeps, budget);
+            self.descent.run(problem, (&mut self.point, Origin::Forecast), target, sweeps, budget);
+        } else {
+            self.point.make_exact(problem.loss);
         }
         loop {
             self.settle_free_columns(problem);
@@ -141,7 +141,7 @@ impl LocalSolver {
             } else {
                 self.descent.run(
                     problem,
-                    &mut self.point,
+                    (&mut self.point, origin),
                     certificate.allowed(tol),
                     sweeps.min(SWEEPS_PER_LOOK),
                     budget,

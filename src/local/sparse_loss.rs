@@ -6,7 +6,7 @@
 
 use ndarray::Array2;
 
-use super::{LeastSquares, Sweep};
+use super::LeastSquares;
 use crate::matrix::kernels::{dot, norm};
 
 #[derive(Default)]
@@ -71,22 +71,6 @@ impl SparseLoss {
     }
 }
 
-impl Sweep for SparseLoss {
-    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
-        for (&j, &step) in columns.iter().zip(steps).filter(|&(_, &step)| step != 0.0) {
-            self.columns[j].add_to(-step, state);
-            state[self.response.len()] += step * self.columns[j].mean;
-        }
-    }
-
-    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
-        let level = state[self.response.len()] * self.weight;
-        out.iter_mut()
-            .zip(columns)
-            .for_each(|(out, &j)| *out = self.columns[j].dot(state) + level * self.columns[j].mean);
-    }
-}
-
 impl LeastSquares for SparseLoss {
     fn norms(&self) -> &[f64] {
         &self.norms
@@ -100,6 +84,20 @@ impl LeastSquares for SparseLoss {
         let mut state = [&self.response[..], &[0.0]].concat();
         self.shift(&(0..beta.len()).collect::<Vec<_>>(), beta, &mut state);
         state
+    }
+
+    fn shift(&self, columns: &[usize], steps: &[f64], state: &mut [f64]) {
+        for (&j, &step) in columns.iter().zip(steps).filter(|&(_, &step)| step != 0.0) {
+            self.columns[j].add_to(-step, state);
+            state[self.response.len()] += step * self.columns[j].mean;
+        }
+    }
+
+    fn correlations(&self, columns: &[usize], state: &[f64], out: &mut [f64]) {
+        let level = state[self.response.len()] * self.weight;
+        out.iter_mut()
+            .zip(columns)
+            .for_each(|(out, &j)| *out = self.columns[j].dot(state) + level * self.columns[j].mean);
     }
 
     fn residual_squares(&self, _: &[f64], state: &[f64]) -> f64 {
@@ -123,6 +121,10 @@ impl LeastSquares for SparseLoss {
     fn costs(&self) -> (f64, f64) {
         // A scattered access costs about as much as eight in a row.
         (16.0 * self.entries_per_column, 8.0 * self.entries_per_column)
+    }
+
+    fn has_residual_state(&self) -> bool {
+        true
     }
 
     fn is_sparse(&self) -> bool {

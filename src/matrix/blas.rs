@@ -6,11 +6,13 @@ use std::sync::{LazyLock, Mutex, PoisonError};
 use cblas_sys::CBLAS_DIAG::CblasNonUnit;
 use cblas_sys::CBLAS_LAYOUT::CblasRowMajor;
 use cblas_sys::CBLAS_SIDE::CblasRight;
-use cblas_sys::CBLAS_TRANSPOSE::{CblasNoTrans, CblasTrans};
+use cblas_sys::CBLAS_TRANSPOSE::{self, CblasNoTrans, CblasTrans};
 use cblas_sys::CBLAS_UPLO::CblasUpper;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
+use pulp::Arch;
 
-use super::rank_update;
+use super::rank_update::{self, Operand};
+use super::{Affine, tile};
 
 unsafe extern "C" {
     safe fn openblas_get_corename() -> *const c_char;
@@ -18,8 +20,11 @@ unsafe extern "C" {
     safe fn openblas_set_num_threads(threads: c_int);
 }
 
-/// The rows and columns from which on a narrow kernel costs more than packing does.
-const WORTH_PACKING: usize = 96;
+/// The least rows and columns for which our own rank-k update beats OpenBLAS's, and the most columns. Beyond those the
+/// pack outgrows the caches.
+const LEAST_ROWS: usize = 96;
+const LEAST_COLUMNS: usize = 16;
+const MOST_COLUMNS: usize = 800;
 
 /// Whether OpenBLAS uses narrower registers than the processor has, because it is older or was told to.
 static IS_NARROW: LazyLock<bool> = LazyLock::new(|| {
@@ -30,7 +35,7 @@ static IS_NARROW: LazyLock<bool> = LazyLock::new(|| {
         "katmai" | "prescott" | "core2" | "nehalem" | "barcelona" | "sandybridge" | "unknown" => 2,
         _ => return false,
     };
-    lanes < rank_update::lanes()
+    lanes < tile::lanes()
 });
 
 /// The number of live guards, and OpenBLAS's thread count before the first.
@@ -66,14 +71,26 @@ fn int(size: usize) -> c_int {
     c_int::try_from(size).expect("a dimension fits BLAS's integers")
 }
 
+/// Whether [`rank_update`] forms AᵀA faster than OpenBLAS, for an A of this shape.
+pub(super) fn prefers_own_update(rows: usize, columns: usize) -> bool {
+    rows >= LEAST_ROWS
+        && columns >= LEAST_COLUMNS
+        && (columns <= MOST_COLUMNS || *IS_NARROW)
+        && tile::is_tuned()
+}
+
 /// Adds AᵀA to the upper triangle of `sum`. Either the rows or the columns of `a` must be contiguous.
 pub(crate) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) {
     let (rows, columns) = a.dim();
     if a.is_empty() {
         return;
     }
-    if rows.min(columns) >= WORTH_PACKING && *IS_NARROW {
-        return rank_update::add_gram(a, sum);
+    if prefers_own_update(rows, columns) {
+        return rank_update::add_gram(
+            Arch::new(),
+            Operand { values: a, affine: Affine::default(), appended: &[] },
+            sum,
+        );
     }
     assert!(sum.dim() == (columns, columns) && (columns == 1 || sum.strides()[1] == 1));
     let sum_stride = int(sum.strides()[0].unsigned_abs().max(columns));
@@ -130,16 +147,14 @@ impl Triangle<'_> {
         (int(self.size), int(self.stride.max(1)))
     }
 
-    /// Replaces `x` by (UᵀU)⁻¹x.
-    pub fn solve_both(&self, x: &mut [f64]) {
+    /// Replaces `x` by U⁻¹x or U⁻ᵀx.
+    pub fn solve(&self, transpose: CBLAS_TRANSPOSE, x: &mut [f64]) {
         assert_eq!(x.len(), self.size);
         let ((n, stride), u, x) = (self.dimensions(), self.entries.as_ptr(), x.as_mut_ptr());
-        for transpose in [CblasTrans, CblasNoTrans] {
-            // SAFETY: `dimensions` checked the storage of U, and `x` has `size` entries.
-            unsafe {
-                cblas_sys::cblas_dtrsv(CblasRowMajor, CblasUpper, transpose, CblasNonUnit, n, u, stride, x, 1)
-            };
-        }
+        // SAFETY: `dimensions` checked the storage of U, and `x` has `size` entries.
+        unsafe {
+            cblas_sys::cblas_dtrsv(CblasRowMajor, CblasUpper, transpose, CblasNonUnit, n, u, stride, x, 1)
+        };
     }
 
     /// Replaces each row x of `rows` by U⁻ᵀx.

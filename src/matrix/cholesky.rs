@@ -1,5 +1,6 @@
 //! A Cholesky factor that gains and loses columns in quadratic time.
 
+use cblas_sys::CBLAS_TRANSPOSE::{CblasNoTrans, CblasTrans};
 use ndarray::{Array2, ArrayView2};
 use ndarray_linalg::{CholeskyInto, UPLO};
 
@@ -12,6 +13,10 @@ const DAMPING: f64 = 2e-14;
 
 /// A column is dependent if the others explain all but this share of its squared norm.
 const DEPENDENT: f64 = 1e-11;
+
+/// The most right-hand sides that are solved without BLAS, and the rows of U that they share at a time.
+const FEW_ROWS: usize = 12;
+const STRIP: usize = 4;
 
 /// The upper triangular U with UᵀU = G.
 #[derive(Clone, Debug, Default)]
@@ -46,7 +51,37 @@ impl Cholesky {
 
     /// Replaces `x` by G⁻¹x.
     pub fn solve(&self, x: &mut [f64]) {
-        self.triangle().solve_both(x);
+        self.start_solve(x);
+        self.finish_solve(x);
+    }
+
+    /// Replaces `x` by U⁻ᵀx, the first half of `solve`.
+    pub fn start_solve(&self, x: &mut [f64]) {
+        self.triangle().solve(CblasTrans, x);
+    }
+
+    /// Replaces `x` by U⁻¹x, the second half.
+    pub fn finish_solve(&self, x: &mut [f64]) {
+        self.triangle().solve(CblasNoTrans, x);
+    }
+
+    /// Replaces each row x of `rows` by U⁻ᵀx. For a few rows, BLAS would spend most of its time on packing U.
+    fn start_solves(&self, rows: &mut Array2<f64>) {
+        if rows.nrows() > FEW_ROWS {
+            return self.triangle().solve_transposed(rows);
+        }
+        let row = |i: usize| &self.entries[i * self.stride..][..self.size];
+        for first in (0..self.size).step_by(STRIP) {
+            let end = self.size.min(first + STRIP);
+            for x in rows.as_slice_mut().expect("the rows are in C order").chunks_exact_mut(self.size) {
+                let (solved, rest) = x.split_at_mut(end);
+                for i in first..end {
+                    solved[i] /= row(i)[i];
+                    (i + 1..end).for_each(|j| solved[j] -= solved[i] * row(i)[j]);
+                }
+                add_multiples((first..end).map(|i| (-solved[i], &row(i)[end..])), rest);
+            }
+        }
     }
 
     /// Extends G by new columns, given their products with the old ones (a row each) and among themselves.
@@ -54,7 +89,7 @@ impl Cholesky {
     pub fn append(&mut self, mut with_old: Array2<f64>, among: ArrayView2<'_, f64>) -> Vec<usize> {
         let (old, new) = (self.size, among.nrows());
         self.reserve(old + new);
-        self.triangle().solve_transposed(&mut with_old);
+        self.start_solves(&mut with_old);
         let mut schur = blas::gram(with_old.t());
         schur.zip_mut_with(&among, |explained, product| *explained = product - *explained);
         let mut taken: Vec<usize> = Vec::with_capacity(new);
@@ -84,8 +119,9 @@ impl Cholesky {
         taken
     }
 
-    /// Removes a row and column of G, and restores the triangle by Givens rotations.
-    pub fn remove(&mut self, position: usize) {
+    /// Removes a row and column of G, and restores the triangle by Givens rotations. A solve that was `started`
+    /// follows along, as if its right-hand side had never had that entry.
+    pub fn remove(&mut self, position: usize, mut started: Option<&mut Vec<f64>>) {
         let (size, stride) = (self.size, self.stride);
         for row in 0..size {
             let from = (position + 1).max(row);
@@ -97,8 +133,13 @@ impl Cholesky {
                 let length = upper[0].hypot(lower[0]);
                 let (cosine, sine) = (upper[0] / length, lower[0] / length);
                 blas::rotate(upper, lower, cosine, sine);
+                if let Some(x) = &mut started {
+                    (x[row - 1], x[row]) =
+                        (cosine * x[row - 1] + sine * x[row], cosine * x[row] - sine * x[row - 1]);
+                }
             }
         }
+        started.and_then(Vec::pop);
         self.size -= 1;
     }
 
@@ -147,8 +188,13 @@ mod tests {
             let taken = factor.append(block(&gram, &new, &members), block(&gram, &new, &new).view());
             assert_eq!(taken.len(), new.len());
             members.extend(new);
-            factor.remove(leaving);
+            let mut started: Vec<f64> = members.iter().map(|&j| j as f64).collect();
+            factor.start_solve(&mut started);
+            factor.remove(leaving, Some(&mut started));
             members.remove(leaving);
+            factor.finish_solve(&mut started);
+            let products = block(&gram, &members, &members).dot(&Array1::from(started));
+            assert!(products.iter().zip(&members).all(|(product, &j)| (product - j as f64).abs() < 1e-9));
             let matrix = block(&gram, &members, &members);
             assert_solves(&factor, &matrix);
             assert_solves(&Cholesky::new(matrix.view()).unwrap(), &matrix);

@@ -4,9 +4,11 @@ use std::ops::Range;
 
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
+use pulp::Arch;
 
 use super::kernels::{add_multiples, dots};
-use super::{Affine, RowFolds, Storage, blas};
+use super::rank_update::{self, Operand};
+use super::{Affine, RowFolds, Storage, blas, cross_products, prefer_huge_pages};
 
 /// The entries of a scratch panel that fits in a core's cache.
 const PANEL: usize = 1 << 16;
@@ -37,7 +39,9 @@ impl Dense {
     }
 
     fn scratch(&self, rows: usize, columns: usize) -> Array2<f64> {
-        Array2::zeros((rows, columns).set_f(self.by_columns()))
+        let mut scratch = Array2::zeros((rows, columns).set_f(self.by_columns()));
+        prefer_huge_pages(scratch.as_slice_memory_order_mut().expect("a new array is contiguous"));
+        scratch
     }
 
     /// The moments of columns as they are stored, which BLAS can read without a copy.
@@ -153,7 +157,7 @@ impl Storage for Dense {
         }
         let out = products.as_slice_mut().expect("a new array is contiguous");
         if self.by_columns() {
-            dots(|k| self.line(columns.start + k), vectors, out);
+            cross_products(|k| self.line(columns.start + k), vectors, out);
         } else if let [vector] = vectors {
             add_multiples(vector.iter().enumerate().map(|(i, &r)| (r, &self.line(i)[columns.clone()])), out);
         } else {
@@ -193,6 +197,16 @@ impl Storage for Dense {
         let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
         let untouched = affine.center.is_none_or(|center| center.iter().all(|&center| center == 0.0))
             && rows.clone().all(|i| affine.row_factor(i) == 1.0);
+        if folds.count == 1 && blas::prefers_own_update(rows.len(), p) {
+            let row_factors = affine.row_factors.map(|factors| &factors[rows.clone()]);
+            let operand = Operand {
+                values: self.0.slice(s![rows.clone(), ..]),
+                affine: if untouched { Affine::default() } else { Affine { row_factors, ..affine } },
+                appended: &[&y[rows.clone()], &vec![1.0; rows.len()]],
+            };
+            rank_update::add_gram(Arch::new(), operand, moments[0].view_mut());
+            return moments;
+        }
         if untouched && folds.count == 1 && self.by_columns() {
             self.add_plain_moments(rows, y, &mut moments[0]);
             return moments;

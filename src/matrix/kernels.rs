@@ -7,47 +7,25 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::tile::{LINE, prefetch};
+
 /// The entries of a vector that `dots` handles at a time, so that the right-hand vectors stay in cache.
 const SPAN: usize = 2048;
 
-/// A stored number. Single precision halves the memory traffic; the arithmetic is always in double.
-pub(crate) trait Entry: Copy + Into<f64> + 'static {
-    /// The SIMD register's worth of entries at this step along the vector.
-    ///
-    /// # Safety
-    /// The vector must have (step + 1) × `S::F64_LANES` entries or more.
-    unsafe fn load<S: Simd>(vector: &[Self], step: usize) -> S::f64s;
+/// The register's worth of entries at this step along the vector.
+///
+/// # Safety
+/// The vector must have (step + 1) × `S::F64_LANES` entries or more.
+#[inline(always)]
+unsafe fn load<S: Simd>(vector: &[f64], step: usize) -> S::f64s {
+    // SAFETY: the caller vouches for the length, and a register is so many doubles.
+    unsafe { vector.as_ptr().add(step * S::F64_LANES).cast::<S::f64s>().read_unaligned() }
 }
 
-impl Entry for f64 {
-    #[inline(always)]
-    unsafe fn load<S: Simd>(vector: &[f64], step: usize) -> S::f64s {
-        // SAFETY: the caller vouches for the length, and a register is so many doubles.
-        unsafe { vector.as_ptr().add(step * S::F64_LANES).cast::<S::f64s>().read_unaligned() }
-    }
-}
-
-impl Entry for f32 {
-    #[inline(always)]
-    unsafe fn load<S: Simd>(vector: &[f32], step: usize) -> S::f64s {
-        // SAFETY: the caller vouches for the length. Eight lanes mean AVX-512 and four mean AVX.
-        unsafe {
-            let first = vector.as_ptr().add(step * S::F64_LANES);
-            // The compiler turns the portable loop into shuffles, which run at half the speed.
-            #[cfg(target_arch = "x86_64")]
-            {
-                use std::arch::x86_64::{_mm_loadu_ps, _mm256_cvtps_pd, _mm256_loadu_ps, _mm512_cvtps_pd};
-                match S::F64_LANES {
-                    8 => return std::mem::transmute_copy(&_mm512_cvtps_pd(_mm256_loadu_ps(first))),
-                    4 => return std::mem::transmute_copy(&_mm256_cvtps_pd(_mm_loadu_ps(first))),
-                    _ => {}
-                }
-            }
-            let lanes: [f64; 8] =
-                std::array::from_fn(|k| if k < S::F64_LANES { first.add(k).read().into() } else { 0.0 });
-            f64::load::<S>(&lanes, 0)
-        }
-    }
+/// Asks for a short vector to be brought to the cache.
+#[inline]
+pub(crate) fn announce(values: &[f64]) {
+    values.iter().step_by(LINE).for_each(|entry| prefetch(entry));
 }
 
 /// aᵀb.
@@ -82,6 +60,16 @@ pub(crate) fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
+/// ‖a‖∞.
+pub(crate) fn largest(a: &[f64]) -> f64 {
+    // Sizes are ordered like their bits, and a maximum of integers runs on vector instructions.
+    let bits = Arch::new().dispatch(
+        #[inline(always)]
+        || a.iter().fold(0, |largest, x| x.abs().to_bits().max(largest)),
+    );
+    f64::from_bits(bits)
+}
+
 /// Σ w (x − center) and Σ w (x − center)².
 pub(crate) fn weighted_sums(x: &[f64], center: f64, weights: &[f64]) -> [f64; 2] {
     struct Sums<'a>(&'a [f64], f64, &'a [f64]);
@@ -111,9 +99,9 @@ pub(crate) fn weighted_sums(x: &[f64], center: f64, weights: &[f64]) -> [f64; 2]
 }
 
 /// Sets `out[i * right.len() + k]` to `left(i)ᵀ right[k]`. Each left vector is read from memory once.
-pub(crate) fn dots<'a, T: Entry>(left: impl Fn(usize) -> &'a [T], right: &[&[f64]], out: &mut [f64]) {
+pub(crate) fn dots<'a>(left: impl Fn(usize) -> &'a [f64], right: &[&[f64]], out: &mut [f64]) {
     struct Dots<'b, Left>(Left, &'b [&'b [f64]], &'b mut [f64]);
-    impl<'a, T: Entry, Left: Fn(usize) -> &'a [T]> WithSimd for Dots<'_, Left> {
+    impl<'a, Left: Fn(usize) -> &'a [f64]> WithSimd for Dots<'_, Left> {
         type Output = ();
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
@@ -143,9 +131,9 @@ pub(crate) fn dots<'a, T: Entry>(left: impl Fn(usize) -> &'a [T], right: &[&[f64
 
 /// Adds the products of `M` left vectors with every right vector, in tiles that fill the registers.
 #[inline(always)]
-fn strip<S: Simd, T: Entry, const M: usize>(
+fn strip<S: Simd, const M: usize>(
     simd: S,
-    left: [&[T]; M],
+    left: [&[f64]; M],
     right: &[&[f64]],
     span: &Range<usize>,
     out: &mut [f64],
@@ -155,24 +143,24 @@ fn strip<S: Simd, T: Entry, const M: usize>(
     while k < width {
         let (right, out) = (&right[k..], &mut out[k..]);
         k += match right.len() {
-            4.. if S::REGISTER_COUNT >= 32 => tile::<S, T, M, 4>(simd, left, right, span, out, width),
-            2.. => tile::<S, T, M, 2>(simd, left, right, span, out, width),
-            _ => tile::<S, T, M, 1>(simd, left, right, span, out, width),
+            4.. if S::REGISTER_COUNT >= 32 => tile::<S, M, 4>(simd, left, right, span, out, width),
+            2.. => tile::<S, M, 2>(simd, left, right, span, out, width),
+            _ => tile::<S, M, 1>(simd, left, right, span, out, width),
         };
     }
 }
 
 #[inline(always)]
-fn tile<S: Simd, T: Entry, const M: usize, const N: usize>(
+fn tile<S: Simd, const M: usize, const N: usize>(
     simd: S,
-    left: [&[T]; M],
+    left: [&[f64]; M],
     right: &[&[f64]],
     span: &Range<usize>,
     out: &mut [f64],
     width: usize,
 ) -> usize {
     let steps = span.len() / S::F64_LANES;
-    let (mut a, mut b): ([&[T]; M], [&[S::f64s]; N]) = (left, [&[]; N]);
+    let (mut a, mut b): ([&[f64]; M], [&[S::f64s]; N]) = (left, [&[]; N]);
     for m in 0..M {
         a[m] = &left[m][span.clone()];
     }
@@ -184,7 +172,7 @@ fn tile<S: Simd, T: Entry, const M: usize, const N: usize>(
     for step in 0..steps {
         for m in 0..M {
             // SAFETY: `a[m]` has the span's length, and `steps` whole registers fit in that.
-            let a = unsafe { T::load::<S>(a[m], step) };
+            let a = unsafe { load::<S>(a[m], step) };
             for n in 0..N {
                 sums[m][n] = simd.mul_add_e_f64s(a, b[n][step], sums[m][n]);
             }
@@ -194,7 +182,7 @@ fn tile<S: Simd, T: Entry, const M: usize, const N: usize>(
         for n in 0..N {
             let mut sum = simd.reduce_sum_f64s(sums[m][n]);
             for i in span.start + steps * S::F64_LANES..span.end {
-                sum += left[m][i].into() * right[n][i];
+                sum += left[m][i] * right[n][i];
             }
             out[m * width + n] += sum;
         }
@@ -203,8 +191,8 @@ fn tile<S: Simd, T: Entry, const M: usize, const N: usize>(
 }
 
 /// Adds Σ factor × vector to `out`, four vectors to a pass.
-pub(crate) fn add_multiples<'a, T: Entry>(terms: impl IntoIterator<Item = (f64, &'a [T])>, out: &mut [f64]) {
-    let mut batch: [(f64, &[T]); 4] = [(0.0, &[]); 4];
+pub(crate) fn add_multiples<'a>(terms: impl IntoIterator<Item = (f64, &'a [f64])>, out: &mut [f64]) {
+    let mut batch: [(f64, &[f64]); 4] = [(0.0, &[]); 4];
     let mut filled = 0;
     for term in terms.into_iter().filter(|&(factor, _)| factor != 0.0) {
         batch[filled] = term;
@@ -222,9 +210,9 @@ pub(crate) fn add_multiples<'a, T: Entry>(terms: impl IntoIterator<Item = (f64, 
     }
 }
 
-struct AddMultiples<'a, T, const N: usize>([(f64, &'a [T]); N], &'a mut [f64]);
+struct AddMultiples<'a, const N: usize>([(f64, &'a [f64]); N], &'a mut [f64]);
 
-impl<T: Entry, const N: usize> WithSimd for AddMultiples<'_, T, N> {
+impl<const N: usize> WithSimd for AddMultiples<'_, N> {
     type Output = ();
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
@@ -239,11 +227,11 @@ impl<T: Entry, const N: usize> WithSimd for AddMultiples<'_, T, N> {
         for (step, sum) in head.iter_mut().enumerate() {
             for n in 0..N {
                 // SAFETY: the assertion above covers every step.
-                *sum = simd.mul_add_e_f64s(factors[n], unsafe { T::load::<S>(terms[n].1, step) }, *sum);
+                *sum = simd.mul_add_e_f64s(factors[n], unsafe { load::<S>(terms[n].1, step) }, *sum);
             }
         }
         for (i, sum) in (head.len() * S::F64_LANES..).zip(tail) {
-            *sum += terms.iter().map(|(factor, vector)| factor * vector[i].into()).sum::<f64>();
+            *sum += terms.iter().map(|(factor, vector)| factor * vector[i]).sum::<f64>();
         }
     }
 }

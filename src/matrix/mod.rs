@@ -4,13 +4,18 @@
 
 mod blas;
 mod cholesky;
+mod coarse;
+mod cross;
 mod dense;
 mod envelope;
 pub(crate) mod kernels;
 mod pages;
+mod panel;
 mod parallel;
 mod rank_update;
+mod shelf;
 mod sparse;
+mod tile;
 pub(crate) mod tridiagonal;
 
 use std::ops::Range;
@@ -20,10 +25,13 @@ use ndarray::{Array2, ArrayView2, Axis};
 
 pub(crate) use blas::{SerialBlas, add_gram, gram};
 pub(crate) use cholesky::Cholesky;
+pub(crate) use coarse::{CoarseColumns, CoarseVector};
+pub(crate) use cross::cross_products;
 use dense::Dense;
 pub(crate) use envelope::Envelope;
 pub(crate) use pages::prefer_huge_pages;
 pub(crate) use parallel::{even_part, in_parts, useful_cores};
+pub(crate) use shelf::Shelf;
 use sparse::Sparse;
 
 /// The bytes that the threads of one agent may spend on their own copies of the moments.

@@ -7,6 +7,7 @@ use serde::de::DeserializeOwned;
 use super::transport::{Reduction, Transport};
 use super::{Averaging, LEADER, Network};
 use crate::error::Result;
+use crate::matrix::prefer_huge_pages;
 
 impl Network {
     /// Returns the lowest rank's error on every agent if any has one, and otherwise each agent's own value.
@@ -172,6 +173,7 @@ fn deliver<T: Pod>(
     lengths: &[usize],
 ) -> Vec<Vec<T>> {
     let mut blocks: Vec<Vec<T>> = lengths.iter().map(|&length| vec![T::zeroed(); length]).collect();
+    blocks.iter_mut().for_each(|block| prefer_huge_pages(block));
     let mut incoming: Vec<_> = blocks.iter_mut().map(|block| cast_slice_mut(block)).enumerate().collect();
     transport.deliver(outgoing, &mut incoming);
     blocks

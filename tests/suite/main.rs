@@ -9,6 +9,7 @@ mod faults;
 mod files;
 mod general;
 mod hard_numbers;
+mod large_sets;
 mod layers;
 mod manual;
 mod optimality;

@@ -52,38 +52,6 @@ fn the_row_methods_solve_on_sparse_rows() {
     }
 }
 
-/// The working set is too large for the cache, so it is swept in single precision and ends in radial steps.
-#[test]
-fn a_large_group_path_has_the_gaps_that_it_claims() {
-    let case = Case::random(300, 1200, 21).with(|case| {
-        (case.kind, case.intercept) = (Kind::Group, false);
-        case.labels = (0..1200).map(|j: usize| if j < 1190 { j % 170 } else { j - 1020 }).collect();
-        case.group_weights = (0..180).map(|group| 1.0 + f64::from(group % 3) / 2.0).collect();
-    });
-    for (agents, tol) in [(1, 1e-6), (2, 1e-6), (2, 1e-9)] {
-        let run = Run::columns(Method::WorkingSet, agents).with(|solver| solver.tol = tol);
-        for fit in run.path(&case, &Lambdas::Grid { count: 25, min_ratio: None }).fits {
-            let (lambda, beta) = (fit.lambda.unwrap(), crate::support::oracle::dense(&fit, 1200));
-            let (residual, mut squares) = (&case.y - &case.x.dot(&beta), [0.0; 180]);
-            case.x
-                .t()
-                .dot(&residual)
-                .iter()
-                .zip(&case.labels)
-                .for_each(|(q, &group)| squares[group] += q * q);
-            let excess =
-                squares.iter().zip(&case.group_weights).map(|(squares, u)| squares.sqrt() / (lambda * u));
-            let point = &residual / excess.fold(1.0, f64::max);
-            let (objective, bound) =
-                (case.objective(lambda, 0.0, &beta), point.dot(&case.y) - 0.5 * point.dot(&point));
-            assert!(
-                fit.status == riata::Status::Optimal && objective - bound <= 1.001 * tol * objective,
-                "{agents} agents: {fit:?}"
-            );
-        }
-    }
-}
-
 #[test]
 fn dlasso_solves_every_penalty_and_option() {
     let runs = [1, 4].map(|agents| Run::rows(Method::Dlasso, agents));

@@ -1,5 +1,7 @@
 //! Bringing some columns, or their products, from the agents that hold them to those that need them.
 
+use std::ops::Range;
+
 use ndarray::Array2;
 use ndarray::linalg::general_mat_mul;
 
@@ -10,6 +12,20 @@ use crate::problem::Partition;
 
 /// The entries of a panel from which products of columns are formed.
 const PANEL: usize = 1 << 20;
+
+/// Columns as they arrived from the agents.
+pub(crate) struct GatheredColumns {
+    parts: Vec<Vec<f64>>,
+    /// For each column, the parts that hold its rows and where.
+    pieces: Vec<Vec<(usize, Range<usize>)>>,
+}
+
+impl GatheredColumns {
+    /// Each column's pieces, from its first rows on.
+    pub fn iter(&self) -> impl Iterator<Item = impl Iterator<Item = &[f64]>> {
+        self.pieces.iter().map(|pieces| pieces.iter().map(|(part, range)| &self.parts[*part][range.clone()]))
+    }
+}
 
 impl Design<'_> {
     /// This agent's rows of those among `columns` that it holds, column after column.
@@ -43,21 +59,23 @@ impl Design<'_> {
         network: &mut Network,
         columns: &[usize],
         receivers: usize,
-    ) -> Vec<Vec<f64>> {
+    ) -> GatheredColumns {
         let order = ascending(columns);
         let sorted: Vec<usize> = order.iter().map(|&k| columns[k]).collect();
         let parts = network.gather_blocks(self.flat_columns(&self.rows, &sorted), receivers);
-        let mut gathered = vec![Vec::new(); columns.len()];
+        let mut pieces = vec![Vec::new(); columns.len()];
         let mut next = 0;
-        for part in parts.iter().filter(|part| !part.is_empty()) {
+        for (agent, part) in parts.iter().enumerate().filter(|(_, part)| !part.is_empty()) {
             let (length, first) = match self.task.layout.partition {
                 Partition::Rows => (part.len() / columns.len(), 0),
                 Partition::Columns => (self.rows.len(), next),
             };
-            part.chunks(length).zip(&order[first..]).for_each(|(piece, &k)| gathered[k].extend(piece));
+            for (start, &k) in (0..part.len()).step_by(length).zip(&order[first..]) {
+                pieces[k].push((agent, start..start + length));
+            }
             next += part.len() / length;
         }
-        gathered
+        GatheredColumns { parts, pieces }
     }
 
     /// xᵢᵀxⱼ, with a row for each of `left`, on every agent. Collective.

@@ -6,7 +6,7 @@ use super::links::Links;
 use super::multiplier::{Multiplier, Round};
 use super::settings::{ROW_METHOD, WITHOUT_FUSED};
 use super::shrinker::shrink_block;
-use crate::local::{LeastSquares, ProximalLoss, Sweep};
+use crate::local::{LeastSquares, ProximalLoss};
 use crate::methods::catalogue::Entry;
 use crate::methods::driver::Setup;
 use crate::network::Network;

@@ -76,7 +76,9 @@ impl Subset {
     pub fn new(network: &mut Network, design: &Design<'_>, form: Form) -> Self {
         let norm = design.scaling.response_norm;
         let loss = match form {
-            Form::Columns => Loss::Columns(ColumnLoss::new(design.gather_response(network))),
+            Form::Columns => {
+                Loss::Columns(ColumnLoss::new(design.gather_response(network), !design.task.penalty.is_l1()))
+            }
             Form::Sparse => Loss::Sparse(
                 SparseLoss::new(design.gather_response(network), design.scaling.weight),
                 design.gather_roots(network),
@@ -135,7 +137,7 @@ impl Subset {
             Loss::Columns(loss) => {
                 let new = design.gather_columns(network, new, receivers);
                 if solving {
-                    loss.replace(&kept, new);
+                    loss.replace(&kept, new.iter());
                 }
             }
             Loss::Sparse(loss, roots) => {

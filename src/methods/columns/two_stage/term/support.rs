@@ -122,7 +122,7 @@ impl Support {
                 if reaches[k] <= length {
                     point.x[variable] = if direction[k] > 0.0 { high } else { low };
                     self.members.remove(k);
-                    self.factor.iter_mut().for_each(|factor| factor.remove(k));
+                    self.factor.iter_mut().for_each(|factor| factor.remove(k, None));
                     last = f64::INFINITY;
                 }
             }

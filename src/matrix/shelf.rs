@@ -1,0 +1,97 @@
+//! Columns of one length that come and go, in a few large arrays.
+//!
+//! An allocation for each would scatter them over small pages, and a working set is read hundreds of times.
+
+use bytemuck::Pod;
+
+use super::pages::{LINE_BYTES, prefer_huge_pages};
+
+/// The most columns and bytes of the first array. Each further one holds as many columns as all before it.
+const FIRST_COLUMNS: usize = 1024;
+const FIRST_BYTES: usize = 32 << 20;
+
+/// A column's array, and its start there.
+type Place = (usize, usize);
+
+/// Each column starts on a cache line.
+pub(crate) struct Shelf<T> {
+    length: usize,
+    arrays: Vec<Vec<T>>,
+    places: Vec<Place>,
+    /// Descending, so that columns that come together lie together.
+    vacant: Vec<Place>,
+}
+
+impl<T: Pod> Shelf<T> {
+    const LINE: usize = LINE_BYTES / size_of::<T>();
+
+    pub fn new(length: usize) -> Self {
+        Self { length, arrays: Vec::new(), places: Vec::new(), vacant: Vec::new() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    #[inline]
+    pub fn get(&self, column: usize) -> &[T] {
+        let (array, start) = self.places[column];
+        &self.arrays[array][start..][..self.length]
+    }
+
+    /// Keeps the columns at these ascending positions.
+    pub fn keep(&mut self, kept: &[usize]) {
+        let gone = (0..self.len()).filter(|position| kept.binary_search(position).is_err());
+        self.vacant.extend(gone.map(|position| self.places[position]));
+        self.vacant.sort_unstable_by(|a, b| b.cmp(a));
+        self.places = kept.iter().map(|&position| self.places[position]).collect();
+    }
+
+    /// Adds a column at the end, whose every entry the caller must set.
+    pub fn push(&mut self) -> &mut [T] {
+        let (array, start) = self.vacant.pop().unwrap_or_else(|| self.grow());
+        self.places.push((array, start));
+        &mut self.arrays[array][start..][..self.length]
+    }
+
+    fn grow(&mut self) -> Place {
+        let stride = self.length.next_multiple_of(Self::LINE);
+        if self.arrays.last().is_none_or(|array| array.capacity() - array.len() < stride) {
+            let first = (FIRST_BYTES / size_of::<T>() / stride.max(1)).clamp(1, FIRST_COLUMNS);
+            // Memory that is never written costs nothing.
+            let mut array: Vec<T> = Vec::with_capacity(self.len().max(first) * stride + Self::LINE);
+            prefer_huge_pages(array.spare_capacity_mut());
+            array.resize(array.as_ptr().align_offset(LINE_BYTES).min(Self::LINE), T::zeroed());
+            self.arrays.push(array);
+        }
+        let last = self.arrays.len() - 1;
+        let start = self.arrays[last].len();
+        self.arrays[last].resize(start + stride, T::zeroed());
+        (last, start)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn columns_keep_their_entries_while_others_come_and_go() {
+        let (mut shelf, mut expected) = (Shelf::<u32>::new(5), Vec::new());
+        for round in 0..4 {
+            for k in 0..FIRST_COLUMNS as u32 {
+                shelf.push().fill(10_000 * round + k);
+                expected.push(10_000 * round + k);
+            }
+            let kept: Vec<usize> = (0..shelf.len()).filter(|position| position % 3 != 1).collect();
+            shelf.keep(&kept);
+            expected = kept.iter().map(|&position| expected[position]).collect();
+            assert_eq!(shelf.len(), expected.len());
+            for (position, &value) in expected.iter().enumerate() {
+                assert_eq!(shelf.get(position), [value; 5]);
+                assert_eq!(shelf.get(position).as_ptr().addr() % LINE_BYTES, 0);
+            }
+        }
+        assert!(shelf.arrays.len() <= 3, "vacant places are used again");
+    }
+}
