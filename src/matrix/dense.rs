@@ -6,7 +6,7 @@ use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 use pulp::Arch;
 
-use super::kernels::{add_multiples, dots};
+use super::kernels::{add_multiples, dots, largest};
 use super::rank_update::{self, Operand};
 use super::{Affine, RowFolds, Storage, blas, cross_products, prefer_huge_pages};
 
@@ -89,8 +89,7 @@ impl Storage for Dense {
 
     fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)> {
         let within = |x: f64| x.abs() <= limit;
-        // The fold has no early exit, so it runs on vector instructions.
-        if self.0.fold(true, |all, &x| all & within(x)) {
+        if within(largest(self.0.as_slice_memory_order().expect("the block is contiguous"))) {
             return None;
         }
         self.0.indexed_iter().find(|&(_, &x)| !within(x)).map(|((row, column), &x)| (row, column, x))

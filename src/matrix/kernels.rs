@@ -60,7 +60,7 @@ pub(crate) fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
-/// ‖a‖∞.
+/// ‖a‖∞, or NaN if an entry is.
 pub(crate) fn largest(a: &[f64]) -> f64 {
     // Sizes are ordered like their bits, and a maximum of integers runs on vector instructions.
     let bits = Arch::new().dispatch(
