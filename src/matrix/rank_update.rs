@@ -66,6 +66,8 @@ impl Operand<'_> {
             let values = self.values.slice(s![rows.clone(), first.min(self.values.ncols())..]);
             for ((i, row), out) in rows.clone().zip(values.rows()).zip(&mut *panel) {
                 let row = row.to_slice().expect("rows are contiguous");
+                // The processor does not read ahead from row to row, so this asks for a later panel's part.
+                prefetch(row.as_ptr().wrapping_add(3 * LINE));
                 match row.first_chunk() {
                     Some(entries) => *out = *entries,
                     None => {
