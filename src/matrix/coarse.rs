@@ -133,6 +133,20 @@ struct Batch<'a> {
     ahead: *const i16,
 }
 
+impl<'a> Batch<'a> {
+    /// The columns, cut to a length that spares the loops their checks of bounds.
+    #[inline(always)]
+    fn cut_to<const N: usize>(&self, lines: usize) -> [&'a [[i16; LINE]]; N] {
+        std::array::from_fn(|k| &self.columns[k][..lines])
+    }
+
+    /// Asks for the memory that is due while line `at` of column `k` is read.
+    #[inline(always)]
+    fn read_ahead(&self, k: usize, at: usize, lines: usize) {
+        prefetch(self.ahead.wrapping_add(k * lines * LINE + at * LINE / 2));
+    }
+}
+
 /// The registers that a line takes in single precision.
 const fn registers<S: Simd>() -> usize {
     LINE / S::F32_LANES
@@ -199,15 +213,15 @@ impl Products<'_> {
     #[inline(always)]
     #[expect(clippy::needless_range_loop, reason = "the indices are constants that name registers")]
     fn run<S: Simd, const N: usize>(self, simd: S) {
-        let length = self.vector.len();
+        let length = self.vector.len() / LINE;
         let lines = self.vector.as_chunks::<LINE>().0;
-        let columns: [_; N] = std::array::from_fn(|k| &self.batch.columns[k][..lines.len()]);
+        let columns = self.batch.cut_to::<N>(length);
         // Two sums for each column hide the latency of the multiply-add.
         let mut sums = [[simd.splat_f32s(0.0); 2]; N];
         for (at, line) in lines.iter().enumerate() {
             let line = S::as_simd_f32s(line).0;
             for k in 0..N {
-                prefetch(self.batch.ahead.wrapping_add(k * length + at * LINE / 2));
+                self.batch.read_ahead(k, at, length);
                 for part in 0..registers::<S>() {
                     let sum = &mut sums[k][part % 2];
                     *sum = simd.mul_add_e_f32s(widened::<S>(&columns[k][at], part), line[part], *sum);
@@ -231,13 +245,13 @@ impl AddMultiples<'_> {
     #[inline(always)]
     #[expect(clippy::needless_range_loop, reason = "the indices are constants that name registers")]
     fn run<S: Simd, const N: usize>(self, simd: S) {
-        let length = self.vector.len();
+        let length = self.vector.len() / LINE;
         let lines = self.vector.as_chunks_mut::<LINE>().0;
-        let columns: [_; N] = std::array::from_fn(|k| &self.batch.columns[k][..lines.len()]);
+        let columns = self.batch.cut_to::<N>(length);
         for (at, line) in lines.iter_mut().enumerate() {
             let line = S::as_mut_simd_f32s(line).0;
             for k in 0..N {
-                prefetch(self.batch.ahead.wrapping_add(k * length + at * LINE / 2));
+                self.batch.read_ahead(k, at, length);
             }
             for part in 0..registers::<S>() {
                 let mut sum = line[part];

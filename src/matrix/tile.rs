@@ -2,8 +2,10 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::pages::LINE_BYTES;
+
 /// The doubles in a cache line.
-pub(super) const LINE: usize = 8;
+pub(super) const LINE: usize = LINE_BYTES / size_of::<f64>();
 
 /// Work that is compiled for each width of register.
 pub(super) trait Tiled {
