@@ -26,6 +26,7 @@
 // Links the system's OpenBLAS.
 extern crate openblas_src;
 
+mod api;
 mod cli;
 mod error;
 #[cfg(any(fuzzing, test))]
@@ -43,14 +44,13 @@ mod splitmix;
 mod studies;
 mod system;
 
+pub use api::{Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regression, Seconds};
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use error::{Error, Result};
 pub use methods::{Check, Fit, Method, Solver, Stage, Stage1, Stage2, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
 pub use problem::{Constraints, Dataset, Groups, LambdaScale, Model, Partition, Penalty, QuadraticForm};
-pub use select::{
-    Curve, Folds, Lambdas, Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regression, Rule, Seconds,
-};
+pub use select::{Curve, Folds, Lambdas, Rule};
 // The versions that the API is built on.
 pub use {mpi, ndarray, num_complex, sprs};

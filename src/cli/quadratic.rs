@@ -10,6 +10,7 @@ use super::console::{print, table, tell, tell_notes};
 use super::summary::INTERRUPTED;
 use super::watch::{Watched, watched};
 use super::{Run, exit_code, on_leader};
+use crate::api::{Quadratic, QuadraticFit, QuadraticOutcome};
 use crate::error::{Result, require};
 use crate::io::{
     MOST_EDGES, Output, QuadraticRecord, QuadraticSettings, ReadOptions, Readers, arguments, counted,
@@ -17,7 +18,7 @@ use crate::io::{
 };
 use crate::methods::{Status, relative_gap};
 use crate::network::{Network, Topology};
-use crate::select::{Lambdas, Quadratic, QuadraticFit, QuadraticOutcome};
+use crate::select::Lambdas;
 
 const MOST_ROWS: usize = 30;
 

@@ -8,12 +8,13 @@ use super::args::{OutputArgs, Problem, ProblemArgs};
 use super::console::{print, tell, tell_notes};
 use super::watch::{Watched, watched};
 use super::{exit_code, on_leader, summary};
+use crate::api::Regression;
 use crate::error::Result;
 use crate::io::{Loaded, MOST_EDGES, Output, Record, ResultFolder, Settings, arguments, short, write_json};
 use crate::methods::scale_spread;
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
-use crate::select::{Folds, Lambdas, Regression, Rule};
+use crate::select::{Folds, Lambdas, Rule};
 
 /// The ratio of column deviations above which an unstandardised penalty earns a hint.
 const WIDE_SPREAD: f64 = 10.0;

@@ -8,7 +8,8 @@ use super::console::table;
 use crate::io::{Record, counted, printable, short};
 use crate::methods::{Fit, Status, relative_gap};
 
-use crate::select::{Curve, Outcome, Rule};
+use crate::api::Outcome;
+use crate::select::{Curve, Rule};
 
 const MOST_COEFFICIENTS: usize = 30;
 const MOST_PATH_ROWS: usize = 12;

@@ -37,8 +37,8 @@ pub fn watched<T>(
         Event::NotSaved(error) => tell(&format!("warning: {error}; the solve goes on, and will try again")),
     };
     let folder = output.checkpoint.as_deref().map(CheckpointFolder);
-    let checkpoints = folder.as_ref().map(|shelf| Checkpoints {
-        shelf,
+    let checkpoints = folder.as_ref().map(|store| Checkpoints {
+        store,
         resume: output.resume,
         every: output.checkpoint_every,
         signal: signals::raised(),

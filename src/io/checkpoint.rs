@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::output::write_failed;
 use crate::error::{Result, input_error, require};
-use crate::methods::checkpoint::{Shelf, Snapshot};
+use crate::methods::checkpoint::{Snapshot, Store};
 
 const MARK: &[u8] = b"riata checkpoint";
 
@@ -19,7 +19,7 @@ const FORMAT: u32 = 1;
 /// The folder that `--checkpoint` names.
 pub(crate) struct CheckpointFolder<'a>(pub &'a Path);
 
-impl Shelf for CheckpointFolder<'_> {
+impl Store for CheckpointFolder<'_> {
     fn place(&self, name: &str) -> String {
         self.0.join(name).display().to_string()
     }

@@ -10,10 +10,11 @@ use super::header::default_name;
 use super::output::Output;
 use super::record::{FORMAT, fault_in};
 use super::result_folder::{COEFFICIENTS_FILE, ResultFolder, lambda_title, write_coefficients};
+use crate::api::QuadraticOutcome;
 use crate::error::Result;
 use crate::methods::Solver;
 use crate::problem::Groups;
-use crate::select::{Lambdas, QuadraticOutcome};
+use crate::select::Lambdas;
 
 /// It has every field of a regression's result that applies, so that one script reads both.
 #[derive(Serialize, Deserialize)]

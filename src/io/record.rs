@@ -6,9 +6,10 @@ use super::details::Details;
 use super::factors::{Factor, Feature, features};
 use super::roles::{Role, Roles};
 use super::table::Table;
+use crate::api::Outcome;
 use crate::methods::{Fit, Solver};
 use crate::problem::Model;
-use crate::select::{Lambdas, Outcome, Rule};
+use crate::select::{Lambdas, Rule};
 
 /// Raised by any change that an older reader would misread. Adding a field is not one.
 pub(super) const FORMAT: u64 = 1;

@@ -4,7 +4,7 @@ use ndarray::{Array2, Axis};
 
 use super::LeastSquares;
 use crate::matrix::kernels::{add_multiples, dot, dots, norm};
-use crate::matrix::{CoarseColumns, Shelf, cross_products};
+use crate::matrix::{ColumnArena, QuantizedColumns, cross_products};
 
 /// The entries from which on the columns outgrow a core's cache, so that sweeps wait for memory.
 const BEYOND_CACHE: usize = 1 << 17;
@@ -13,8 +13,8 @@ const BEYOND_CACHE: usize = 1 << 17;
 const CACHED_COLUMNS: usize = 48;
 
 pub(crate) struct ColumnLoss {
-    columns: Shelf<f64>,
-    coarse: Option<CoarseColumns>,
+    columns: ColumnArena<f64>,
+    coarse: Option<QuantizedColumns>,
     norms: Vec<f64>,
     response: Vec<f64>,
     response_norm: f64,
@@ -24,8 +24,8 @@ impl ColumnLoss {
     /// A loss that will be `swept` keeps a coarse copy of its columns.
     pub fn new(response: Vec<f64>, swept: bool) -> Self {
         Self {
-            columns: Shelf::new(response.len()),
-            coarse: swept.then(|| CoarseColumns::new(response.len())),
+            columns: ColumnArena::new(response.len()),
+            coarse: swept.then(|| QuantizedColumns::new(response.len())),
             norms: Vec::new(),
             response_norm: norm(&response),
             response,
@@ -107,7 +107,7 @@ impl LeastSquares for ColumnLoss {
         true
     }
 
-    fn coarse(&self) -> Option<&CoarseColumns> {
+    fn coarse(&self) -> Option<&QuantizedColumns> {
         self.coarse.as_ref().filter(|_| self.columns.len() * self.response.len() >= BEYOND_CACHE)
     }
 }

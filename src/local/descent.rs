@@ -1,7 +1,7 @@
 //! Block coordinate descent with Anderson extrapolation, for any penalty that is a sum over blocks.
 
 use super::radial::{self, Rays};
-use super::sweep::{CoarseResidual, Sweeper};
+use super::sweep::{QuantizedResidual, Sweeper};
 use super::{Anderson, Budget, Point, Subproblem};
 
 const MEMORY: usize = 8;
@@ -63,10 +63,10 @@ impl Descent {
         };
         let (present, start, rows) = (problem.certificate(point), point.beta.clone(), point.state.len());
         let (mut residual, scale) = if origin == Origin::Forecast {
-            (CoarseResidual::from_zero(columns, loss, rows), present.objective)
+            (QuantizedResidual::from_zero(columns, loss, rows), present.objective)
         } else {
             let (state, correlations) = (point.state.clone(), point.correlations.clone());
-            (CoarseResidual::new(columns, state, correlations, loss.response_norm()), present.gap)
+            (QuantizedResidual::new(columns, state, correlations, loss.response_norm()), present.gap)
         };
         let near = match radial::applies(penalty, &live, rows) {
             true => RADIAL_MARGIN * (target * present.objective).sqrt(),
@@ -82,7 +82,7 @@ impl Descent {
         });
         match rescaled.filter(|_| origin != Origin::Given && accuracy >= COARSE_VERDICT) {
             Some(along) => {
-                let mut residual = CoarseResidual::from_zero(columns, loss, rows);
+                let mut residual = QuantizedResidual::from_zero(columns, loss, rows);
                 residual.read(&point.state);
                 point.set_coarse(loss, along.sharpened(residual.all_correlations()));
             }
@@ -99,7 +99,7 @@ impl Descent {
     fn sweep_until(
         &mut self,
         problem: Subproblem<'_>,
-        mut coarse: Option<&mut CoarseResidual<'_>>,
+        mut coarse: Option<&mut QuantizedResidual<'_>>,
         live: &[usize],
         point: &mut Point,
         (target, sweeps): (f64, u64),

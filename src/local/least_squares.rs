@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, ArrayView2};
 
-use crate::matrix::CoarseColumns;
+use crate::matrix::QuantizedColumns;
 use crate::matrix::kernels::add_multiples;
 
 /// A squared loss. Its *state* is a vector, affine in β, from which correlations are cheap.
@@ -42,7 +42,7 @@ pub(crate) trait LeastSquares: Sync {
     }
 
     /// The columns in fewer bits, if sweeps are faster on those. The state is then the residual.
-    fn coarse(&self) -> Option<&CoarseColumns> {
+    fn coarse(&self) -> Option<&QuantizedColumns> {
         None
     }
 }

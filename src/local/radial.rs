@@ -6,10 +6,10 @@
 
 use ndarray::Array2;
 
-use super::sweep::{CoarseResidual, Residual};
+use super::sweep::{QuantizedResidual, Residual};
 use super::{ActiveSet, Anchor, Anderson, Budget, Deadline, GramLoss, Point, Subproblem};
 use crate::matrix::kernels::{add_multiples, dot, norm};
-use crate::matrix::{CoarseColumns, gram};
+use crate::matrix::{QuantizedColumns, gram};
 use crate::problem::Regularizer;
 
 /// A group at zero takes part if its correlations are above this share of its threshold.
@@ -35,7 +35,7 @@ pub(super) fn applies(penalty: &Regularizer, live: &[usize], rows: usize) -> boo
 }
 
 /// Room for the *images*, X times each group's direction.
-pub(super) struct Rays(CoarseColumns);
+pub(super) struct Rays(QuantizedColumns);
 
 /// The groups' directions, and the correlation along each.
 pub(super) struct Along<'a> {
@@ -56,7 +56,7 @@ impl Along<'_> {
 
 impl Rays {
     pub fn new(rows: usize) -> Self {
-        Self(CoarseColumns::new(rows))
+        Self(QuantizedColumns::new(rows))
     }
 
     /// Takes the step on the `live` blocks, for a relative gap of `accuracy`. `q` are their recent correlations. The
@@ -101,7 +101,7 @@ impl Rays {
             reduced.squares.push(dot(&image, &image));
         }
         let mut residual =
-            CoarseResidual::new(&self.0, point.state.clone(), correlations, loss.response_norm());
+            QuantizedResidual::new(&self.0, point.state.clone(), correlations, loss.response_norm());
         let lengths = reduced
             .by_sweeps(&mut residual, &exact, OWN_SHARE * accuracy)
             .unwrap_or_else(|| reduced.by_factor(&self.0, &mut residual, &exact, loss.response_norm()));
@@ -124,7 +124,7 @@ struct Lengths {
 
 impl Lengths {
     /// Coordinate descent until no correlation misses its threshold by more than this share, unless a factor is cheaper.
-    fn by_sweeps(&self, residual: &mut CoarseResidual<'_>, exact: &[f64], share: f64) -> Option<Vec<f64>> {
+    fn by_sweeps(&self, residual: &mut QuantizedResidual<'_>, exact: &[f64], share: f64) -> Option<Vec<f64>> {
         let count = self.start.len();
         let sweeps = Some(count / RAYS_PER_SWEEP).filter(|&sweeps| sweeps >= LEAST_SWEEPS)?;
         let (mut iterate, mut moves) = ([&self.start, exact].concat(), vec![0.0; count]);
@@ -154,8 +154,8 @@ impl Lengths {
     /// The active-set method, which nearly dependent images do not slow.
     fn by_factor(
         &self,
-        images: &CoarseColumns,
-        residual: &mut CoarseResidual<'_>,
+        images: &QuantizedColumns,
+        residual: &mut QuantizedResidual<'_>,
         exact: &[f64],
         size: f64,
     ) -> Vec<f64> {

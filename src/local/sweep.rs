@@ -2,7 +2,7 @@
 
 use super::block_step::GroupCurvature;
 use super::{LeastSquares, Subproblem};
-use crate::matrix::{CoarseColumns, CoarseVector};
+use crate::matrix::{QuantizedColumns, QuantizedVector};
 use crate::problem::{Coordinate, DualTerms};
 
 /// What a sweep reads and changes. `next` are the columns that it will ask about next.
@@ -23,21 +23,26 @@ impl Residual for (&dyn LeastSquares, &mut [f64]) {
 }
 
 /// A residual as its change from a base whose correlations are known, so that only the change meets coarse columns.
-pub(super) struct CoarseResidual<'a> {
-    columns: &'a CoarseColumns,
+pub(super) struct QuantizedResidual<'a> {
+    columns: &'a QuantizedColumns,
     base: Vec<f64>,
     base_correlations: Vec<f64>,
-    change: CoarseVector,
+    change: QuantizedVector,
 }
 
-impl<'a> CoarseResidual<'a> {
+impl<'a> QuantizedResidual<'a> {
     /// Starts at the base. `size` is that of the response.
-    pub fn new(columns: &'a CoarseColumns, base: Vec<f64>, base_correlations: Vec<f64>, size: f64) -> Self {
-        Self { columns, change: CoarseVector::zeros(base.len(), size), base, base_correlations }
+    pub fn new(
+        columns: &'a QuantizedColumns,
+        base: Vec<f64>,
+        base_correlations: Vec<f64>,
+        size: f64,
+    ) -> Self {
+        Self { columns, change: QuantizedVector::zeros(base.len(), size), base, base_correlations }
     }
 
     /// Starts at zero, where no correlations are needed.
-    pub fn from_zero(columns: &'a CoarseColumns, loss: &dyn LeastSquares, rows: usize) -> Self {
+    pub fn from_zero(columns: &'a QuantizedColumns, loss: &dyn LeastSquares, rows: usize) -> Self {
         Self::new(columns, vec![0.0; rows], vec![0.0; loss.norms().len()], loss.response_norm())
     }
 
@@ -58,7 +63,7 @@ impl<'a> CoarseResidual<'a> {
     }
 }
 
-impl Residual for CoarseResidual<'_> {
+impl Residual for QuantizedResidual<'_> {
     fn correlations(&self, columns: &[usize], next: &[usize], out: &mut [f64]) {
         out.iter_mut().zip(columns).for_each(|(out, &j)| *out = self.base_correlations[j]);
         self.columns.add_products(columns, &self.change, out, next);

@@ -2,9 +2,9 @@
 //!
 //! The block is never changed or copied whole. Centres and row factors are applied as it is read.
 
+mod arena;
 mod blas;
 mod cholesky;
-mod coarse;
 mod cross;
 mod dense;
 mod envelope;
@@ -12,8 +12,8 @@ pub(crate) mod kernels;
 mod pages;
 mod panel;
 mod parallel;
+mod quantized;
 mod rank_update;
-mod shelf;
 mod sparse;
 mod tile;
 pub(crate) mod tridiagonal;
@@ -23,15 +23,15 @@ use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2, Axis};
 
+pub(crate) use arena::ColumnArena;
 pub(crate) use blas::{SerialBlas, add_gram, gram};
 pub(crate) use cholesky::Cholesky;
-pub(crate) use coarse::{CoarseColumns, CoarseVector};
 pub(crate) use cross::cross_products;
 use dense::Dense;
 pub(crate) use envelope::Envelope;
 pub(crate) use pages::prefer_huge_pages;
 pub(crate) use parallel::{even_part, in_parts, useful_cores};
-pub(crate) use shelf::Shelf;
+pub(crate) use quantized::{QuantizedColumns, QuantizedVector};
 use sparse::Sparse;
 
 /// The bytes that the threads of one agent may spend on their own copies of the moments.

@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::checkpoint::{Holders, Snapshot};
+use super::checkpoint::{SavedBy, Snapshot};
 use super::design::Design;
 use super::judge::Judge;
 use super::schedule::Schedule;
-use super::{Glimpse, Monitor, Path, PathSolver, Solution, Status};
+use super::{IterateView, Monitor, Path, PathSolver, Solution, Status};
 use crate::matrix::kernels::norm;
 use crate::network::Network;
 use crate::problem::{Coefficients, Scaling};
@@ -202,7 +202,7 @@ impl<'a> Driver<'a> {
             run.rounds += 1;
             if let Some(probe) = &mut monitor.probe {
                 let estimate = self.setup.method.estimate();
-                if probe(network, &Glimpse { level: lambda, round: run.rounds, estimate, dual: None }) {
+                if probe(network, &IterateView { level: lambda, round: run.rounds, estimate, dual: None }) {
                     return true;
                 }
             }
@@ -224,7 +224,7 @@ impl<'a> Driver<'a> {
             let rounds = run.rounds;
             let Test { solution: now, miss, late } = self.test(network, lambda, rounds, monitor);
             if late {
-                monitor.pause(network, Holders::Each, |snapshot| self.save(&run, snapshot));
+                monitor.pause(network, SavedBy::Each, |snapshot| self.save(&run, snapshot));
             }
             let spent = late || is_ended || rounds >= limit;
             if now.status == Status::Optimal && self.setup.finds_zeros {

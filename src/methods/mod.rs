@@ -32,7 +32,7 @@ pub use fit::{Check, Fit, Stage, Status};
 pub(crate) use layout::{Layout, fingerprint};
 pub(crate) use monitor::{Monitor, Observer};
 pub(crate) use pilot::pilot_estimate;
-pub(crate) use probe::{DualGlimpse, Glimpse, Probe};
+pub(crate) use probe::{DualView, IterateView, Probe};
 pub use solver::{Method, Solver};
 pub(crate) use statistics::scale_spread;
 pub(crate) use task::{FoldErrors, Goal, Path, PathSolver, Solution, Task};

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::checkpoint::Keeper;
+use super::checkpoint::Checkpointer;
 use super::{Check, Probe, Solution, Solver};
 use crate::local::{Budget, Deadline};
 use crate::network::{Network, Traffic};
@@ -28,7 +28,7 @@ pub(crate) struct Monitor<'a> {
     pub fits_total: usize,
     pub fits_done: usize,
     pub warnings: Vec<String>,
-    pub(super) keeper: Option<Keeper<'a>>,
+    pub(super) keeper: Option<Checkpointer<'a>>,
 }
 
 impl<'a> Monitor<'a> {

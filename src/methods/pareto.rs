@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::checkpoint::Holders;
+use super::checkpoint::SavedBy;
 use super::{Monitor, Path, PathSolver, Solution, Status, Task};
 use crate::network::Network;
 use crate::problem::{Certificate, Scaling};
@@ -115,7 +115,7 @@ impl Pareto<'_> {
         loop {
             let lambda = search.lambda;
             let solution = self.at(network, lambda, 0.1 * tol * search.share, search.spent, monitor);
-            let stopped = monitor.pause(network, Holders::Leader, |snapshot| {
+            let stopped = monitor.pause(network, SavedBy::Leader, |snapshot| {
                 snapshot.put("search", &search);
                 snapshot.put("start", &solution.beta);
             });

@@ -1,7 +1,7 @@
 //! What a method tells its monitor so that a job can be stopped and resumed. Without checkpoints, none of it
 //! communicates.
 
-use super::checkpoint::{Checkpoints, Holders, Identity, Keeper, Snapshot};
+use super::checkpoint::{Checkpointer, Checkpoints, Identity, SavedBy, Snapshot};
 use super::{FoldErrors, Monitor, Path, Solution};
 use crate::error::Result;
 use crate::network::Network;
@@ -15,7 +15,7 @@ impl<'a> Monitor<'a> {
         request: Checkpoints<'a>,
         identity: Identity,
     ) -> Result<()> {
-        let keeper = Keeper::open(network, request, identity)?;
+        let keeper = Checkpointer::open(network, request, identity)?;
         self.warnings.clone_from(&keeper.journal.warnings);
         (self.deadline.signal, self.keeper) = (Some(request.signal), Some(keeper));
         Ok(())
@@ -27,11 +27,11 @@ impl<'a> Monitor<'a> {
 
     /// Whether a signal has stopped the job. The remaining fits are then left out.
     pub fn is_interrupted(&self) -> bool {
-        self.keeper.as_ref().is_some_and(Keeper::is_interrupted)
+        self.keeper.as_ref().is_some_and(Checkpointer::is_interrupted)
     }
 
     /// The keeper, unless the job has stopped.
-    fn recording(&mut self) -> Option<&mut Keeper<'a>> {
+    fn recording(&mut self) -> Option<&mut Checkpointer<'a>> {
         self.keeper.as_mut().filter(|keeper| !keeper.has_stopped())
     }
 
@@ -116,7 +116,7 @@ impl<'a> Monitor<'a> {
         let was_running = self.recording().is_some();
         self.agree_on_stop(network, fell_short);
         if was_running && self.recording().is_none() {
-            self.save(network, Holders::Leader, |_| {});
+            self.save(network, SavedBy::Leader, |_| {});
         }
     }
 
@@ -133,7 +133,7 @@ impl<'a> Monitor<'a> {
     pub fn pause(
         &mut self,
         network: &mut Network,
-        holders: Holders,
+        holders: SavedBy,
         fill: impl FnOnce(&mut Snapshot),
     ) -> bool {
         self.poll(network, holders, false, fill)
@@ -141,13 +141,13 @@ impl<'a> Monitor<'a> {
 
     /// A [`pause`](Self::pause) after some rounds only, for methods whose rounds are short. Collective.
     pub fn tick(&mut self, network: &mut Network, fill: impl FnOnce(&mut Snapshot)) -> bool {
-        self.keeper.as_mut().is_some_and(Keeper::tick) && self.poll(network, Holders::Each, true, fill)
+        self.keeper.as_mut().is_some_and(Checkpointer::tick) && self.poll(network, SavedBy::Each, true, fill)
     }
 
     fn poll(
         &mut self,
         network: &mut Network,
-        holders: Holders,
+        holders: SavedBy,
         is_tick: bool,
         fill: impl FnOnce(&mut Snapshot),
     ) -> bool {
@@ -159,7 +159,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// The last save, from which a resumed job has only to report. Collective.
-    pub fn conclude(&mut self, network: &mut Network, holders: Holders, fill: impl FnOnce(&mut Snapshot)) {
+    pub fn conclude(&mut self, network: &mut Network, holders: SavedBy, fill: impl FnOnce(&mut Snapshot)) {
         if let Some(keeper) = self.recording() {
             keeper.journal.is_complete = true;
             self.save(network, holders, fill);
@@ -172,7 +172,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// Collective.
-    fn save(&mut self, network: &mut Network, holders: Holders, fill: impl FnOnce(&mut Snapshot)) {
+    fn save(&mut self, network: &mut Network, holders: SavedBy, fill: impl FnOnce(&mut Snapshot)) {
         if let Some(keeper) = &mut self.keeper {
             keeper.journal.warnings.clone_from(&self.warnings);
             keeper.save(network, (self.fold, holders), fill);
@@ -181,7 +181,7 @@ impl<'a> Monitor<'a> {
 
     /// Passes an agreed stop on to the solvers of an agent that got no signal itself.
     fn heed_stop(&mut self) -> bool {
-        let stopped = self.keeper.as_ref().is_some_and(Keeper::has_stopped);
+        let stopped = self.keeper.as_ref().is_some_and(Checkpointer::has_stopped);
         if stopped {
             self.deadline.at = Some(self.started);
         }

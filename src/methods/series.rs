@@ -1,6 +1,6 @@
 //! `series`: total variation and trend filtering of a series, in linear time and memory.
 
-use super::checkpoint::Holders;
+use super::checkpoint::SavedBy;
 use super::columns::NewtonPath;
 use super::design::Design;
 use super::{Monitor, Path, PathSolver, Solution, Task};
@@ -56,7 +56,7 @@ impl PathSolver for Series {
                 Solution::judged(Coefficients::from_dense(&beta), certificate, monitor.tol, budget.spent)
             }));
             // A fit is quick from any start, so only the finished ones are saved.
-            monitor.pause(network, Holders::Leader, |_| {});
+            monitor.pause(network, SavedBy::Leader, |_| {});
             solution
         })
     }

@@ -1,11 +1,11 @@
 //! How a solve went: its certificate, its convergence, the graph, and each agent's time and traffic.
 
 use super::layout::positions;
+use crate::api::Seconds;
 use crate::io::study::{Chart, Scale, Section, Series, Style};
 use crate::io::{Details, MOST_EDGES, Sample};
 use crate::methods::{Fit, Status, relative_gap};
 use crate::network::{Traffic, Usage};
-use crate::select::Seconds;
 
 pub(super) fn verdict(status: Status, fits: &[&Fit], tol: f64) -> String {
     let gap = fits.iter().filter_map(|fit| Some(relative_gap(fit.gap?, fit.objective))).reduce(f64::max);

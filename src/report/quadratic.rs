@@ -2,10 +2,10 @@
 
 use super::effort;
 use super::paths::{along, coefficient_paths, largest, over_lambda, stems};
+use crate::api::QuadraticOutcome;
 use crate::io::study::{Scale, Section, Study, Style};
 use crate::io::{QuadraticRecord, counted, short};
 use crate::methods::Fit;
-use crate::select::QuadraticOutcome;
 
 pub(super) fn study(record: &QuadraticRecord) -> Study {
     let QuadraticRecord { outcome, details, settings, features, .. } = record;

@@ -2,10 +2,11 @@
 
 use super::effort;
 use super::paths::{along, coefficient_paths, largest, over_lambda, stems};
+use crate::api::Outcome;
 use crate::io::study::{Chart, Scale, Section, Series, Study, Style};
 use crate::io::{Record, counted, short};
 use crate::methods::Fit;
-use crate::select::{Curve, Outcome};
+use crate::select::Curve;
 
 pub(super) fn study(record: &Record) -> Study {
     let Record { outcome, details, settings, .. } = record;

@@ -10,7 +10,7 @@ use crate::problem::{Penalty, Regularizer};
 const FORBIDDING: f64 = 1e100;
 
 /// The task with the weights that the rows with these `weights` give, if it has such a penalty. Collective.
-pub(super) fn adapted<'a>(
+pub(crate) fn adapted<'a>(
     network: &mut Network,
     task: &Task<'a>,
     weights: &[f64],

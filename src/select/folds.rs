@@ -8,7 +8,7 @@ use crate::network::Network;
 use crate::problem::Partition;
 
 /// The folds of this agent's rows, and each fold's weight over all agents. No fold has zero weight.
-pub(super) struct Division {
+pub(crate) struct Division {
     pub folds: RowFolds,
     pub weights: Vec<f64>,
 }

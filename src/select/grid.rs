@@ -6,14 +6,14 @@ use crate::error::{Result, require};
 /// The most values on one path.
 const LONGEST_PATH: usize = 1_000_000;
 
-pub(super) fn check_level(name: &str, value: f64) -> Result<()> {
+pub(crate) fn check_level(name: &str, value: f64) -> Result<()> {
     require!(value >= 0.0 || value.is_nan(), "{name} cannot be negative, but it is {value}");
     require!(value <= 1e150, "{name} must be a finite number up to 1e150, not {value:e}");
     Ok(())
 }
 
 impl Lambdas {
-    pub(super) fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let (name, listed) = match self {
             Self::Values(values) => ("λ (lambda)", values),
             Self::Ratios(ratios) => ("a ratio of λ to λmax (lambda)", ratios),
@@ -35,7 +35,7 @@ impl Lambdas {
     }
 
     /// The values in descending order.
-    pub(super) fn resolve(&self, lambda_max: f64, wide: bool) -> Vec<f64> {
+    pub(crate) fn resolve(&self, lambda_max: f64, wide: bool) -> Vec<f64> {
         let mut values = match self {
             Self::Values(values) => values.clone(),
             Self::Ratios(ratios) => ratios.iter().map(|ratio| ratio * lambda_max).collect(),

@@ -1,5 +1,6 @@
 //! Several methods on one problem, each measured against one certified reference.
 
+use crate::api::{Outcome, Regression};
 use crate::error::{Result, require};
 use crate::io::study::{Chart, Scale, Section, Series, Sheet, Study, Style, cells};
 use crate::io::{counted, short};
@@ -7,7 +8,7 @@ use crate::matrix::kernels::norm;
 use crate::methods::{Check, Fit, Goal, Solver, Status, Task, relative_gap};
 use crate::network::Network;
 use crate::problem::{Dataset, Model, Penalty};
-use crate::select::{Lambdas, Outcome, Regression};
+use crate::select::Lambdas;
 
 /// The reference aims this far below the methods' tolerance, but no further than round-off allows.
 const REFERENCE_MARGIN: f64 = 1e-5;

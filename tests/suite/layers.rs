@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-const LAYERS: [&str; 10] =
-    ["cli", "report", "studies", "io", "select", "methods", "network", "local", "problem", "matrix"];
+const LAYERS: [&str; 11] =
+    ["cli", "report", "studies", "io", "api", "select", "methods", "network", "local", "problem", "matrix"];
 
 fn sources(folder: &Path) -> Vec<PathBuf> {
     let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());

@@ -14,7 +14,7 @@ use crate::network::Network;
 
 /// Whose iterates a save needs.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Holders {
+pub(crate) enum SavedBy {
     /// All agents hold the same.
     Leader,
     Each,
@@ -55,7 +55,7 @@ struct Header {
     position: Position,
 }
 
-pub(crate) struct Keeper<'a> {
+pub(crate) struct Checkpointer<'a> {
     request: Checkpoints<'a>,
     identity: Identity,
     stamp: Stamp,
@@ -67,11 +67,11 @@ pub(crate) struct Keeper<'a> {
     pub is_behind: bool,
 }
 
-impl<'a> Keeper<'a> {
+impl<'a> Checkpointer<'a> {
     /// Takes up the checkpoint if that is asked for, and otherwise makes sure that none is lost. Collective.
     pub fn open(network: &mut Network, request: Checkpoints<'a>, identity: Identity) -> Result<Self> {
-        let (leads, place) = (network.rank() == 0, request.shelf.place(CHECKPOINT_FILE));
-        let found = network.agree(if leads { request.shelf.read(CHECKPOINT_FILE) } else { Ok(None) })?;
+        let (leads, place) = (network.rank() == 0, request.store.place(CHECKPOINT_FILE));
+        let found = network.agree(if leads { request.store.read(CHECKPOINT_FILE) } else { Ok(None) })?;
         let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64);
         let (found, job) = network.broadcast(leads.then_some((found, now)));
         let mut keeper = Self {
@@ -112,9 +112,9 @@ impl<'a> Keeper<'a> {
     }
 
     fn read_own(&self, rank: usize) -> Result<Snapshot> {
-        let (shelf, name) = (self.request.shelf, self.stamp.file_of(rank));
-        shelf.read(&name)?.filter(|own| own.get("stamp") == Some(self.stamp)).ok_or_else(|| {
-            let (own, leaders) = (shelf.place(&name), shelf.place(CHECKPOINT_FILE));
+        let (store, name) = (self.request.store, self.stamp.file_of(rank));
+        store.read(&name)?.filter(|own| own.get("stamp") == Some(self.stamp)).ok_or_else(|| {
+            let (own, leaders) = (store.place(&name), store.place(CHECKPOINT_FILE));
             input_error!("{own} is missing, or from another save than {leaders}; remove that to start afresh")
         })
     }
@@ -176,11 +176,11 @@ impl<'a> Keeper<'a> {
     pub fn save(
         &mut self,
         network: &mut Network,
-        (fold, holders): (Option<usize>, Holders),
+        (fold, holders): (Option<usize>, SavedBy),
         fill: impl FnOnce(&mut Snapshot),
     ) {
-        let (begun, shelf, rank) = (Instant::now(), self.request.shelf, network.rank());
-        let has_agent_files = holders == Holders::Each && network.agents() > 1;
+        let (begun, store, rank) = (Instant::now(), self.request.store, network.rank());
+        let has_agent_files = holders == SavedBy::Each && network.agents() > 1;
         let stamp = Stamp { save: self.stamp.save + u64::from(has_agent_files), ..self.stamp };
         let mut snapshot = Snapshot::default();
         if has_agent_files || rank == 0 {
@@ -188,19 +188,19 @@ impl<'a> Keeper<'a> {
         }
         snapshot.put("stamp", &stamp);
         let saved = (!has_agent_files
-            || self.succeeded(network, rank > 0, || shelf.write(&stamp.file_of(rank), &snapshot)))
+            || self.succeeded(network, rank > 0, || store.write(&stamp.file_of(rank), &snapshot)))
             && {
                 if rank == 0 {
                     let (identity, position) = (self.identity.clone(), self.position(fold));
                     snapshot.put("header", &Header { identity, stamp, has_agent_files, position });
                     snapshot.put("journal", &self.journal);
                 }
-                self.succeeded(network, rank == 0, || shelf.write(CHECKPOINT_FILE, &snapshot))
+                self.succeeded(network, rank == 0, || store.write(CHECKPOINT_FILE, &snapshot))
             };
         if saved {
             let earlier = std::mem::replace(&mut self.stamp, stamp);
             if rank > 0 && (has_agent_files || self.journal.is_complete) {
-                shelf.remove(&earlier.file_of(rank));
+                store.remove(&earlier.file_of(rank));
             }
         }
         self.is_behind = !saved;

@@ -13,7 +13,7 @@ mod snapshot;
 use std::sync::atomic::AtomicBool;
 
 pub(crate) use identity::Identity;
-pub(crate) use keeper::{Holders, Keeper};
+pub(crate) use keeper::{Checkpointer, SavedBy};
 pub(crate) use snapshot::Snapshot;
 
 use crate::error::{Error, Result};
@@ -22,7 +22,7 @@ use crate::error::{Error, Result};
 pub(crate) const CHECKPOINT_FILE: &str = "checkpoint.riata";
 
 /// Where snapshots are kept, by name.
-pub(crate) trait Shelf {
+pub(crate) trait Store {
     /// The place of a snapshot, as a message names it.
     fn place(&self, name: &str) -> String;
 
@@ -45,7 +45,7 @@ pub(crate) enum Event {
 /// A request to keep checkpoints.
 #[derive(Clone, Copy)]
 pub(crate) struct Checkpoints<'a> {
-    pub shelf: &'a dyn Shelf,
+    pub store: &'a dyn Store,
     pub resume: bool,
     /// The seconds between saves, where the user has chosen them.
     pub every: Option<f64>,

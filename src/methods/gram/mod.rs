@@ -8,7 +8,7 @@ mod moments;
 use moments::{FoldMoments, Moments};
 use serde::{Deserialize, Serialize};
 
-use super::checkpoint::Holders;
+use super::checkpoint::SavedBy;
 use super::design::Design;
 use super::working_set::WorkingSet;
 use super::{FoldErrors, Layout, Monitor, Path, PathSolver, Solution, Status, Task};
@@ -154,7 +154,7 @@ impl<'a> Gram<'a> {
         let effort = (monitor.tol, monitor.local_budget());
         for (answer, &lambda) in self.path(loss, lambdas, start, effort).zip(lambdas) {
             monitor
-                .pause(&mut alone, Holders::Leader, |snapshot| snapshot.put("start", &answer.solution.beta));
+                .pause(&mut alone, SavedBy::Leader, |snapshot| snapshot.put("start", &answer.solution.beta));
             all_trusted &= answer.trusted;
             if all_trusted {
                 monitor.settle(&answer.solution);
@@ -259,7 +259,7 @@ impl PathSolver for Gram<'_> {
                 monitor.close_fold(network, report.fold, &report.errors);
                 folds[report.fold] = Some(report.errors);
             }
-            monitor.pause(network, Holders::Leader, |_| {});
+            monitor.pause(network, SavedBy::Leader, |_| {});
             let effort = (monitor.tol, monitor.local_budget());
             reports = waves.next().map(|wave| self.own_folds(network, wave, lambdas, effort));
         }

@@ -9,8 +9,8 @@ use super::{Splitting, definite};
 use crate::error::Result;
 use crate::local::Deadline;
 use crate::matrix::kernels::norm;
-use crate::methods::checkpoint::{Holders, Snapshot};
-use crate::methods::{Glimpse, Monitor, Solution, Solver, Status};
+use crate::methods::checkpoint::{SavedBy, Snapshot};
+use crate::methods::{IterateView, Monitor, Solution, Solver, Status};
 use crate::network::Network;
 use crate::problem::{Certificate, Coefficients, GroupPoint, QuadraticTerms, Spectrum};
 
@@ -114,7 +114,7 @@ impl<'a> Pdmm<'a> {
                 break;
             }
         }
-        monitor.conclude(network, Holders::Each, |snapshot| snapshot.put("answers", &self.answers));
+        monitor.conclude(network, SavedBy::Each, |snapshot| snapshot.put("answers", &self.answers));
         std::mem::take(&mut self.answers)
     }
 
@@ -166,7 +166,10 @@ impl<'a> Pdmm<'a> {
                 if let Some(probe) = &mut monitor.probe {
                     let kept = self.gather_nodes(network, &self.iteration.state.estimate, |_| true);
                     let estimate = &kept.into_iter().flat_map(|(_, x)| x).collect::<Vec<_>>();
-                    if probe(network, &Glimpse { level: lambda, round: search.done, estimate, dual: None }) {
+                    if probe(
+                        network,
+                        &IterateView { level: lambda, round: search.done, estimate, dual: None },
+                    ) {
                         limit = search.done;
                         break;
                     }
@@ -176,7 +179,7 @@ impl<'a> Pdmm<'a> {
             let done = search.done;
             let (now, late) = self.check(network, &thresholds, monitor.deadline, done);
             if late {
-                monitor.pause(network, Holders::Each, |snapshot| self.save(&search, snapshot));
+                monitor.pause(network, SavedBy::Each, |snapshot| self.save(&search, snapshot));
             }
             if now.terms.holds(monitor.tol, &self.spectrum) {
                 return Answer { status: Status::Optimal, ..now };

@@ -11,7 +11,7 @@ use candidates::Outlook;
 use subset::{Form, Order, Subset};
 
 use super::certifier::{Certifier, Evaluation};
-use super::checkpoint::Holders;
+use super::checkpoint::SavedBy;
 use super::design::Design;
 use super::{Monitor, Path, PathSolver, Solution, Status};
 use crate::local::{Anchor, Budget};
@@ -237,7 +237,7 @@ fn pause(
     let under_way = doubtful.first().map(|solution| (&solution.beta, solution.iterations)).or_else(|| {
         slots.get(certified.len()).and_then(|slot| Some((slot.start.as_ref()?, slot.iterations)))
     });
-    monitor.pause(network, Holders::Leader, |snapshot| {
+    monitor.pause(network, SavedBy::Leader, |snapshot| {
         if let Some((start, iterations)) = under_way {
             snapshot.put("start", start);
             snapshot.put("iterations", &iterations);

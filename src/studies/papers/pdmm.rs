@@ -8,13 +8,14 @@ use super::lab::{Lab, solver};
 use super::page::{figure, finding, is_sooner, listed, rounds_or_never, section};
 use super::reference::{Minimum, minima, squared_distance};
 use super::rows::lasso;
+use crate::api::Quadratic;
 use crate::error::{Error, Result};
 use crate::io::study::{Chart, Scale, Section, Series, Sheet, Style, cells};
 use crate::matrix::kernels::norm;
-use crate::methods::{Glimpse, Method, Solver};
+use crate::methods::{IterateView, Method, Solver};
 use crate::network::{Network, Topology};
 use crate::problem::{Dataset, Groups, Model, Penalty, QuadraticForm};
-use crate::select::{Lambdas, Quadratic};
+use crate::select::Lambdas;
 use crate::studies::SensorDesign;
 
 const NODES: usize = 64;
@@ -116,7 +117,7 @@ impl Sensors {
         let entries = self.r.indexed_iter().filter(|&((i, _), &value)| value != 0.0 && is_own(i));
         let form = QuadraticForm::real(entries.map(|((i, j), &value)| (i, j, value)), &self.d.to_vec());
         let mut descent = Descent { x: vec![0.0; self.d.len()], ..Descent::default() };
-        let mut probe = |_: &mut Network, seen: &Glimpse<'_>| {
+        let mut probe = |_: &mut Network, seen: &IterateView<'_>| {
             let error = squared_distance(seen.estimate, &target.beta);
             descent.errors.push(error);
             descent.objectives.push(self.objective(target.level, seen.estimate));

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::api::{Outcome, Regression};
 use crate::error::{Error, Result};
 use crate::methods::{Fit, Solver, Status};
 use crate::problem::{Dataset, Model};
-use crate::select::{Outcome, Regression};
 pub(super) use crate::studies::dense;
 
 /// The relative gap that a reference aims at, and the one that will do where round-off gets in the way.

@@ -8,12 +8,13 @@ use serde::{Deserialize, Serialize};
 use super::lab::Lab;
 use super::page::mean;
 use super::reference::{Minimum, dense, minima, squared_distance};
+use crate::api::{Outcome, Regression};
 use crate::error::Result;
 use crate::io::study::{Series, Style};
-use crate::methods::{Glimpse, Probe, Solver, Status};
+use crate::methods::{IterateView, Probe, Solver, Status};
 use crate::network::{Network, Topology};
 use crate::problem::{Dataset, Model};
-use crate::select::{Lambdas, Outcome, Regression};
+use crate::select::Lambdas;
 
 /// A trace has every round up to this one, and then a round in every few percent.
 const DENSE_ROUNDS: u64 = 300;
@@ -109,7 +110,7 @@ impl RowProblem {
         agent: usize,
     ) -> Result<Vec<Stop>> {
         let (data, mut own) = (self.block(network), vec![Vec::new(); lambdas.len()]);
-        let outcome = self.solve(network, &data, (solver, lambdas), &mut |_, seen: &Glimpse<'_>| {
+        let outcome = self.solve(network, &data, (solver, lambdas), &mut |_, seen: &IterateView<'_>| {
             seen.estimate.clone_into(&mut own[lambdas.partition_point(|&lambda| lambda > seen.level)]);
             false
         })?;
@@ -131,7 +132,7 @@ impl RowProblem {
         let (data, sent_before) = (self.block(network), network.traffic().neighbor_bytes);
         let (mut rounds, mut bytes, mut own, mut next) = (Vec::new(), Vec::new(), Vec::new(), 1);
         let outcome =
-            self.solve(network, &data, (solver, &[lambda]), &mut |network, seen: &Glimpse<'_>| {
+            self.solve(network, &data, (solver, &[lambda]), &mut |network, seen: &IterateView<'_>| {
                 if seen.round == next || Some(seen.round) == solver.max_iter {
                     next += if next < DENSE_ROUNDS { 1 } else { next / 30 };
                     rounds.push(seen.round);

@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use ndarray::Array1;
 
+use crate::api::{Quadratic, Regression};
 use crate::error::{Result, input_error};
 use crate::io::timings::{Growth, Workload};
 use crate::methods::{Fit, Method, Solver, Status};
 use crate::network::{Network, Traffic};
 use crate::problem::{Dataset, Groups, Partition, QuadraticForm};
-use crate::select::{Lambdas, Quadratic, Regression};
+use crate::select::Lambdas;
 use crate::studies::{Design, Generator};
 
 /// The methods that certify their answers and have a cost model.

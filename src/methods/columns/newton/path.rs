@@ -2,7 +2,7 @@
 
 use super::{BRISK, CAREFUL, Newton};
 use crate::error::{Result, require};
-use crate::methods::checkpoint::Holders;
+use crate::methods::checkpoint::SavedBy;
 use crate::methods::columns::form::Form;
 use crate::methods::columns::{auxiliary, reshape};
 use crate::methods::design::Design;
@@ -114,7 +114,7 @@ fn solve(
         let before = monitor.keeps_checkpoints().then(|| (newton.clone(), outer, bound, budget.spent));
         last = !newton.advance(network, &form.system, &form.terms, &mut budget);
         // An outer step that was cut off is a poor centre for the next.
-        last |= monitor.pause(network, Holders::Each, |snapshot| match before.filter(|_| last) {
+        last |= monitor.pause(network, SavedBy::Each, |snapshot| match before.filter(|_| last) {
             Some(before) => snapshot.put("newton", &before),
             None => snapshot.put("newton", &(&*newton, outer + 1, bound, budget.spent)),
         });

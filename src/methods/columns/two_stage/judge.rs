@@ -1,10 +1,10 @@
 //! The tests of the stopping rule, which both stages share.
 
 use super::iteration::{Iteration, Motion};
-use crate::methods::checkpoint::{Holders, Snapshot};
+use crate::methods::checkpoint::{SavedBy, Snapshot};
 use crate::methods::columns::auxiliary;
 use crate::methods::columns::form::{Form, Primal};
-use crate::methods::{DualGlimpse, Glimpse, Monitor, Solution, Status};
+use crate::methods::{DualView, IterateView, Monitor, Solution, Status};
 use crate::network::Network;
 
 /// The default limit on the rounds of both stages for one λ.
@@ -53,7 +53,7 @@ impl Judge<'_, '_> {
 
     /// Saves an iteration that is out of time, with the `rest` of its stage. Collective.
     pub fn pause(&mut self, network: &mut Network, iteration: &Iteration<'_>, rest: impl Fn(&mut Snapshot)) {
-        self.monitor.pause(network, Holders::Each, |snapshot| {
+        self.monitor.pause(network, SavedBy::Each, |snapshot| {
             Self::save(iteration, self.bound, snapshot);
             rest(snapshot);
         });
@@ -154,8 +154,8 @@ impl Judge<'_, '_> {
     ) -> bool {
         let Some(probe) = &mut self.monitor.probe else { return false };
         let multipliers = look.w[self.form.data_rows.clone()].iter().map(|w| w / unit).collect();
-        let dual = Some(DualGlimpse { is_second_stage, multipliers, change: look.motion.absolute / unit });
-        probe(network, &Glimpse { level: self.level, round, estimate: &look.primal.beta, dual })
+        let dual = Some(DualView { is_second_stage, multipliers, change: look.motion.absolute / unit });
+        probe(network, &IterateView { level: self.level, round, estimate: &look.primal.beta, dual })
     }
 
     pub fn tell(&mut self, network: &Network, solution: &Solution) {

@@ -4,11 +4,11 @@ use ndarray::{Array1, Array2, aview1, s};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
+use crate::api::{Outcome, Regression};
 use crate::error::Result;
 use crate::matrix::kernels::norm;
 use crate::network::Network;
 use crate::problem::{Dataset, Groups, Model, Penalty};
-use crate::select::{Outcome, Regression};
 use crate::studies::papers::lab::stream;
 use crate::studies::papers::reference::{Minimum, minima};
 use crate::studies::papers::rows::lasso;

@@ -5,10 +5,10 @@ use std::time::Instant;
 use serde::{Deserialize, Serialize};
 
 use super::problems::{Instance, Problem};
+use crate::api::Regression;
 use crate::error::Result;
-use crate::methods::{Glimpse, Solver, Status};
+use crate::methods::{IterateView, Solver, Status};
 use crate::network::Network;
-use crate::select::Regression;
 use crate::studies::papers::reference::{Minimum, relative_distance, squared_distance};
 
 /// How one stage went.
@@ -43,7 +43,7 @@ impl Watch<'_> {
         let &Self { instance, problem, minimum, .. } = self;
         let (data, best_y) = (instance.block(network), instance.residual(&minimum.beta));
         let (mut courses, mut y, mut clock) = (<[Course; 2]>::default(), Vec::new(), Instant::now());
-        let mut probe = |_: &mut Network, seen: &Glimpse<'_>| {
+        let mut probe = |_: &mut Network, seen: &IterateView<'_>| {
             let Some(dual) = &seen.dual else { return false };
             let stage = usize::from(dual.is_second_stage);
             let squares = match dual.is_second_stage {

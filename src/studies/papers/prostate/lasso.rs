@@ -3,7 +3,7 @@
 use super::{LAMBDA, PREDICTORS, SIZES};
 use crate::error::Result;
 use crate::io::study::{Chart, Scale, Section};
-use crate::methods::{Glimpse, Method};
+use crate::methods::{IterateView, Method};
 use crate::network::Network;
 use crate::select::Lambdas;
 use crate::studies::papers::lab::{Lab, solver};
@@ -28,7 +28,7 @@ fn warm_rounds(
     let lambdas: Vec<f64> = minima.iter().map(|minimum| minimum.level).collect();
     let (data, solver) = (problem.block(network), solver(method, SETTINGS, 1e-12, ROUNDS));
     let outcome =
-        problem.solve(network, &data, (&solver, &lambdas), &mut |network, seen: &Glimpse<'_>| {
+        problem.solve(network, &data, (&solver, &lambdas), &mut |network, seen: &IterateView<'_>| {
             let target = &minima[lambdas.partition_point(|&lambda| lambda > seen.level)].beta;
             let mut worst = [relative_distance(seen.estimate, target)];
             network.max(&mut worst);

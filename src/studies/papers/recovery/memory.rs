@@ -4,12 +4,12 @@ use ndarray::{Array2, array};
 use rand::Rng;
 use rand_distr::StandardNormal;
 
+use crate::api::Regression;
 use crate::error::Result;
 use crate::io::study::{Chart, Scale, Section, Series, Sheet, Style, cells};
-use crate::methods::{Glimpse, Method};
+use crate::methods::{IterateView, Method};
 use crate::network::Network;
 use crate::problem::Dataset;
-use crate::select::Regression;
 use crate::studies::papers::lab::{Lab, solver, stream};
 use crate::studies::papers::page::{figure, finding, section};
 use crate::studies::papers::rows::lasso;
@@ -38,7 +38,7 @@ fn while_running(network: &mut Network, method: Method, length: usize, seed: u64
         array![1.0],
     );
     let mut bytes = None;
-    let mut probe = |_: &mut Network, _: &Glimpse<'_>| {
+    let mut probe = |_: &mut Network, _: &IterateView<'_>| {
         bytes = resident();
         false
     };

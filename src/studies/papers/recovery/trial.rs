@@ -6,11 +6,11 @@ use rand::seq::index::sample;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
+use crate::api::Regression;
 use crate::error::Result;
-use crate::methods::{Glimpse, Method, Solver};
+use crate::methods::{IterateView, Method, Solver};
 use crate::network::{Network, Topology};
 use crate::problem::{Dataset, Model, Penalty};
-use crate::select::Regression;
 use crate::studies::papers::lab::{Lab, solver, stream};
 use crate::studies::papers::page::mean;
 use crate::studies::papers::reference::squared_distance;
@@ -154,7 +154,7 @@ impl Point {
             Ending(squares[0] / (LENGTH * self.agents) as f64)
         };
         let mut last = vec![0.0; LENGTH];
-        let mut probe = |network: &mut Network, seen: &Glimpse<'_>| {
+        let mut probe = |network: &mut Network, seen: &IterateView<'_>| {
             last.copy_from_slice(seen.estimate);
             self.decibels.is_none()
                 && seen.round.is_multiple_of(ROUNDS_BETWEEN_LOOKS)

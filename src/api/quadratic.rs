@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Lambdas, Seconds};
+use super::Seconds;
 use crate::error::{Result, require};
 use crate::matrix::SerialBlas;
 use crate::methods::checkpoint::{Checkpoints, Identity};
@@ -10,6 +10,7 @@ use crate::methods::pdmm::{Answer, Pdmm, PdmmSettings, Placement, Splitting};
 use crate::methods::{Check, Fit, Method, Monitor, Observer, Probe, Solver, Status, fingerprint};
 use crate::network::{Averaging, Network, Topology, Traffic};
 use crate::problem::{Groups, QuadraticForm};
+use crate::select::Lambdas;
 
 /// Minimises ½xᵀRx − dᵀx + λ Σ u_g ‖x_g‖₂ by PDMM, where each group is a node of a graph.
 ///

@@ -1,15 +1,13 @@
 //! The library's entry point.
 
-use super::adaptive::adapted;
-use super::folds::Division;
-use super::grid::check_level;
-use super::{Folds, Lambdas, Outcome, Rule, Seconds};
+use super::{Outcome, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
-use crate::methods::checkpoint::{Checkpoints, Holders, Identity};
+use crate::methods::checkpoint::{Checkpoints, Identity, SavedBy};
 use crate::methods::{Check, Fit, Goal, Monitor, Observer, Probe, Solution, Solver, Status, Task};
 use crate::network::{Averaging, Network};
 use crate::problem::{Dataset, Model, Scaling};
+use crate::select::{Division, Folds, Lambdas, Rule, adapted, check_level};
 
 /// A penalised regression on this agent's block of the data.
 ///
@@ -195,7 +193,7 @@ impl<'a> Regression<'a> {
             }
             cv = (!monitor.is_interrupted()).then(|| division.curve(&task, &errors, &lambdas, rule));
         }
-        monitor.conclude(network, Holders::Leader, |_| {});
+        monitor.conclude(network, SavedBy::Leader, |_| {});
         if let Some(last) = fits.last_mut().filter(|_| monitor.is_interrupted()) {
             last.status = Status::Interrupted;
         }

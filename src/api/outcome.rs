@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::methods::{Fit, Method, Status};
 use crate::network::Traffic;
 use crate::problem::Partition;
+use crate::select::Curve;
 
 /// The answer of a solve, the same on every agent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,26 +41,6 @@ impl Outcome {
         let folds = self.cv.iter().flat_map(|curve| curve.status.iter().copied());
         self.fits.iter().map(|fit| fit.status).chain(folds).max().unwrap_or(Status::Optimal)
     }
-}
-
-/// The cross-validated error at each λ of [`Outcome::fits`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Curve {
-    /// The weighted mean squared error on held-out rows: glmnet's `cvm`.
-    pub mean: Vec<f64>,
-    /// Its standard error: glmnet's `cvsd`.
-    pub se: Vec<f64>,
-    /// The largest λ with the least mean error.
-    pub lambda_min: f64,
-    /// The largest λ whose mean error is within one standard error of the least.
-    pub lambda_1se: f64,
-    /// The position in [`Outcome::fits`] of the model that the rule chose.
-    pub chosen: usize,
-    /// The number of folds.
-    pub folds: usize,
-    /// The worst status among the folds' fits, at each λ.
-    pub status: Vec<Status>,
 }
 
 /// Wall-clock times in seconds.

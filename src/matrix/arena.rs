@@ -14,7 +14,7 @@ const FIRST_BYTES: usize = 32 << 20;
 type Place = (usize, usize);
 
 /// Each column starts on a cache line.
-pub(crate) struct Shelf<T> {
+pub(crate) struct ColumnArena<T> {
     length: usize,
     arrays: Vec<Vec<T>>,
     places: Vec<Place>,
@@ -22,7 +22,7 @@ pub(crate) struct Shelf<T> {
     vacant: Vec<Place>,
 }
 
-impl<T: Pod> Shelf<T> {
+impl<T: Pod> ColumnArena<T> {
     const LINE: usize = LINE_BYTES / size_of::<T>();
 
     pub fn new(length: usize) -> Self {
@@ -77,7 +77,7 @@ mod tests {
 
     #[test]
     fn columns_keep_their_entries_while_others_come_and_go() {
-        let (mut shelf, mut expected) = (Shelf::<u32>::new(5), Vec::new());
+        let (mut shelf, mut expected) = (ColumnArena::<u32>::new(5), Vec::new());
         for round in 0..4 {
             for k in 0..FIRST_COLUMNS as u32 {
                 shelf.push().fill(10_000 * round + k);

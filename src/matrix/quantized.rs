@@ -4,7 +4,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::Shelf;
+use super::ColumnArena;
 use super::kernels::largest;
 use super::pages::{Aligned, LINE_BYTES};
 use super::tile::prefetch;
@@ -16,19 +16,19 @@ const LINE: usize = LINE_BYTES / size_of::<i16>();
 const BATCH: usize = 5;
 
 /// Each column is whole multiples of its own unit.
-pub(crate) struct CoarseColumns {
-    multiples: Shelf<i16>,
+pub(crate) struct QuantizedColumns {
+    multiples: ColumnArena<i16>,
     units: Vec<f64>,
     arch: Arch,
 }
 
 /// A vector in single precision, in a unit that keeps data of any scale within its range.
-pub(crate) struct CoarseVector {
+pub(crate) struct QuantizedVector {
     multiples: Aligned<f32>,
     unit: f64,
 }
 
-impl CoarseVector {
+impl QuantizedVector {
     /// Zeros. Its entries will be within twenty powers of ten of `size`.
     pub fn zeros(length: usize, size: f64) -> Self {
         Self { multiples: Aligned::zeros(length.next_multiple_of(LINE)), unit: size.max(f64::MIN_POSITIVE) }
@@ -50,9 +50,13 @@ impl CoarseVector {
     }
 }
 
-impl CoarseColumns {
+impl QuantizedColumns {
     pub fn new(length: usize) -> Self {
-        Self { multiples: Shelf::new(length.next_multiple_of(LINE)), units: Vec::new(), arch: Arch::new() }
+        Self {
+            multiples: ColumnArena::new(length.next_multiple_of(LINE)),
+            units: Vec::new(),
+            arch: Arch::new(),
+        }
     }
 
     /// Keeps the columns at these ascending positions.
@@ -86,7 +90,7 @@ impl CoarseColumns {
     }
 
     /// Adds each column's product with the vector to `out`. Meanwhile it asks for the first half of the `next` columns.
-    pub fn add_products(&self, columns: &[usize], vector: &CoarseVector, out: &mut [f64], next: &[usize]) {
+    pub fn add_products(&self, columns: &[usize], vector: &QuantizedVector, out: &mut [f64], next: &[usize]) {
         for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH)) {
             let (columns, mut products) = (&columns[first..][..out.len()], [0.0; BATCH]);
             let batch = self.batch(columns, next.get(first), 0);
@@ -98,7 +102,7 @@ impl CoarseColumns {
     }
 
     /// Subtracts Σ step × column from the vector. Meanwhile it asks for the second half of the `next` columns.
-    pub fn subtract(&self, columns: &[usize], steps: &[f64], vector: &mut CoarseVector, next: &[usize]) {
+    pub fn subtract(&self, columns: &[usize], steps: &[f64], vector: &mut QuantizedVector, next: &[usize]) {
         for (first, steps) in (0..).step_by(BATCH).zip(steps.chunks(BATCH)) {
             if steps.iter().all(|&step| step == 0.0) {
                 continue;
@@ -283,13 +287,13 @@ mod tests {
                 let column = |k: usize| {
                     Vec::from_iter((0..length).map(|i| scale * ((i * i + 3 * k * i + k + 1) as f64).sin()))
                 };
-                let mut columns = CoarseColumns { arch, ..CoarseColumns::new(length) };
+                let mut columns = QuantizedColumns { arch, ..QuantizedColumns::new(length) };
                 // The columns take the places of others.
                 (0..count).for_each(|k| columns.push(&column(k + 50)));
                 columns.keep(&[]);
                 (0..count).for_each(|k| columns.push(&column(k)));
                 let (all, base, mut exact) = (Vec::from_iter(0..count), vec![0.0; length], column(20));
-                let mut vector = CoarseVector::zeros(length, scale);
+                let mut vector = QuantizedVector::zeros(length, scale);
                 vector.set_difference(&exact, &base);
 
                 let mut products = vec![0.0; count];

@@ -1,0 +1,9 @@
+//! The library's entry points, and what they return.
+
+mod outcome;
+mod quadratic;
+mod regression;
+
+pub use outcome::{Outcome, Seconds};
+pub use quadratic::{Quadratic, QuadraticFit, QuadraticOutcome};
+pub use regression::Regression;

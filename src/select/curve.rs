@@ -1,0 +1,25 @@
+//! The result of cross-validation.
+
+use serde::{Deserialize, Serialize};
+
+use crate::methods::Status;
+
+/// The cross-validated error at each λ of [`Outcome::fits`](crate::Outcome::fits).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Curve {
+    /// The weighted mean squared error on held-out rows: glmnet's `cvm`.
+    pub mean: Vec<f64>,
+    /// Its standard error: glmnet's `cvsd`.
+    pub se: Vec<f64>,
+    /// The largest λ with the least mean error.
+    pub lambda_min: f64,
+    /// The largest λ whose mean error is within one standard error of the least.
+    pub lambda_1se: f64,
+    /// The position in [`Outcome::fits`](crate::Outcome::fits) of the model that the rule chose.
+    pub chosen: usize,
+    /// The number of folds.
+    pub folds: usize,
+    /// The worst status among the folds' fits, at each λ.
+    pub status: Vec<Status>,
+}
