@@ -3,5 +3,6 @@
 pub mod browser;
 pub mod case;
 pub mod command;
+pub mod imports;
 pub mod oracle;
 pub mod run;
