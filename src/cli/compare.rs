@@ -6,7 +6,9 @@ use clap::{Args, ValueEnum};
 
 use super::args::{Problem, ProblemArgs, StrengthArgs};
 use super::console::{tell, tell_notes};
-use super::{Run, exit_code, on_leader, study};
+use super::flags::name_flags_in;
+use super::run::{Run, exit_code, on_leader};
+use super::study;
 use crate::error::{Result, input_error, require};
 use crate::io::check_not_input;
 use crate::methods::{Method, Solver, Stage1, Stage2};
@@ -117,7 +119,7 @@ impl Run for CompareCommand {
         self.problem.agents
     }
 
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         let (spec, common) = (self.problem.spec(None)?, self.problem.solver.solver());
         if let Some(name) = common.set.keys().find(|name| !self.methods.iter().any(|entry| entry.takes(name)))
         {
@@ -167,11 +169,13 @@ impl Run for CompareCommand {
             entrants: self.methods.iter().zip(&places[1..]).map(entrant).collect(),
             graph: self.problem.graph.to_string(),
         };
-        let (result, status) = comparison.run(network, |label| {
+        let (mut result, status) = comparison.run(network, |label| {
             if speaks {
                 tell(&format!("progress: running {label}"));
             }
         })?;
+        // The methods' warnings are among the paragraphs.
+        result.sections.iter_mut().for_each(|section| name_flags_in(&mut section.text, definition));
         study::publish(network, &result, self.out.as_deref(), self.json)?;
         Ok(exit_code(status))
     }

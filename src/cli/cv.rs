@@ -2,8 +2,8 @@
 
 use clap::Args;
 
-use super::Run;
 use super::args::{LambdaArgs, one_of, whole};
+use super::run::Run;
 use super::solve::{Job, SolveArgs, Validation};
 use crate::error::Result;
 use crate::network::Network;
@@ -51,11 +51,12 @@ impl Run for CvCommand {
         self.shared.output.checkpoint.is_some()
     }
 
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         let validation =
             Validation { folds: &self.folds, fold_ids: self.fold_ids.as_deref(), rule: self.rule };
         self.shared.solve(
             network,
+            definition,
             &Job {
                 command: "cv",
                 sigma: None,

@@ -2,8 +2,8 @@
 
 use clap::Args;
 
-use super::Run;
 use super::args::StrengthArgs;
+use super::run::Run;
 use super::solve::{Job, SolveArgs};
 use crate::error::Result;
 use crate::network::Network;
@@ -33,12 +33,15 @@ impl Run for FitCommand {
         self.shared.output.checkpoint.is_some()
     }
 
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         let lambdas = match self.strength.lambda {
             Some(lambda) => Lambdas::Values(vec![lambda]),
             None => Lambdas::Ratios(self.strength.lambda_ratio.into_iter().collect()),
         };
-        self.shared
-            .solve(network, &Job { command: "fit", lambdas, sigma: self.strength.sigma, validation: None })
+        self.shared.solve(
+            network,
+            definition,
+            &Job { command: "fit", lambdas, sigma: self.strength.sigma, validation: None },
+        )
     }
 }

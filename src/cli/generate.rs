@@ -7,7 +7,7 @@ use clap::Args;
 use super::args::{number, positive, whole};
 use super::console::print;
 use super::generate_sensors::SensorArgs;
-use super::{Run, SUCCESS, on_leader};
+use super::run::{Run, SUCCESS, on_leader};
 use crate::error::{Result, require};
 use crate::io::{
     Output, TableWriter, counted, default_name, is_sharded, is_stream, map_tasks, push_row,
@@ -61,7 +61,7 @@ pub struct GenerateCommand {
 }
 
 impl Run for GenerateCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         let cores = network.cores();
         let write = || match self.sensors.nodes {
             Some(nodes) => self.sensors.write(nodes, self.group_size, self.seed as u64, &self.out),

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use super::args::{positive, whole};
 use super::console::print;
-use super::{Run, SUCCESS, on_leader};
+use super::run::{Run, SUCCESS, on_leader};
 use crate::error::{Error, Result, input_error};
 use crate::io::short;
 use crate::network::{GraphSummary, Network, Topology};
@@ -51,7 +51,7 @@ struct Description {
 }
 
 impl Run for GraphCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         let ranks = Some(network.agents()).filter(|&ranks| ranks > 1);
         on_leader(network, || self.describe(ranks).and_then(|text| print(&text))).map(|()| SUCCESS)
     }

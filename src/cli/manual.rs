@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use clap_complete::Shell;
 
-use super::{Run, SUCCESS, definition, on_leader};
+use super::run::{Run, SUCCESS, on_leader};
 use crate::error::{Result, input_error};
 use crate::io::Output;
 use crate::network::Network;
@@ -20,11 +20,11 @@ pub struct CompletionsCommand {
 }
 
 impl Run for CompletionsCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         on_leader(network, || {
             // The generator panics if its writer fails.
             let mut script = Vec::new();
-            clap_complete::generate(self.shell, &mut definition(), "riata", &mut script);
+            clap_complete::generate(self.shell, &mut definition.clone(), "riata", &mut script);
             Output::stdout().write_with(|writer| writer.write_all(&script))
         })?;
         Ok(SUCCESS)
@@ -47,8 +47,8 @@ pub struct ManCommand {
 }
 
 impl ManCommand {
-    fn write(&self) -> Result<()> {
-        let mut root = definition().disable_help_subcommand(true);
+    fn write(&self, definition: &clap::Command) -> Result<()> {
+        let mut root = definition.clone().disable_help_subcommand(true);
         root.build();
         let page = |command: &clap::Command| clap_mangen::Man::new(command.clone());
         let Some(folder) = &self.out else {
@@ -68,8 +68,8 @@ impl ManCommand {
 }
 
 impl Run for ManCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
-        on_leader(network, || self.write())?;
+    fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
+        on_leader(network, || self.write(definition))?;
         Ok(SUCCESS)
     }
 }

@@ -4,7 +4,7 @@ use clap::{Args, ValueEnum};
 use serde::Serialize;
 
 use super::console::print;
-use super::{Run, SUCCESS, on_leader};
+use super::run::{Run, SUCCESS, on_leader};
 use crate::error::{Error, Result};
 use crate::methods::Method;
 use crate::network::Network;
@@ -92,7 +92,7 @@ impl Description {
 }
 
 impl Run for MethodsCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         let wanted = Method::all().filter(|&method| self.method.is_none_or(|only| only == method));
         let methods: Vec<Description> = wanted.map(Description::of).collect();
         let text = match self.json {

@@ -2,8 +2,8 @@
 
 use clap::Args;
 
-use super::Run;
 use super::args::LambdaArgs;
+use super::run::Run;
 use super::solve::{Job, SolveArgs};
 use crate::error::Result;
 use crate::network::Network;
@@ -30,9 +30,10 @@ impl Run for PathCommand {
         self.shared.output.checkpoint.is_some()
     }
 
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         self.shared.solve(
             network,
+            definition,
             &Job { command: "path", sigma: None, lambdas: self.lambdas.lambdas(), validation: None },
         )
     }

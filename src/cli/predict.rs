@@ -7,7 +7,7 @@ use ndarray::Array2;
 
 use super::args::{DataArgs, number, one_of, positive};
 use super::console::{table, tell, tell_notes};
-use super::{Run, SUCCESS, on_leader};
+use super::run::{Run, SUCCESS, on_leader};
 use crate::error::{Result, input_error, require};
 use crate::io::{
     Format, NewRows, Output, Record, ResultFolder, TableWriter, check_not_input, check_writable, counted,
@@ -61,7 +61,7 @@ impl Run for PredictCommand {
         self.agents
     }
 
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         let spec = self.data.spec(&[]);
         let inputs = spec
             .inputs(network.agents())

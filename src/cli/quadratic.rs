@@ -7,9 +7,10 @@ use clap::{ArgGroup, Args};
 
 use super::args::{OutputArgs, SolverArgs, number, positive, read_groups};
 use super::console::{print, table, tell, tell_notes};
+use super::flags::name_flags_in;
+use super::run::{Run, exit_code, on_leader};
 use super::summary::INTERRUPTED;
 use super::watch::{Watched, watched};
-use super::{Run, exit_code, on_leader};
 use crate::api::{Quadratic, QuadraticFit, QuadraticOutcome};
 use crate::error::{Result, require};
 use crate::io::{
@@ -83,7 +84,7 @@ impl Run for QuadraticCommand {
         self.output.checkpoint.is_some()
     }
 
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         let started = Instant::now();
         require!(self.solver.mixing_weights.is_none(), "--mixing-weights does not apply to pdmm");
         self.output.check(network, &self.inputs())?;
@@ -111,6 +112,7 @@ impl Run for QuadraticCommand {
         if outcome.edges <= MOST_EDGES {
             details.edges = std::mem::take(&mut outcome.graph);
         }
+        name_flags_in(&mut outcome.warnings, definition);
         (outcome.seconds.read, outcome.seconds.total) = (read_seconds, started.elapsed().as_secs_f64());
 
         let code = exit_code(outcome.status());

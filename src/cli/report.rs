@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::console::print;
-use super::{Run, SUCCESS, on_leader};
+use super::run::{Run, SUCCESS, on_leader};
 use crate::error::Result;
 use crate::io::{REPORT_FILE, ResultFolder, Stored, check_not_input};
 use crate::network::Network;
@@ -27,7 +27,7 @@ pub struct ReportCommand {
 }
 
 impl Run for ReportCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         on_leader(network, || {
             let study = report::study_of(Stored::read(&self.result)?);
             let beside = match self.result.is_dir() {

@@ -6,8 +6,8 @@ use clap::Args;
 
 use super::args::positive;
 use super::console::tell;
+use super::run::{Run, SUCCESS};
 use super::study::{check_folder, publish};
-use super::{Run, SUCCESS};
 use crate::error::{Result, require};
 use crate::network::Network;
 use crate::studies::papers::{Experiment, Request, reproduce};
@@ -52,7 +52,7 @@ pub struct ReproduceCommand {
 const MOST_TRIALS: usize = 10_000;
 
 impl Run for ReproduceCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         let &Self { name, quick, trials, seed, .. } = self;
         require!(
             self.train_flag.is_none() || name == Experiment::Prostate,

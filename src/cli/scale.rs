@@ -6,7 +6,8 @@ use clap::{Args, Subcommand};
 
 use super::args::{number, positive, whole};
 use super::console::tell;
-use super::{NOT_SOLVED, Run, SUCCESS, on_leader, study};
+use super::run::{NOT_SOLVED, Run, SUCCESS, on_leader};
+use super::study;
 use crate::error::{Result, input_error, require};
 use crate::io::study::Study;
 use crate::io::timings::{Growth, Timing, Workload, new_timings_file, read_timings, write_timings};
@@ -129,7 +130,7 @@ fn follows_graph(method: Method) -> bool {
 }
 
 impl Run for ScaleCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         match &self.action {
             Action::Strong(runs) => runs.run(network, Growth::Strong),
             Action::Weak(runs) => runs.run(network, Growth::Weak),

@@ -6,8 +6,10 @@ use clap::Args;
 
 use super::args::{OutputArgs, Problem, ProblemArgs};
 use super::console::{print, tell, tell_notes};
+use super::flags::name_flags_in;
+use super::run::{exit_code, on_leader};
+use super::summary;
 use super::watch::{Watched, watched};
-use super::{exit_code, on_leader, summary};
 use crate::api::Regression;
 use crate::error::Result;
 use crate::io::{Loaded, MOST_EDGES, Output, Record, ResultFolder, Settings, arguments, short, write_json};
@@ -44,7 +46,7 @@ pub struct Validation<'a> {
 
 impl SolveArgs {
     /// Returns the exit code. Collective.
-    pub fn solve(&self, network: &mut Network, job: &Job) -> Result<u8> {
+    pub fn solve(&self, network: &mut Network, definition: &clap::Command, job: &Job) -> Result<u8> {
         let (started, Self { problem, output }) = (Instant::now(), self);
         let spec = problem.spec(job.validation.as_ref().and_then(|validation| validation.fold_ids))?;
         let by_agents =
@@ -85,6 +87,7 @@ impl SolveArgs {
             details.edges = network.gather_edges();
         }
         details.series = series(network, &dataset);
+        name_flags_in(&mut outcome.warnings, definition);
         (outcome.seconds.read, outcome.seconds.total) = (read_seconds, started.elapsed().as_secs_f64());
 
         let code = exit_code(outcome.status());

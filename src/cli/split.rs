@@ -6,7 +6,7 @@ use clap::Args;
 
 use super::args::{DataArgs, DivisionArgs, positive};
 use super::console::{print, tell_notes};
-use super::{Run, SUCCESS, on_leader};
+use super::run::{Run, SUCCESS, on_leader};
 use crate::error::{Result, require};
 use crate::io::{Format, Role, Shards, counted, is_sharded, write_shards};
 use crate::network::Network;
@@ -43,7 +43,7 @@ pub struct SplitCommand {
 }
 
 impl Run for SplitCommand {
-    fn run(&self, network: &mut Network) -> Result<u8> {
+    fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         let spec = self
             .data
             .spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, self.fold_ids.as_deref())]);

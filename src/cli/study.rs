@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::console::{print, table};
-use super::on_leader;
+use super::run::on_leader;
 use crate::error::Result;
 use crate::io::study::{Cell, Section, Sheet, Study};
 use crate::io::{Output, REPORT_FILE, ResultFolder, check_writable, printable, write_json};
