@@ -15,6 +15,8 @@ mod manual;
 mod optimality;
 mod quadratic;
 mod ranks;
+mod released_api;
+mod released_files;
 mod reports;
 mod reproduce;
 mod row_methods;
