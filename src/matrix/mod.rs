@@ -12,6 +12,7 @@ pub(crate) mod kernels;
 mod pages;
 mod panel;
 mod parallel;
+mod pool;
 mod quantized;
 mod rank_update;
 mod sparse;
@@ -30,7 +31,8 @@ pub(crate) use cross::cross_products;
 use dense::Dense;
 pub(crate) use envelope::Envelope;
 pub(crate) use pages::prefer_huge_pages;
-pub(crate) use parallel::{even_part, in_parts, useful_cores};
+#[allow(unused_imports)]
+pub(crate) use parallel::{even_part, for_each_mut, in_parts, useful_cores};
 pub(crate) use quantized::{QuantizedColumns, QuantizedVector};
 use sparse::Sparse;
 
