@@ -50,7 +50,9 @@ pub use cli::run_command_line;
 pub use error::{Error, Result};
 pub use methods::{Check, Fit, Method, Solver, Stage, Stage1, Stage2, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
-pub use problem::{Constraints, Dataset, Groups, LambdaScale, Model, Partition, Penalty, QuadraticForm};
+pub use problem::{
+    Constraints, Dataset, DatasetView, Groups, LambdaScale, Model, Partition, Penalty, QuadraticForm,
+};
 pub use select::{Curve, Folds, Lambdas, Rule};
 // The versions that the API is built on.
 pub use {mpi, ndarray, num_complex, sprs};

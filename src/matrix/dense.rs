@@ -8,6 +8,7 @@ use pulp::Arch;
 
 use super::kernels::{add_multiples, dots, largest};
 use super::rank_update::{self, Operand};
+use super::values::DenseValues;
 use super::{Affine, RowFolds, Storage, blas, cross_products, prefer_huge_pages};
 
 /// The entries of a scratch panel that fits in a core's cache.
@@ -19,13 +20,13 @@ const UPDATE_ROWS: usize = 384;
 /// The most entries of the scratch panel for rank-k updates.
 const UPDATE_PANEL: usize = 1 << 21;
 
-#[derive(Clone, Debug)]
-pub(super) struct Dense(Array2<f64>);
+#[derive(Debug)]
+pub(super) struct Dense<'a>(DenseValues<'a>);
 
-impl Dense {
-    pub fn new(values: Array2<f64>) -> Self {
+impl<'a> Dense<'a> {
+    pub fn new(values: DenseValues<'a>) -> Self {
         let contiguous = values.is_standard_layout() || values.t().is_standard_layout();
-        Self(if contiguous { values } else { values.as_standard_layout().into_owned() })
+        Self(if contiguous { values } else { values.as_standard_layout().into_owned().into() })
     }
 
     fn by_columns(&self) -> bool {
@@ -78,7 +79,7 @@ impl Dense {
     }
 }
 
-impl Storage for Dense {
+impl Storage for Dense<'_> {
     fn shape(&self) -> (usize, usize) {
         self.0.dim()
     }
@@ -148,8 +149,8 @@ impl Storage for Dense {
                     columns.clone().step_by(width).zip(products.axis_chunks_iter_mut(Axis(0), width))
                 {
                     let picked: Vec<usize> = (first..first + out.nrows()).collect();
-                    let panel = Self(self.block(&panel_rows, &picked, Affine { center, row_factors: None }));
-                    out += &panel.transposed_products(0..picked.len(), None, &vectors);
+                    let panel = self.block(&panel_rows, &picked, Affine { center, row_factors: None });
+                    out += &Dense(panel.view().into()).transposed_products(0..picked.len(), None, &vectors);
                 }
             }
             return products;

@@ -18,6 +18,7 @@ mod rank_update;
 mod sparse;
 mod tile;
 pub(crate) mod tridiagonal;
+mod values;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -35,6 +36,7 @@ pub(crate) use pages::prefer_huge_pages;
 pub(crate) use parallel::{even_part, for_each_mut, in_parts, useful_cores};
 pub(crate) use quantized::{QuantizedColumns, QuantizedVector};
 use sparse::Sparse;
+use values::{DenseValues, SparseValues};
 
 /// The bytes that the threads of one agent may spend on their own copies of the moments.
 const MOMENT_COPIES_BYTES: usize = 256 << 20;
@@ -110,15 +112,17 @@ trait Storage: std::fmt::Debug + Send + Sync {
 
 /// One agent's block of X, dense or sparse. `cores` is the number of threads that an operation may use.
 #[derive(Clone, Debug)]
-pub(crate) struct Matrix(Arc<dyn Storage>);
+pub(crate) struct Matrix<'a>(Arc<dyn Storage + 'a>);
 
-impl Matrix {
-    pub fn new(values: Array2<f64>) -> Self {
-        Self(Arc::new(Dense::new(values)))
+impl<'a> Matrix<'a> {
+    /// Copies `values` only if they are contiguous in neither order.
+    pub fn dense(values: impl Into<DenseValues<'a>>) -> Self {
+        Self(Arc::new(Dense::new(values.into())))
     }
 
-    pub fn sparse(values: sprs::CsMat<f64>) -> Self {
-        Self(Arc::new(Sparse::new(values)))
+    /// Copies `values` only if they are stored by rows.
+    pub fn sparse(values: impl Into<SparseValues<'a>>) -> Self {
+        Self(Arc::new(Sparse::new(values.into())))
     }
 
     pub fn rows(&self) -> usize {
@@ -251,7 +255,7 @@ mod tests {
                 let matrix = if storage == "sparse" {
                     Matrix::sparse(sprs::CsMat::csc_from_dense(x.view(), 0.0))
                 } else {
-                    Matrix::new(x.clone())
+                    Matrix::dense(x.view())
                 };
                 assert_eq!(
                     matrix.fingerprint(),

@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, ShapeBuilder};
-use sprs::CsMat;
 
+use super::values::SparseValues;
 use super::{Affine, RowFolds, Storage};
 
-#[derive(Clone, Debug)]
-pub(super) struct Sparse(CsMat<f64>);
+#[derive(Debug)]
+pub(super) struct Sparse<'a>(SparseValues<'a>);
 
 /// One column as its stored entries less `shift`, and then `rest` taken from every row. A full column is
 /// centred entry by entry, as its mean may dwarf its deviation; that of one with zeros in it cannot.
@@ -70,31 +70,29 @@ fn fill_products<'a, const WIDTH: usize, Row: Copy + From<[f64; WIDTH]> + Into<[
     );
 }
 
-impl Sparse {
-    pub fn new(values: CsMat<f64>) -> Self {
-        Self(values.into_csc())
+impl<'a> Sparse<'a> {
+    pub fn new(values: SparseValues<'a>) -> Self {
+        Self(if values.view().is_csc() { values } else { values.view().to_csc().into() })
     }
 
+    #[inline]
     fn column(&self, j: usize, center: Option<&[f64]>) -> Centred<'_> {
-        let stored = self.0.indptr().outer_inds_sz(j);
+        let matrix = self.0.view();
+        let stored = matrix.indptr().outer_inds_sz(j);
         let center = center.map_or(0.0, |center| center[j]);
-        let shift = if stored.len() == self.0.rows() { center } else { 0.0 };
-        Centred {
-            rows: &self.0.indices()[stored.clone()],
-            values: &self.0.data()[stored],
-            shift,
-            rest: center - shift,
-        }
+        let shift = if stored.len() == matrix.rows() { center } else { 0.0 };
+        let (_, rows, values) = matrix.into_raw_storage();
+        Centred { rows: &rows[stored.clone()], values: &values[stored], shift, rest: center - shift }
     }
 }
 
-impl Storage for Sparse {
+impl Storage for Sparse<'_> {
     fn shape(&self) -> (usize, usize) {
-        self.0.shape()
+        self.0.view().shape()
     }
 
     fn stored(&self) -> usize {
-        self.0.nnz()
+        self.0.view().nnz()
     }
 
     fn is_sparse(&self) -> bool {
@@ -107,7 +105,11 @@ impl Storage for Sparse {
     }
 
     fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)> {
-        self.0.iter().find(|(x, _)| x.is_nan() || x.abs() > limit).map(|(&x, (row, column))| (row, column, x))
+        self.0
+            .view()
+            .iter()
+            .find(|(x, _)| x.is_nan() || x.abs() > limit)
+            .map(|(&x, (row, column))| (row, column, x))
     }
 
     fn fingerprint(&self) -> u64 {
@@ -138,7 +140,7 @@ impl Storage for Sparse {
         coefficients: ArrayView2<'_, f64>,
     ) -> Array2<f64> {
         let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
-        let mut sums = vec![0.0; self.0.rows()];
+        let mut sums = vec![0.0; self.0.view().rows()];
         for (coefficients, mut out) in coefficients.rows().into_iter().zip(products.rows_mut()) {
             let mut rest = 0.0;
             sums.fill(0.0);
@@ -197,7 +199,7 @@ impl Storage for Sparse {
         y: &[f64],
         folds: &RowFolds,
     ) -> Vec<Array2<f64>> {
-        let p = self.0.cols();
+        let p = self.0.view().cols();
         let mut by_rows: Vec<Vec<(usize, f64)>> = vec![Vec::new(); rows.len()];
         let mut rest = vec![0.0; p + 2];
         for (j, rest) in rest[..p].iter_mut().enumerate() {

@@ -1,8 +1,11 @@
 //! One agent's share of the data.
 
-use ndarray::{Array1, Array2};
+use std::ops::{Deref, Range};
+use std::sync::Arc;
+
+use ndarray::{ArcArray2, Array1, Array2, ArrayView1, ArrayView2};
 use serde::{Deserialize, Serialize};
-use sprs::CsMat;
+use sprs::{CsMat, CsMatView};
 
 use super::LARGEST;
 use crate::error::{Result, require};
@@ -33,8 +36,25 @@ impl Partition {
 /// no agent leaves while the others wait.
 #[derive(Clone, Debug)]
 pub struct Dataset {
+    view: DatasetView<'static>,
+    /// For a test that moves the responses out, which `Deref` does not allow.
+    #[cfg(test)]
+    pub(crate) y: Vec<f64>,
+}
+
+/// As [`Dataset`], but it borrows the block of X. The responses and weights, one number a row, are copied.
+///
+/// ```
+/// use riata::ndarray::array;
+/// use riata::{DatasetView, Partition};
+///
+/// let (x, y) = (array![[1.0], [2.0], [3.0]], array![12.0, 14.0, 16.0]);
+/// let data = DatasetView::dense(Partition::Rows, x.view(), y.view());
+/// ```
+#[derive(Clone, Debug)]
+pub struct DatasetView<'a> {
     pub(crate) partition: Partition,
-    pub(crate) x: Matrix,
+    pub(crate) x: Matrix<'a>,
     pub(crate) y: Vec<f64>,
     pub(crate) weights: Option<Vec<f64>>,
     /// Whether the whole matrix is the identity.
@@ -45,24 +65,43 @@ pub struct Dataset {
 }
 
 impl Dataset {
+    fn owning(view: DatasetView<'static>) -> Self {
+        Self {
+            #[cfg(test)]
+            y: view.y.clone(),
+            view,
+        }
+    }
+
     /// This agent's rows and their responses. `x` may be in C or Fortran order; neither is copied.
     pub fn rows(x: Array2<f64>, y: Array1<f64>) -> Self {
-        Self::new(Partition::Rows, Matrix::new(x), y.to_vec())
+        Self::shared_dense(Partition::Rows, x.into_shared(), y)
     }
 
     /// This agent's columns, and all the responses.
     pub fn columns(x: Array2<f64>, y: Array1<f64>) -> Self {
-        Self::new(Partition::Columns, Matrix::new(x), y.to_vec())
+        Self::shared_dense(Partition::Columns, x.into_shared(), y)
     }
 
     /// As [`rows`](Self::rows), for a sparse block. It stays sparse through centring and scaling.
     pub fn sparse_rows(x: CsMat<f64>, y: Array1<f64>) -> Self {
-        Self::new(Partition::Rows, Matrix::sparse(x), y.to_vec())
+        Self::shared_sparse(Partition::Rows, Arc::new(x), y)
     }
 
     /// As [`columns`](Self::columns), for a sparse block.
     pub fn sparse_columns(x: CsMat<f64>, y: Array1<f64>) -> Self {
-        Self::new(Partition::Columns, Matrix::sparse(x), y.to_vec())
+        Self::shared_sparse(Partition::Columns, Arc::new(x), y)
+    }
+
+    /// This agent's rows or columns, in an array that has other owners too. It is copied only where
+    /// [`DatasetView::dense`] would copy it.
+    pub fn shared_dense(partition: Partition, x: ArcArray2<f64>, y: Array1<f64>) -> Self {
+        Self::owning(DatasetView::new(partition, Matrix::dense(x), y.to_vec()))
+    }
+
+    /// As [`shared_dense`](Self::shared_dense), for a sparse block. CSC is shared, and CSR is copied into CSC.
+    pub fn shared_sparse(partition: Partition, x: Arc<CsMat<f64>>, y: Array1<f64>) -> Self {
+        Self::owning(DatasetView::new(partition, Matrix::sparse(x), y.to_vec()))
     }
 
     /// A series to denoise, so that X is the identity. This agent holds the points from `first` on, of `length`,
@@ -73,12 +112,7 @@ impl Dataset {
     }
 
     /// These rows or columns of the identity.
-    pub(crate) fn identity(
-        partition: Partition,
-        own: std::ops::Range<usize>,
-        length: usize,
-        y: Vec<f64>,
-    ) -> Self {
+    pub(crate) fn identity(partition: Partition, own: Range<usize>, length: usize, y: Vec<f64>) -> Self {
         let rows = CsMat::new(
             (own.len(), length),
             (0..=own.len()).collect(),
@@ -86,17 +120,51 @@ impl Dataset {
             vec![1.0; own.len()],
         );
         let x = if partition == Partition::Rows { rows } else { rows.transpose_into() };
-        Self { is_identity: true, identity_start: own.start, ..Self::new(partition, Matrix::sparse(x), y) }
+        let block = DatasetView::new(partition, Matrix::sparse(x), y);
+        Self::owning(DatasetView { is_identity: true, identity_start: own.start, ..block })
     }
 
     /// Gives each row of the block a weight of zero or more.
     #[must_use]
-    pub fn with_weights(mut self, weights: Array1<f64>) -> Self {
-        self.weights = Some(weights.to_vec());
-        self
+    pub fn with_weights(self, weights: Array1<f64>) -> Self {
+        Self::owning(self.view.with_weights(weights.view()))
     }
 
-    pub(crate) fn new(partition: Partition, x: Matrix, y: Vec<f64>) -> Self {
+    /// The same data, for code that takes borrowed data too. Nothing is copied.
+    pub fn view(&self) -> &DatasetView<'_> {
+        &self.view
+    }
+}
+
+impl Deref for Dataset {
+    type Target = DatasetView<'static>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.view
+    }
+}
+
+impl<'a> DatasetView<'a> {
+    /// This agent's rows and their responses, or its columns and all the responses.
+    ///
+    /// `x` is borrowed if it is contiguous, in C or Fortran order. The kernels cannot read any other view, such as
+    /// some columns of an array in C order, so that is copied.
+    pub fn dense(partition: Partition, x: ArrayView2<'a, f64>, y: ArrayView1<'_, f64>) -> Self {
+        Self::new(partition, Matrix::dense(x), y.to_vec())
+    }
+
+    /// As [`dense`](Self::dense), for a sparse block. CSC is borrowed, and CSR is copied into CSC.
+    pub fn sparse(partition: Partition, x: CsMatView<'a, f64>, y: ArrayView1<'_, f64>) -> Self {
+        Self::new(partition, Matrix::sparse(x), y.to_vec())
+    }
+
+    /// Gives each row of the block a weight of zero or more.
+    #[must_use]
+    pub fn with_weights(self, weights: ArrayView1<'_, f64>) -> Self {
+        Self { weights: Some(weights.to_vec()), ..self }
+    }
+
+    pub(crate) fn new(partition: Partition, x: Matrix<'a>, y: Vec<f64>) -> Self {
         Self {
             partition,
             first_unusable: x.first_beyond(LARGEST),
@@ -137,5 +205,70 @@ impl Dataset {
             "the entry of X at [{row}, {column}] is {x:e}; it must be within ±{LARGEST:e}"
         );
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{ShapeBuilder, s};
+
+    use super::*;
+
+    const SHAPE: (usize, usize) = (40, 500);
+
+    fn entry((i, j): (usize, usize)) -> f64 {
+        ((i * i + 3 * j) % 7) as f64
+    }
+
+    /// Checks that the data hold `expected`, and says whether building them allocated room for its entries.
+    #[track_caller]
+    fn copies<'a>(expected: ArrayView2<'_, f64>, build: impl FnOnce() -> DatasetView<'a>) -> bool {
+        let mut data = None;
+        let allocated = allocation_counter::measure(|| data = Some(build())).bytes_total;
+        let (rows, columns) = (Vec::from_iter(0..expected.nrows()), Vec::from_iter(0..expected.ncols()));
+        assert_eq!(data.unwrap().x.block(&rows, &columns, Default::default()), expected);
+        allocated >= expected.len() as u64
+    }
+
+    #[test]
+    fn a_dense_block_is_copied_only_if_it_is_not_contiguous() {
+        for by_columns in [false, true] {
+            let x = Array2::from_shape_fn(SHAPE.set_f(by_columns), entry).into_shared();
+            for (part, is_contiguous) in [
+                (s![.., ..], true),
+                (s![5..30, ..], !by_columns),
+                (s![.., 100..400], by_columns),
+                (s![..;-1, ..], false),
+                (s![..;2, ..;2], false),
+            ] {
+                let (view, shared) = (x.slice(part), x.clone().slice_move(part));
+                let y = Array1::zeros(view.nrows());
+                assert_eq!(
+                    copies(view, || DatasetView::dense(Partition::Rows, view, y.view())),
+                    !is_contiguous
+                );
+                assert_eq!(
+                    copies(view, || Dataset::shared_dense(Partition::Rows, shared, y).view),
+                    !is_contiguous
+                );
+            }
+            let owned = x.to_owned();
+            assert!(!copies(x.view(), || Dataset::rows(owned, Array1::zeros(SHAPE.0)).view));
+        }
+    }
+
+    #[test]
+    fn a_sparse_block_is_copied_only_if_it_is_stored_by_rows() {
+        let (dense, y) = (Array2::from_shape_fn(SHAPE, entry), Array1::zeros(SHAPE.0));
+        let (csc, csr) = (CsMat::csc_from_dense(dense.view(), 0.0), CsMat::csr_from_dense(dense.view(), 0.0));
+        let borrowed = |x| DatasetView::sparse(Partition::Columns, x, y.view());
+        assert!(!copies(dense.view(), || borrowed(csc.view())));
+        assert!(!copies(dense.slice(s![.., 100..400]), || borrowed(csc.slice_outer(100..400))));
+        assert!(copies(dense.view(), || borrowed(csr.view())));
+        assert!(copies(dense.slice(s![5..30, ..]), || borrowed(csr.slice_outer(5..30))));
+        for x in [Arc::new(csc.clone()), Arc::new(csr.clone())] {
+            let shared = || Dataset::shared_sparse(Partition::Columns, Arc::clone(&x), y.clone()).view;
+            assert_eq!(copies(dense.view(), shared), x.is_csr());
+        }
     }
 }

@@ -13,7 +13,7 @@ mod scaling;
 pub(crate) use certificate::{Certificate, Coordinate, DualTerms, RoundOff};
 pub(crate) use coefficients::Coefficients;
 pub(crate) use coupling::Coupling;
-pub use dataset::{Dataset, Partition};
+pub use dataset::{Dataset, DatasetView, Partition};
 pub(crate) use fused::{Chain, Fused};
 pub use model::{Constraints, Groups, LambdaScale, Model, Penalty};
 pub use quadratic::QuadraticForm;
