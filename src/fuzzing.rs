@@ -35,7 +35,7 @@ pub fn table(ending: &str, bytes: &[u8]) -> bool {
         let alone = || Network::threads(1, loads).expect("one agent runs")[0];
         match way % 11 {
             0 => read_list(path, "--lower", Kind::Bound, 3, &options).is_ok(),
-            1 => read_matrix(path, "--penalty-matrix", (3, "predictors"), &options).is_ok(),
+            1 => read_matrix(path, "--penalty-matrix", 3, "predictors", &options).is_ok(),
             2 => load_quadratic(&mut Network::solo(), path, path).is_ok(),
             3 | 4 => {
                 let (accepted, by_three) =

@@ -78,7 +78,7 @@ impl Run for PredictCommand {
         used.sort_unstable();
         used.dedup();
 
-        let new = read_new_rows(network, &spec, &record, &used)?;
+        let new = read_new_rows(network, &spec, &record.data, &record.features, &used)?;
         let predictions = network.agree(predict(fits, &used, &new.x))?;
         self.write(network, fits, &predictions, &new)?;
         let errors = test_errors(network, fits, &predictions, new.y.as_deref());

@@ -100,7 +100,7 @@ impl SolveArgs {
                 lambdas: job.lambdas.clone(),
                 rule: job.validation.as_ref().map(|validation| validation.rule),
             };
-            let record = Record::new(job.command, outcome, (features, layout), settings, details);
+            let record = Record::new(job.command, outcome, features, layout, settings, details);
             self.report(&record, spread).and(traced)
         })?;
         Ok(code)

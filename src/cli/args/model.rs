@@ -156,12 +156,7 @@ impl ModelArgs {
             PenaltyName::Generalized => {
                 let path = self.penalty_matrix.clone().unwrap_or_default();
                 Penalty::Generalized {
-                    matrix: read_matrix(
-                        &path,
-                        "--penalty-matrix",
-                        (columns, "one for each predictor"),
-                        data,
-                    )?,
+                    matrix: read_matrix(&path, "--penalty-matrix", columns, "one for each predictor", data)?,
                 }
             }
             PenaltyName::SparseGroup => Penalty::SparseGroup { l1_ratio, groups: self.groups(labels, data)? },

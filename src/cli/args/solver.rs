@@ -67,7 +67,7 @@ impl SolverArgs {
         data: &ReadOptions,
     ) -> error::Result<Option<Vec<Vec<f64>>>> {
         let Some(path) = &self.mixing_weights else { return Ok(None) };
-        let matrix = read_matrix(path, "--mixing-weights", (agents, "one for each agent"), data)?.to_dense();
+        let matrix = read_matrix(path, "--mixing-weights", agents, "one for each agent", data)?.to_dense();
         Ok(Some(matrix.rows().into_iter().map(|row| row.to_vec()).collect()))
     }
 }

@@ -1,0 +1,283 @@
+//! The top of a text table: where titles end, which line names the columns, and where the data start.
+
+use std::collections::{HashMap, HashSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::number::Notation;
+use super::options::TextOptions;
+use super::records::Position;
+use super::sample::{Class, Row, Sample};
+use crate::error::{Result, input_error, require};
+use crate::io::formats::header::{Header, default_name, some_names, unguard_name};
+use crate::io::text::{Text, decode, excerpt};
+
+/// All that is needed to parse a table from any of its records.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Head {
+    pub delimiter: u8,
+    pub notation: Notation,
+    pub header: Header,
+    /// The line that the width was taken from, counted from 1.
+    pub width_line: u64,
+    pub data: Position,
+    pub longest_record: u64,
+}
+
+impl Head {
+    pub fn read(text: &Text, options: &TextOptions) -> Result<Self> {
+        let path = text.path().display();
+        let sample = Sample::take(text, options)?;
+        let rows = &sample.rows[..];
+        require!(!rows.is_empty(), "{path} is empty");
+        let shape = Shape::of(rows);
+        let (top, named) = locate(rows, &shape, options).map_err(|row| {
+            input_error!(
+                "{path}, line {}: {} may be column names or a row of data; say which with --header or --no-header",
+                row.start.line + 1,
+                excerpt(&row.bytes)
+            )
+        })?;
+        let first = top + usize::from(named);
+        let mut header = if named {
+            name_columns(&rows[top], &rows[first..], &shape)
+        } else {
+            Header::unnamed(shape.width)
+        };
+        let line = rows[top].start.line + 1;
+        if top > 0 {
+            header.notes.push(format!("the table starts at line {line}; the text above it is skipped"));
+        }
+        if options.header.is_none() && rows[top].count(Class::Number) > 0 && named {
+            header.notes.push(format!("line {line} is read as column names; if it is data, use --no-header"));
+        }
+        if options.header.is_none()
+            && !named
+            && rows[top].count(Class::Number) > 1
+            && counts_from(0, rows[top].cells())
+        {
+            header
+                .notes
+                .push(format!("line {line} is read as data; if it numbers the columns, use --header"));
+        }
+        header.notes.iter_mut().for_each(|note| *note = format!("{path}: {note}"));
+        let notation = match options.decimal {
+            Some(decimal) => Notation { decimal, stated: true },
+            None => sample.notation(text, first)?,
+        };
+
+        Ok(Self {
+            delimiter: sample.delimiter,
+            notation,
+            header,
+            width_line: line,
+            data: if named { rows[top].end } else { rows[top].start },
+            longest_record: rows.iter().map(|row| row.bytes.len() as u64).max().unwrap_or(0),
+        })
+    }
+}
+
+/// What the rows of data look like.
+struct Shape {
+    /// The first row that looks like data, if any does.
+    first: Option<usize>,
+    width: usize,
+    /// Whether each column has a value in any row.
+    filled: Vec<bool>,
+}
+
+impl Shape {
+    fn of(rows: &[Row]) -> Self {
+        let most = rows.iter().map(|row| row.count(Class::Number)).max().unwrap_or(0);
+        let is_data = |row: &&Row| {
+            let numbers = row.count(Class::Number);
+            let numeric = row.count(Class::Text) == 0 || 2 * numbers >= most;
+            numbers > 0 && numeric && !is_comment(row)
+        };
+        let first = rows.iter().position(|row| is_data(&row));
+        let body = &rows[first.unwrap_or(rows.len() - 1)..];
+        let mut tally = HashMap::new();
+        body.iter().for_each(|row| *tally.entry(row.classes.len()).or_insert(0_usize) += 1);
+        let cells = body.iter().rev().map(|row| row.classes.len()).max_by_key(|len| tally[len]).unwrap_or(0);
+        let mut filled = vec![false; cells];
+        for row in body.iter().filter(|row| row.classes.len() == cells) {
+            filled.iter_mut().zip(&row.classes).for_each(|(filled, &class)| *filled |= class != Class::Empty);
+        }
+        Self { first, width: filled.iter().rposition(|&filled| filled).map_or(1, |last| last + 1), filled }
+    }
+
+    /// Whether a row names every column that has values. An index, which comes first, needs no name.
+    fn is_named_by(&self, row: &Row) -> bool {
+        let mut needed = (0..self.filled.len()).filter(|&column| self.filled[column]).skip(1);
+        needed.all(|column| row.classes.get(column).is_some_and(|&class| class != Class::Empty))
+    }
+}
+
+fn is_comment(row: &Row) -> bool {
+    row.bytes.starts_with(b"# ") || row.bytes.starts_with(b"##") || row.bytes.starts_with(b"```")
+}
+
+/// The table's first row and whether it holds names, or the row that could be either.
+///
+/// Every row below that one is parsed as data, so that a doubtful row is an error and is never dropped.
+fn locate<'a>(
+    rows: &'a [Row],
+    shape: &Shape,
+    options: &TextOptions,
+) -> std::result::Result<(usize, bool), &'a Row> {
+    let uncommented = rows.iter().position(|row| !is_comment(row)).unwrap_or(0);
+    match options.header {
+        Some(false) => return Ok((uncommented, false)),
+        Some(true) if options.skip_lines > 0 => return Ok((0, true)),
+        _ => {}
+    }
+    let above = &rows[..shape.first.unwrap_or(rows.len())];
+    let is_void = |row: &Row| row.count(Class::Text) == 0 && row.count(Class::Missing) > 0;
+    let full = above.iter().position(|row| !is_comment(row) && !is_void(row) && shape.is_named_by(row));
+    let Some(first) = shape.first else {
+        // In a single column of text labels, a name is the one that does not come again.
+        let top = full.unwrap_or(uncommented);
+        let repeated = shape.width == 1 && rows[top + 1..].iter().any(|row| row.bytes == rows[top].bytes);
+        return Ok((top, options.header.unwrap_or(!repeated)));
+    };
+    if let Some(top) = full {
+        return Ok((top, true));
+    }
+    // With no names above it, whatever holds a number or a missing value is data rather than a title.
+    let damaged =
+        above.iter().position(|row| !is_comment(row) && (is_void(row) || row.count(Class::Number) > 0));
+    let verdict = holds_names(&rows[first], &rows[first + 1..]);
+    if verdict == Some(true) {
+        return Ok((first, true));
+    }
+    let partial = above.last().is_some_and(|row| match is_comment(row) {
+        true => comment_names(row).len() == shape.width,
+        false => {
+            row.count(Class::Number) == 0
+                && !is_void(row)
+                && (row.count(Class::Text) > 1 || lacks_index_name(row, &rows[first..], shape))
+        }
+    });
+    match (partial, verdict, options.header) {
+        (true, ..) => Ok((first - 1, true)),
+        (_, _, Some(true)) => Ok((first, true)),
+        (_, None, _) => Err(&rows[first]),
+        _ => Ok((damaged.unwrap_or(first), false)),
+    }
+}
+
+/// Whether a row with numbers in it names the columns, as wavelengths, years or pandas' 0, 1, 2, … do.
+fn holds_names(row: &Row, below: &[Row]) -> Option<bool> {
+    let numbers: Vec<f64> = row
+        .numbers()
+        .filter_map(|cell| Notation::POINT.parse(&cell).or(Notation::COMMA.parse(&cell)))
+        .collect();
+    let mut numeric_below = vec![below.is_empty(); row.classes.len()];
+    for other in below {
+        numeric_below
+            .iter_mut()
+            .zip(&other.classes)
+            .for_each(|(seen, &class)| *seen |= class == Class::Number);
+    }
+    let words = row
+        .classes
+        .iter()
+        .zip(&numeric_below)
+        .filter(|&(&class, &numeric)| class == Class::Text && numeric)
+        .count();
+    if words > 0 {
+        let ordered =
+            numbers.len() >= 4 && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a > b));
+        return (ordered || words > numbers.len() || counts_from(0, row.numbers())).then_some(true);
+    }
+    let has_fractions =
+        || below.iter().flat_map(Row::numbers).any(|cell| !cell.iter().all(u8::is_ascii_digit));
+    let indexed =
+        row.classes[0] == Class::Empty && below.first().is_some_and(|next| next.classes[0] != Class::Empty);
+    let range = counts_from(0, row.numbers()) && (indexed || (numbers.len() >= 3 && has_fractions()));
+    Some(range)
+}
+
+fn counts_from(start: usize, cells: impl Iterator<Item = impl AsRef<[u8]>>) -> bool {
+    cells.zip(start..).all(|(cell, expected)| cell.as_ref() == expected.to_string().as_bytes())
+}
+
+/// Whether the header is one name short because the first column holds row names, as R's `write.table` has it.
+fn lacks_index_name(header: &Row, body: &[Row], shape: &Shape) -> bool {
+    let quoted_alone = |row: &Row| {
+        row.bytes.starts_with(b"\"")
+            && row.cells().count() * 2 > row.bytes.iter().filter(|&&byte| byte == b'"').count()
+    };
+    header.classes.len() + 1 == shape.width
+        && body.iter().all(|row| row.classes.len() == shape.width)
+        && (body.iter().all(|row| row.classes[0] == Class::Text || quoted_alone(row))
+            || (body.len() > 2 && counts_from(1, body.iter().filter_map(|row| row.cells().next()))))
+}
+
+fn names_in(row: &Row) -> Vec<String> {
+    row.cells().take(row.width()).map(|cell| unguard_name(decode(&cell).trim()).to_owned()).collect()
+}
+
+/// The names in a comment such as `# a,b,c`, which is how NumPy's `savetxt` writes a header.
+fn comment_names(row: &Row) -> Vec<String> {
+    let mut names = names_in(row);
+    match names.first().map(|first| first.trim_start_matches('#').trim_start().to_owned()) {
+        Some(first) if !first.is_empty() => names[0] = first,
+        Some(_) => drop(names.remove(0)),
+        None => {}
+    }
+    names
+}
+
+fn name_columns(row: &Row, body: &[Row], shape: &Shape) -> Header {
+    let mut names = if is_comment(row) { comment_names(row) } else { names_in(row) };
+    if lacks_index_name(row, body, shape) {
+        names.insert(0, String::new());
+    }
+    // An empty name at the end still has a column under it, if that has values.
+    if row.classes.len() >= shape.width && names.len() < shape.width {
+        names.resize(shape.width, String::new());
+    }
+    let mut header = Header::unnamed(names.len());
+    let is_filled = |column: usize| !body.is_empty() && shape.filled.get(column) == Some(&true);
+    for (column, name) in names.iter_mut().enumerate() {
+        let is_index = name.starts_with("Unnamed: 0") || (column == 0 && name.is_empty());
+        if is_index || (name.is_empty() && !is_filled(column)) {
+            header.spare.push(column);
+        }
+        if is_index && is_filled(column) {
+            header.notes.push(format!("column {} has no name, so it is left out as an index", column + 1));
+        }
+        if name.is_empty() {
+            *name = default_name(column);
+        }
+    }
+    let renamed = make_distinct(&mut names);
+    if !renamed.is_empty() {
+        header.notes.push(format!("columns with a repeated name are now {}", some_names(renamed)));
+    }
+    if std::str::from_utf8(&row.bytes).is_err() {
+        header.notes.push("the column names are not UTF-8, so they are read as Windows-1252".into());
+    }
+    Header { names: Some(names), ..header }
+}
+
+/// Renames a second `a` to `a.1`, as R and pandas do, and returns the new names.
+fn make_distinct(names: &mut [String]) -> Vec<String> {
+    let mut taken: HashSet<String> = names.iter().cloned().collect();
+    if taken.len() == names.len() {
+        return Vec::new();
+    }
+    let (mut repeats, mut renamed) = (HashMap::new(), Vec::new());
+    for name in names {
+        let suffix = repeats.entry(name.clone()).and_modify(|suffix| *suffix += 1).or_insert(0_usize);
+        if *suffix > 0 {
+            while !taken.insert(format!("{name}.{suffix}")) {
+                *suffix += 1;
+            }
+            *name = format!("{name}.{suffix}");
+            renamed.push(name.clone());
+        }
+    }
+    renamed
+}

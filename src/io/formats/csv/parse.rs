@@ -1,0 +1,227 @@
+//! Turns a record into numbers, or says exactly why it cannot.
+
+use std::path::Path;
+
+use super::head::Head;
+use super::number::{Decimal, is_missing};
+use super::records::Cells;
+use crate::error::{Error, Result, input_error, require};
+use crate::io::formats::levels::level_key;
+use crate::io::formats::selection::{Gaps, Kind, Selection};
+use crate::io::text::{comparable, decode, excerpt, printable};
+
+/// A record of data.
+pub(super) struct Line<'a> {
+    pub bytes: &'a [u8],
+    /// Its row of the table, from 0.
+    pub row: usize,
+    /// The line of the file on which it starts, from 1.
+    pub number: u64,
+}
+
+/// Where a column's cells go.
+#[derive(Clone, Copy)]
+enum Destination {
+    Unused,
+    Predictor(usize),
+    Factor(usize),
+    Vector(usize, Kind),
+}
+
+pub(super) struct RowParser<'a> {
+    path: &'a Path,
+    head: &'a Head,
+    /// The rows of the whole table.
+    rows: usize,
+    destinations: Vec<Destination>,
+    gaps: Gaps,
+    offers_factors: bool,
+}
+
+impl<'a> RowParser<'a> {
+    pub fn new(path: &'a Path, head: &'a Head, rows: usize, selection: &Selection) -> Self {
+        let mut destinations = vec![Destination::Unused; head.header.width];
+        for (at, &column) in selection.predictors.iter().enumerate() {
+            destinations[column] = Destination::Predictor(at);
+        }
+        for (at, &(column, kind)) in selection.vectors.iter().enumerate() {
+            destinations[column] = Destination::Vector(at, kind);
+        }
+        for &at in &selection.factors {
+            destinations[selection.predictors[at]] = Destination::Factor(at);
+        }
+        Self {
+            path,
+            head,
+            rows,
+            destinations,
+            gaps: selection.gaps,
+            offers_factors: selection.offers_factors,
+        }
+    }
+
+    pub fn parse(&self, line: &Line, x: &mut [f64], vectors: &mut [f64]) -> Result<()> {
+        let head = self.head;
+        if line.row + 1 == self.rows {
+            self.refuse_totals(line)?;
+        }
+        let has_points = head.notation.decimal == Decimal::Point;
+        let mut cells = Cells::new(line.bytes, head.delimiter);
+        for (column, &destination) in self.destinations.iter().enumerate() {
+            match destination {
+                Destination::Predictor(at) => {
+                    x[at] = match if has_points { cells.bare_number() } else { None } {
+                        Some(value) => value,
+                        None => self.next_value(&mut cells, line, column, Kind::Predictor)?,
+                    };
+                }
+                Destination::Factor(at) => x[at] = self.next_level(&mut cells, line, column)?,
+                Destination::Vector(at, kind) => {
+                    vectors[at] = self.next_value(&mut cells, line, column, kind)?
+                }
+                Destination::Unused if cells.next().is_some() => {}
+                Destination::Unused => return self.check_width(line),
+            }
+        }
+        if cells.all(|cell| cell.is_empty()) { Ok(()) } else { self.check_width(line) }
+    }
+
+    fn next_value(&self, cells: &mut Cells, line: &Line, column: usize, kind: Kind) -> Result<f64> {
+        let cell = cells.next();
+        let value = cell.as_deref().and_then(|cell| match (self.head.notation.parse(cell), kind) {
+            (Some(value), _) => kind.admit(value).ok(),
+            (None, Kind::Optional) => Some(f64::NAN),
+            (None, Kind::Label) if !is_missing(cell) => Some(level_key(decode(cell).trim())),
+            (None, Kind::TypedLabel) if !is_missing(cell) => {
+                Some(level_key(comparable(&decode(cell)).trim().trim_end_matches('.')))
+            }
+            (None, _) => None,
+        });
+        value.map_or_else(|| self.gap_or_error(line, column, cell.as_deref(), kind), Ok)
+    }
+
+    fn next_level(&self, cells: &mut Cells, line: &Line, column: usize) -> Result<f64> {
+        let cell = cells.next();
+        match cell.as_deref().and_then(|cell| self.head.notation.level(cell)) {
+            Some(level) => Ok(level_key(&level)),
+            None => self.gap_or_error(line, column, cell.as_deref(), Kind::Predictor),
+        }
+    }
+
+    fn gap_or_error(&self, line: &Line, column: usize, cell: Option<&[u8]>, kind: Kind) -> Result<f64> {
+        if self.gaps == Gaps::Kept && cell.is_some_and(is_missing) {
+            return Ok(f64::NAN);
+        }
+        // A cell out of place is better explained by the length of its row.
+        self.check_width(line)?;
+        Err(self.bad_cell(line, column, cell.unwrap_or_default(), kind))
+    }
+
+    /// A spreadsheet's last row would pass for data if its caption is in a column that is left out.
+    fn refuse_totals(&self, line: &Line) -> Result<()> {
+        const CAPTIONS: [&str; 7] = ["total", "totals", "grand total", "subtotal", "sum", "mean", "average"];
+        let mut cells = Cells::new(line.bytes, self.head.delimiter).enumerate();
+        let (column, caption) = cells.find(|(_, cell)| !cell.is_empty()).unwrap_or_default();
+        // The last two are ordinary levels of a factor.
+        let captions = if matches!(self.destinations.get(column), Some(Destination::Factor(_))) {
+            &CAPTIONS[..5]
+        } else {
+            &CAPTIONS
+        };
+        require!(
+            matches!(self.destinations[..], [_])
+                || !captions.contains(&comparable(&decode(&caption)).trim_end_matches(':')),
+            "{}: the last row is captioned {}, so it seems to sum up the others; remove it, or change the caption",
+            self.place(line),
+            excerpt(&caption)
+        );
+        Ok(())
+    }
+
+    /// A row may end in more empty cells than the header, as spreadsheets pad them, but in nothing else.
+    #[cold]
+    fn check_width(&self, line: &Line) -> Result<()> {
+        let (head, width) = (self.head, self.destinations.len());
+        let cells = || Cells::new(line.bytes, head.delimiter);
+        let count = cells().count();
+        if count >= width && cells().skip(width).all(|cell| cell.is_empty()) {
+            return Ok(());
+        }
+        let expected = match head.header.names {
+            Some(_) => format!("the header on line {} has {width}", head.width_line),
+            None => format!("most rows have {width}"),
+        };
+        let hint = match line.row {
+            0 if head.delimiter == b',' && count > width && width == 1 => {
+                "; for decimal commas, use --decimal comma"
+            }
+            0 => "; if the table starts lower or is split otherwise, use --skip-lines or --delimiter",
+            _ => "",
+        };
+        let fields = if count == 1 { "field" } else { "fields" };
+        Err(input_error!(
+            "{}: the row {} has {count} {fields}, but {expected}{hint}",
+            self.place(line),
+            excerpt(line.bytes)
+        ))
+    }
+
+    #[cold]
+    pub(super) fn bad_cell(&self, line: &Line, column: usize, cell: &[u8], kind: Kind) -> Error {
+        let (head, shown) = (self.head, excerpt(cell));
+        let notation = head.notation;
+        let ignore = match kind {
+            Kind::Predictor => {
+                format!(", or leave the column out with --ignore {}", shell_word(&head.header.name(column)))
+            }
+            _ => String::new(),
+        };
+        let is_wordy = || Cells::new(line.bytes, head.delimiter).all(|cell| notation.parse(&cell).is_none());
+        let remove = if self.gaps == Gaps::Droppable {
+            ", drop such rows with --drop-missing"
+        } else {
+            " or remove the row"
+        };
+        let cause = if cell.is_empty() {
+            format!("the value is missing; fill it in{remove}{ignore}")
+        } else if is_missing(cell) {
+            format!("the value is missing ({shown}); fill it in{remove}{ignore}")
+        } else if let Some(Err(flaw)) = notation.parse(cell).map(|value| kind.admit(value)) {
+            format!("{shown} {flaw}")
+        } else if notation.as_stated().parse(cell).or(notation.opposite().parse(cell)).is_some() {
+            let mark = if notation.decimal == Decimal::Point { "point" } else { "comma" };
+            format!(
+                "{shown} is not a plain number with a decimal {mark}; use one mark throughout, \
+                 and name it with --decimal point or --decimal comma"
+            )
+        } else if line.row == 0 && self.destinations.len() > 1 && is_wordy() {
+            format!(
+                "{shown} is not a number, nor is any cell of its row; remove a row of units, \
+                 or use --skip-lines {} if this row is the header",
+                line.number - 1
+            )
+        } else if kind == Kind::Number && self.destinations.len() > 1 {
+            format!(
+                "{shown} is not a number; correct it, or name the response with --response \
+                 and leave this column out with --ignore {}",
+                shell_word(&head.header.name(column))
+            )
+        } else if kind == Kind::Predictor && self.offers_factors {
+            let name = shell_word(&head.header.name(column));
+            format!("{shown} is not a number; correct it, make indicators with --categorical {name}{ignore}")
+        } else {
+            format!("{shown} is not a number; correct it{ignore}")
+        };
+        input_error!("{}, {}: {cause}", self.place(line), head.header.describe(column))
+    }
+
+    fn place(&self, line: &Line) -> String {
+        format!("{}, line {}", self.path.display(), line.number)
+    }
+}
+
+/// A name as it must be typed after a flag.
+fn shell_word(name: &str) -> String {
+    let is_plain = name.chars().all(|c| c.is_alphanumeric() || "_.-".contains(c));
+    if is_plain { name.into() } else { format!("'{}'", printable(name).replace('\'', r"'\''")) }
+}

@@ -1,0 +1,119 @@
+//! The columns of a table: their names, and how a user refers to one.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, input_error};
+use crate::io::text::{comparable, printable};
+
+const LABEL_NAME: &str = "label";
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Header {
+    pub width: usize,
+    /// Distinct names, if the file has any.
+    pub names: Option<Vec<String>>,
+    /// The columns that hold no data, such as an unnamed index, ascending.
+    pub spare: Vec<usize>,
+    /// Whether the last column is LIBSVM's label, which is never a predictor.
+    pub labelled: bool,
+    /// What the reader assumed about the file that the user may want to overrule.
+    pub notes: Vec<String>,
+}
+
+impl Header {
+    pub fn unnamed(width: usize) -> Self {
+        Self { width, ..Self::default() }
+    }
+
+    pub fn label(&self) -> Option<usize> {
+        self.labelled.then(|| self.width - 1)
+    }
+
+    pub fn name(&self, column: usize) -> Cow<'_, str> {
+        if Some(column) == self.label() {
+            return LABEL_NAME.into();
+        }
+        self.names.as_ref().map_or_else(|| default_name(column).into(), |names| names[column].as_str().into())
+    }
+
+    /// A column as a message shows it, counted from 1.
+    pub fn describe(&self, column: usize) -> String {
+        match &self.names {
+            Some(names) => format!("column {} ({})", column + 1, printable(&names[column])),
+            None if Some(column) == self.label() => "the label".into(),
+            None => format!("column {}", column + 1),
+        }
+    }
+
+    pub fn data_columns(&self) -> Vec<usize> {
+        (0..self.width).filter(|column| self.spare.binary_search(column).is_err()).collect()
+    }
+
+    /// Finds columns by name: exactly, or in another letter case where only one column matches.
+    pub fn finder(&self) -> impl Fn(&str) -> Option<usize> {
+        let mut exact = HashMap::new();
+        let mut folded = HashMap::new();
+        for (column, name) in self.names.iter().flatten().enumerate() {
+            exact.insert(name.as_str(), column);
+            folded.entry(comparable(name)).and_modify(|only| *only = None).or_insert(Some(column));
+        }
+        move |name: &str| {
+            let name = name.trim();
+            if self.names.is_none() {
+                if name.eq_ignore_ascii_case(LABEL_NAME) {
+                    return self.label();
+                }
+                return self.numbered(name.strip_prefix(['x', 'X'])?);
+            }
+            exact.get(name).copied().or_else(|| *folded.get(&comparable(name))?)
+        }
+    }
+
+    /// The column with this number, counted from 1.
+    pub fn numbered(&self, number: &str) -> Option<usize> {
+        let end = self.label().unwrap_or(self.width);
+        number.trim().parse::<usize>().ok()?.checked_sub(1).filter(|&column| column < end)
+    }
+
+    pub fn no_such_column(&self, lead_in: &str, path: &Path) -> Error {
+        let path = path.display();
+        let names = self.data_columns().into_iter().map(|column| self.name(column));
+        input_error!("{lead_in}{path} has no such column; its columns are {}", some_names(names))
+    }
+}
+
+pub(crate) fn default_name(column: usize) -> String {
+    format!("x{}", column + 1)
+}
+
+/// The first few names, for a message.
+pub(crate) fn some_names(names: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut names = names.into_iter();
+    let shown: Vec<String> = names.by_ref().take(12).map(|name| printable(name.as_ref())).collect();
+    match names.count() {
+        0 => shown.join(", "),
+        more => format!("{} and {more} more", shown.join(", ")),
+    }
+}
+
+/// Spreadsheets run a cell that starts with one of these as a formula.
+const FORMULA_STARTS: [char; 6] = ['=', '+', '-', '@', '\t', '\r'];
+
+/// A name as it is written to CSV: behind an apostrophe, if a spreadsheet would run it.
+pub(crate) fn guard_name(name: &str) -> Cow<'_, str> {
+    if name.trim_start_matches('\'').starts_with(FORMULA_STARTS) {
+        format!("'{name}").into()
+    } else {
+        name.into()
+    }
+}
+
+/// The inverse of [`guard_name`].
+pub(super) fn unguard_name(name: &str) -> &str {
+    let guarded = name.trim_start_matches('\'').starts_with(FORMULA_STARTS);
+    if guarded { name.strip_prefix('\'').unwrap_or(name) } else { name }
+}

@@ -1,0 +1,244 @@
+//! Reads a block of a .npy file straight into its array, in the file's own order.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ShapeBuilder};
+use num_complex::Complex64;
+
+use super::preamble::Preamble;
+use crate::error::{Result, input_error, require};
+use crate::io::formats::format::Format;
+use crate::io::formats::header::Header;
+use crate::io::formats::levels::{Sightings, level_key, record_sighting};
+use crate::io::formats::limits::zeroed;
+use crate::io::formats::readers::map_tasks;
+use crate::io::formats::selection::{Block, Gaps, Kind, Selection};
+use crate::io::formats::table::Table;
+use crate::io::text::{Source, number_text};
+
+/// The values that one task reads and then checks while they are in the cache.
+const TASK_VALUES: usize = 1 << 16;
+/// Reading through a gap this short costs less than a system call to skip it.
+const SHORT_GAP_BYTES: usize = 2048;
+const WINDOW_BYTES: usize = 1 << 17;
+
+pub(crate) struct Npy {
+    source: Source,
+    preamble: Preamble,
+    header: Header,
+}
+
+impl Npy {
+    pub fn open(source: Source) -> Result<Self> {
+        Self::of(source, false)
+    }
+
+    /// A file that may be complex, for [`read_entries`](Self::read_entries).
+    pub fn open_with_complex(source: Source) -> Result<Self> {
+        Self::of(source, true)
+    }
+
+    fn of(source: Source, allow_complex: bool) -> Result<Self> {
+        let preamble = Preamble::read(&source, allow_complex)?;
+        Ok(Self { header: Header::unnamed(preamble.columns), source, preamble })
+    }
+
+    fn place(&self, row: usize, column: usize) -> String {
+        format!("{}, row {}, column {} (counted from 1)", self.source.path().display(), row + 1, column + 1)
+    }
+
+    pub fn is_complex(&self) -> bool {
+        self.preamble.complex
+    }
+
+    /// The rows and columns of elements that make up one value.
+    fn value_shape(&self) -> (usize, usize) {
+        let parts = 1 + usize::from(self.is_complex());
+        if self.preamble.fortran_order { (parts, 1) } else { (1, parts) }
+    }
+
+    pub fn shape(&self) -> (usize, usize) {
+        let (height, width) = self.value_shape();
+        (self.preamble.rows / height, self.preamble.columns / width)
+    }
+
+    /// Passes on each value of these rows, with its row and column.
+    pub fn read_entries(
+        &self,
+        rows: Range<usize>,
+        cores: usize,
+        mut take: impl FnMut(usize, usize, Complex64),
+    ) -> Result<()> {
+        let ((height, width), columns) = (self.value_shape(), Vec::from_iter(0..self.preamble.columns));
+        let (block, _) = self.read_matrix(&(rows.start * height..rows.end * height), &columns, cores)?;
+        for (i, row) in rows.enumerate() {
+            for column in 0..columns.len() / width {
+                let (top, left) = (i * height, column * width);
+                let im = if self.is_complex() { block[[top + height - 1, left + width - 1]] } else { 0.0 };
+                let value = Complex64::new(block[[top, left]], im);
+                require!(value.is_finite(), "{}: the value is not a finite number", self.place(row, column));
+                take(row, column, value);
+            }
+        }
+        Ok(())
+    }
+
+    /// The values, and whether all are finite.
+    fn read_matrix(
+        &self,
+        rows: &Range<usize>,
+        columns: &[usize],
+        cores: usize,
+    ) -> Result<(Array2<f64>, bool)> {
+        let Preamble { fortran_order, .. } = self.preamble;
+        let shape = (rows.len(), columns.len());
+        let (rows, columns) =
+            (Axis::of_range(rows, self.rows()), Axis::of_indices(columns, self.header.width));
+        let (lines, cells) = if fortran_order { (columns, rows) } else { (rows, columns) };
+        let mut values = zeroed(shape.0, shape.1)?;
+        let finite =
+            map_tasks(cores, values.chunks_mut(TASK_VALUES).enumerate().collect(), |(task, part)| {
+                self.fill(part, task * TASK_VALUES, &lines, &cells)?;
+                Ok(part.iter().fold(true, |finite, value| finite & value.is_finite()))
+            });
+        let finite = finite.into_iter().collect::<Result<Vec<bool>>>()?.into_iter().all(|finite| finite);
+        Ok((
+            Array2::from_shape_vec(shape.set_f(fortran_order), values).expect("allocated for this shape"),
+            finite,
+        ))
+    }
+
+    /// Reads the chosen cells of the chosen lines, from the one at `first`. A line is contiguous in the file.
+    fn fill(&self, mut values: &mut [f64], mut first: usize, lines: &Axis, cells: &Axis) -> Result<()> {
+        let element = self.preamble.element;
+        let dense =
+            cells.extent.saturating_sub(cells.len) * element.size() <= SHORT_GAP_BYTES * cells.runs.len();
+        let (mut window, mut window_start) = (Vec::new(), 0);
+        while !values.is_empty() {
+            let (line, cell) = (lines.run_from(first / cells.len), cells.run_from(first % cells.len));
+            let contiguous = if cell.end == cells.extent && cells.is_whole() {
+                line.len() * cells.extent - cell.start
+            } else {
+                cell.len()
+            };
+            let part = values.split_off_mut(..contiguous.min(values.len())).expect("within the length");
+            let offset =
+                self.preamble.len + ((line.start * cells.extent + cell.start) * element.size()) as u64;
+            let len = part.len() * element.size();
+            first += part.len();
+            if element.is_native() && (!dense || len >= WINDOW_BYTES / 4) {
+                self.source.read_exact_at(bytemuck::cast_slice_mut(part), offset)?;
+                continue;
+            }
+            if offset < window_start || offset + len as u64 > window_start + window.len() as u64 {
+                let ahead = if dense { WINDOW_BYTES.min((self.source.len() - offset) as usize) } else { 0 };
+                window.resize(len.max(ahead), 0);
+                window_start = offset;
+                self.source.read_exact_at(&mut window, offset)?;
+            }
+            element.convert(&window[(offset - window_start) as usize..][..len], part);
+        }
+        Ok(())
+    }
+}
+
+impl Table for Npy {
+    fn format(&self) -> Format {
+        Format::Npy
+    }
+
+    fn header(&self) -> &Header {
+        &self.header
+    }
+
+    fn rows(&self) -> usize {
+        self.preamble.rows
+    }
+
+    fn read(&self, rows: Range<usize>, selection: &Selection, cores: usize) -> Result<Block> {
+        let (mut x, finite) = self.read_matrix(&rows, &selection.predictors, cores)?;
+        let is_gap = |value: f64| value.is_nan() && selection.gaps == Gaps::Kept;
+        let mut flaws = Vec::new();
+        if !finite
+            && let Some(((row, at), &value)) =
+                x.indexed_iter().find(|&(_, &value)| !value.is_finite() && !is_gap(value))
+        {
+            flaws.extend(
+                Kind::Predictor.admit(value).err().map(|flaw| (row, selection.predictors[at], value, flaw)),
+            );
+        }
+        let columns: Vec<usize> = selection.vectors.iter().map(|&(column, _)| column).collect();
+        let (stored, _) = self.read_matrix(&rows, &columns, cores)?;
+        let mut vectors = Vec::new();
+        for (values, &(column, kind)) in stored.columns().into_iter().zip(&selection.vectors) {
+            let admit = |(row, &value)| match is_gap(value) {
+                true => Ok(value),
+                false => kind.admit(value).map_err(|flaw| (row, column, value, flaw)),
+            };
+            match values.iter().enumerate().map(admit).collect() {
+                Ok(vector) => vectors.push(vector),
+                Err(flaw) => flaws.push(flaw),
+            }
+        }
+        if let Some((row, column, value, flaw)) =
+            flaws.into_iter().min_by_key(|&(row, column, ..)| (row, column))
+        {
+            let is_droppable = value.is_nan() && selection.gaps == Gaps::Droppable;
+            let hint = if is_droppable { "; leave out such rows with --drop-missing" } else { "" };
+            return Err(input_error!("{}: {value} {flaw}{hint}", self.place(rows.start + row, column)));
+        }
+        for &at in &selection.factors {
+            x.column_mut(at)
+                .mapv_inplace(|value| if value.is_nan() { value } else { level_key(&number_text(value)) });
+        }
+        Ok(Block { x, vectors })
+    }
+
+    fn levels(&self, rows: Range<usize>, columns: &[usize]) -> Result<Vec<Sightings>> {
+        let of_column = |&column: &usize| {
+            let mut sightings = Sightings::new();
+            for (row, &value) in rows.clone().zip(&self.read_matrix(&rows, &[column], 1)?.0) {
+                record_sighting(&mut sightings, number_text(value), || self.place(row, column));
+            }
+            Ok(sightings)
+        };
+        columns.iter().map(of_column).collect()
+    }
+
+    fn seeks_columns(&self) -> bool {
+        true
+    }
+}
+
+/// The chosen indices along one axis, as runs of consecutive ones.
+struct Axis {
+    /// Each run, after the number of indices before it.
+    runs: Vec<(usize, Range<usize>)>,
+    len: usize,
+    extent: usize,
+}
+
+impl Axis {
+    fn of_range(range: &Range<usize>, extent: usize) -> Self {
+        Self { runs: vec![(0, range.clone())], len: range.len(), extent }
+    }
+
+    fn of_indices(indices: &[usize], extent: usize) -> Self {
+        let mut axis = Self { runs: Vec::new(), len: 0, extent };
+        for run in indices.chunk_by(|a, b| a + 1 == *b) {
+            axis.runs.push((axis.len, run[0]..run[0] + run.len()));
+            axis.len += run.len();
+        }
+        axis
+    }
+
+    fn is_whole(&self) -> bool {
+        self.runs.len() == 1 && self.len == self.extent
+    }
+
+    /// The rest of the run that holds the chosen index number `at`.
+    fn run_from(&self, at: usize) -> Range<usize> {
+        let (before, run) = &self.runs[self.runs.partition_point(|(before, _)| *before <= at) - 1];
+        run.start + at - before..run.end
+    }
+}

@@ -1,0 +1,88 @@
+//! Which columns to read from a table, what they may hold, and the block that results.
+
+use ndarray::Array2;
+use sprs::CsMat;
+
+/// What the cells of a column may hold.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    /// A finite number of X.
+    Predictor,
+    /// Any other finite number.
+    Number,
+    /// A number or an infinity.
+    Bound,
+    /// A finite number that is not negative.
+    Weight,
+    /// A whole number, or text, which is read as a whole number that stands for it.
+    Label,
+    /// A label that people type row by row, so that `North`, `north` and `North.` are the same.
+    TypedLabel,
+    /// Anything. What is not a finite number is read as NaN.
+    Optional,
+}
+
+impl Kind {
+    /// The value to store for a number, or what is wrong with it.
+    pub(super) fn admit(self, value: f64) -> std::result::Result<f64, &'static str> {
+        match self {
+            Self::Optional if !value.is_finite() => Ok(f64::NAN),
+            Self::Bound if value.is_infinite() => Ok(value),
+            _ if !value.is_finite() => Err("is not a finite number"),
+            Self::Weight if value < 0.0 => Err("is negative, which a weight cannot be"),
+            Self::Label | Self::TypedLabel if value.fract() != 0.0 => {
+                Err("is not a label: those are whole numbers or text")
+            }
+            _ => Ok(value),
+        }
+    }
+}
+
+/// The columns to read, each at most once.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Selection {
+    pub predictors: Vec<usize>,
+    pub vectors: Vec<(usize, Kind)>,
+    /// The places among the predictors of those that are read as the keys of their levels, ascending.
+    pub factors: Vec<usize>,
+    pub gaps: Gaps,
+    /// Whether the user could make a predictor with text in it a factor.
+    pub offers_factors: bool,
+}
+
+impl Selection {
+    /// The factors' columns in the file.
+    pub fn factor_columns(&self) -> Vec<usize> {
+        self.factors.iter().map(|&at| self.predictors[at]).collect()
+    }
+}
+
+/// What becomes of a missing value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Gaps {
+    #[default]
+    Refused,
+    /// Refused, though `--drop-missing` would allow it.
+    Droppable,
+    /// Read as NaN.
+    Kept,
+}
+
+/// Some rows of a [`Selection`].
+pub(crate) struct Block<X = Array2<f64>> {
+    pub x: X,
+    pub vectors: Vec<Vec<f64>>,
+}
+
+impl Block {
+    pub(super) fn into_values(self) -> Block<Values> {
+        Block { x: Values::Dense(self.x), vectors: self.vectors }
+    }
+}
+
+/// A block of X, as dense or as sparse as its file.
+pub(crate) enum Values {
+    Dense(Array2<f64>),
+    /// Stored by columns.
+    Sparse(CsMat<f64>),
+}

@@ -1,0 +1,106 @@
+//! From the command line's DATA to each agent's [`Dataset`].
+
+use ndarray::Array1;
+
+use super::agreement::{column_shard_roles, common_roles, name_features};
+use super::cleaning::{Cleaning, read_cleaned};
+use super::division::Division;
+use super::input::Input;
+use super::layout::Layout;
+use super::roles::{DataSpec, Role};
+use super::shards::shard_path;
+use super::share::{Share, read_share};
+use crate::error::{Result, input_error, require};
+use crate::io::formats::{Values, default_name};
+use crate::network::Network;
+use crate::problem::{Dataset, Partition};
+
+pub(crate) struct Loaded {
+    pub dataset: Dataset,
+    pub fold_ids: Option<Vec<i64>>,
+    /// The names of the whole matrix's columns, on the leader.
+    pub features: Vec<String>,
+    pub layout: Layout,
+    /// What the readers assumed, on the leader.
+    pub notes: Vec<String>,
+}
+
+/// Reads this agent's block, and no more of the matrix. Collective.
+pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -> Result<Loaded> {
+    let by_columns = division.partition == Some(Partition::Columns);
+    let mut input = Input::open_divided(network, &spec.path, &spec.options, by_columns)?;
+    require!(
+        !input.is_shard || division.split.is_none(),
+        "--split does not apply to shards: each is one agent's block"
+    );
+    let column_shards = input.is_shard && by_columns;
+    let roles = if column_shards {
+        column_shard_roles(network, spec, &input)?
+    } else {
+        common_roles(network, spec, &input)?
+    };
+    require!(
+        !(spec.identity && column_shards),
+        "--identity has no columns to put in shards; leave out --partition columns"
+    );
+    let (predictors, mut features) = if spec.identity {
+        let length = input.row_blocks(network, None)?.total();
+        let names = if network.rank() == 0 { (0..length).map(default_name).collect() } else { Vec::new() };
+        (length, names)
+    } else {
+        name_features(network, &input, &roles, column_shards)?
+    };
+    let (Share { partition, own, x, mut vectors }, mut cleaning) = if spec.needs_cleaning() {
+        read_cleaned(network, spec, &mut input, &roles, predictors, division)?
+    } else {
+        (read_share(network, spec, &mut input, &roles, predictors, division)?, Cleaning::default())
+    };
+    if partition == Partition::Columns {
+        check_same_everywhere(network, spec, &vectors)?;
+    }
+
+    let mut take =
+        |role| vectors.iter_mut().find(|(other, _)| *other == role).map(|(_, values)| std::mem::take(values));
+    let y = Array1::from(take(Role::Response).expect("training data have a response"));
+    let mut dataset = match (partition, x) {
+        _ if spec.identity => Dataset::identity(partition, own, predictors, y.to_vec()),
+        (Partition::Rows, Values::Dense(x)) => Dataset::rows(x, y),
+        (Partition::Rows, Values::Sparse(x)) => Dataset::sparse_rows(x, y),
+        (Partition::Columns, Values::Dense(x)) => Dataset::columns(x, y),
+        (Partition::Columns, Values::Sparse(x)) => Dataset::sparse_columns(x, y),
+    };
+    if let Some(weights) = take(Role::Weights) {
+        dataset = dataset.with_weights(weights.into());
+    }
+    let fold_ids = take(Role::FoldIds).map(|labels| labels.into_iter().map(|label| label as i64).collect());
+    let mut notes = input.notes(network, &spec.path);
+    if network.rank() == 0 {
+        notes.extend(cleaning.rename(&mut features, spec));
+    }
+    let joined = (column_shards || spec.identity).then_some(predictors);
+    let Cleaning { factors, dropped_rows } = cleaning;
+    let layout = Layout { factors, dropped_rows, ..Layout::of(input.table.as_ref(), &roles, joined) };
+    Ok(Loaded { dataset, fold_ids, features, layout, notes })
+}
+
+/// Under a column partition each agent holds whole vectors, which differ if shards order their rows differently.
+/// Collective.
+fn check_same_everywhere(network: &mut Network, spec: &DataSpec, vectors: &[(Role, Vec<f64>)]) -> Result<()> {
+    for (role, own) in vectors {
+        let mut leaders = own.clone();
+        network.broadcast_values(0, &mut leaders);
+        let (flag, rank) = (role.flag(), network.rank());
+        let same = own.iter().zip(&leaders).position(|(own, leaders)| own != leaders).map_or(Ok(()), |row| {
+            Err(input_error!(
+                "{}: in row {}, agent {rank} has {} for {flag} and agent 0 has {}; \
+                 column shards need the same rows in the same order",
+                shard_path(&spec.path, rank).display(),
+                row + 1,
+                own[row],
+                leaders[row]
+            ))
+        });
+        network.agree(same)?;
+    }
+    Ok(())
+}

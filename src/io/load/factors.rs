@@ -1,0 +1,64 @@
+//! Categorical columns. A reader stores each cell as the key of its level, and the keys then become indicators.
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::io::formats::{level_key, zeroed};
+
+/// A categorical column, which becomes an indicator for each of its levels.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Factor {
+    /// Its place among the file's predictors, from 0.
+    pub predictor: usize,
+    pub name: String,
+    pub levels: Vec<String>,
+}
+
+/// Orders levels in a way that does not depend on the rows: numbers by value, and then text.
+pub(super) fn sort_levels(levels: &mut Vec<String>) {
+    let value =
+        |level: &String| level.parse().ok().filter(|value: &f64| value.is_finite()).unwrap_or(f64::INFINITY);
+    levels.sort_unstable_by(|a, b| value(a).total_cmp(&value(b)).then_with(|| a.cmp(b)));
+    levels.dedup();
+}
+
+/// A column of X: a predictor of the file as it is, or the indicator of one of its levels.
+#[derive(Clone, Copy)]
+pub(super) struct Feature<'a> {
+    pub predictor: usize,
+    pub level: Option<&'a str>,
+}
+
+/// The columns of X for so many predictors. The factors are ascending, and their indicators take their places.
+pub(super) fn features(factors: &[Factor], predictors: usize) -> Vec<Feature<'_>> {
+    let (mut features, mut factors) = (Vec::new(), factors.iter().peekable());
+    for predictor in 0..predictors {
+        match factors.next_if(|factor| factor.predictor == predictor) {
+            Some(factor) => {
+                features.extend(factor.levels.iter().map(|level| Feature { predictor, level: Some(level) }))
+            }
+            None => features.push(Feature { predictor, level: None }),
+        }
+    }
+    features
+}
+
+/// These rows and features of a block that has a column for each predictor. A gap stays NaN.
+pub(super) fn encode(x: &Array2<f64>, rows: &[usize], features: &[Feature]) -> Result<Array2<f64>> {
+    let shape = (rows.len(), features.len());
+    let mut coded =
+        Array2::from_shape_vec(shape, zeroed(shape.0, shape.1)?).expect("allocated for this shape");
+    let keys: Vec<_> =
+        features.iter().map(|feature| (feature.predictor, feature.level.map(level_key))).collect();
+    for (&row, mut coded) in rows.iter().zip(coded.rows_mut()) {
+        for (coded, &(predictor, key)) in coded.iter_mut().zip(&keys) {
+            let value = x[[row, predictor]];
+            *coded = match key {
+                Some(key) if !value.is_nan() => f64::from(value == key),
+                _ => value,
+            };
+        }
+    }
+    Ok(coded)
+}

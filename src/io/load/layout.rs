@@ -1,0 +1,102 @@
+//! What a result remembers of its training file.
+
+use serde::{Deserialize, Serialize};
+
+use super::factors::{Factor, Feature, features};
+use super::roles::{Role, Roles};
+use crate::io::formats::Table;
+
+/// Where the predictors lay in the training file, by which new data without names are matched.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Layout {
+    /// Whether the file named its columns.
+    pub named: bool,
+    /// The response's column or file.
+    pub response: String,
+    /// The columns of the file, without an unnamed index.
+    pub width: usize,
+    /// Among those, from 0.
+    pub response_column: Option<usize>,
+    /// Those that are not predictors, ascending.
+    pub other_columns: Vec<usize>,
+    /// What the indices counted from, if the file was LIBSVM. Its label is then the last column.
+    #[serde(default)]
+    pub index_base: Option<usize>,
+    /// The categorical predictors, ascending.
+    #[serde(default)]
+    pub factors: Vec<Factor>,
+    /// The rows that were left out for a missing value.
+    #[serde(default)]
+    pub dropped_rows: usize,
+}
+
+impl Layout {
+    /// `joined` is the number of predictors in all column shards, which count as one file with the response last.
+    pub(super) fn of(table: &dyn Table, roles: &Roles, joined: Option<usize>) -> Self {
+        let (header, index_base) = (table.header(), table.index_base());
+        let named = header.names.is_some();
+        let response = roles.origin(Role::Response).map(|origin| origin.name(header)).unwrap_or_default();
+        let in_file = roles.column(Role::Response);
+        let columns = header.data_columns();
+        if let Some(predictors) = joined {
+            let response_column = in_file.map(|_| predictors);
+            let other_columns: Vec<usize> = response_column.into_iter().collect();
+            return Self {
+                named,
+                response,
+                width: predictors + other_columns.len(),
+                response_column,
+                other_columns,
+                index_base,
+                ..Self::default()
+            };
+        }
+        let is_other = |&at: &usize| roles.predictors.binary_search(&columns[at]).is_err();
+        Self {
+            named,
+            response,
+            width: columns.len(),
+            response_column: columns.iter().position(|&column| Some(column) == in_file),
+            other_columns: (0..columns.len()).filter(is_other).collect(),
+            index_base,
+            ..Self::default()
+        }
+    }
+
+    /// The file's predictors, among which a factor is one.
+    pub fn predictors(&self) -> usize {
+        self.width - self.other_columns.len()
+    }
+
+    /// The columns of X.
+    pub fn columns(&self) -> usize {
+        self.factors
+            .iter()
+            .fold(self.predictors(), |count, factor| count.saturating_add(factor.levels.len()) - 1)
+    }
+
+    /// Where each column of X comes from.
+    pub(super) fn coding(&self) -> Vec<Feature<'_>> {
+        features(&self.factors, self.predictors())
+    }
+
+    /// A label for each column of X, which a factor's indicators share.
+    pub fn group_labels(&self) -> Vec<usize> {
+        self.coding().iter().map(|feature| feature.predictor).collect()
+    }
+
+    /// The columns that held the predictors.
+    pub(super) fn predictor_columns(&self) -> Vec<usize> {
+        (0..self.width).filter(|at| self.other_columns.binary_search(at).is_err()).collect()
+    }
+
+    /// The features that a LIBSVM file for this model has, if its last ones are not all zero.
+    pub(super) fn libsvm_features(&self) -> usize {
+        match self.index_base {
+            Some(_) => {
+                self.width - usize::from(self.other_columns.last().is_some_and(|&at| at + 1 == self.width))
+            }
+            None => self.predictors(),
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! Which columns are predictors, and where the response, the weights and the folds come from.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::shards::{is_sharded, shard_path};
+use crate::error::{Result, input_error, require};
+use crate::io::formats::{Gaps, Header, Kind, ReadOptions, Selection};
+
+/// A vector with an entry for each row.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Role {
+    Weights,
+    FoldIds,
+    Response,
+}
+
+impl Role {
+    pub(super) fn flag(self) -> &'static str {
+        match self {
+            Self::Weights => "--weights",
+            Self::FoldIds => "--fold-ids",
+            Self::Response => "--response",
+        }
+    }
+
+    pub fn kind(self) -> Kind {
+        match self {
+            Self::Weights => Kind::Weight,
+            Self::FoldIds => Kind::TypedLabel,
+            Self::Response => Kind::Number,
+        }
+    }
+}
+
+/// The data as the command line names them.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DataSpec {
+    pub path: PathBuf,
+    pub options: ReadOptions,
+    /// A column or a file for each role that was given one.
+    pub vectors: Vec<(Role, String)>,
+    pub ignore: Vec<String>,
+    pub categorical: Vec<String>,
+    pub drop_missing: bool,
+    /// Whether X is the identity, so that the file has no predictors.
+    pub identity: bool,
+}
+
+impl DataSpec {
+    /// Whether there are rows to drop or factors to code.
+    pub fn needs_cleaning(&self) -> bool {
+        self.drop_missing || !self.categorical.is_empty()
+    }
+
+    pub fn gaps(&self) -> Gaps {
+        match (self.drop_missing, self.identity) {
+            (true, _) => Gaps::Kept,
+            (false, true) => Gaps::Refused,
+            (false, false) => Gaps::Droppable,
+        }
+    }
+
+    /// The paths that so many agents may read.
+    pub fn inputs(&self, agents: usize) -> impl Iterator<Item = PathBuf> {
+        let vectors = self.vectors.iter().map(|(_, given)| Path::new(given));
+        vectors.chain([self.path.as_path()]).flat_map(move |path| {
+            (0..if is_sharded(path) { agents } else { 1 }).map(move |rank| shard_path(path, rank))
+        })
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) enum Origin {
+    Column(usize),
+    File(PathBuf),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Roles {
+    pub predictors: Vec<usize>,
+    /// The places among the predictors of the categorical ones, ascending.
+    pub factors: Vec<usize>,
+    pub vectors: Vec<(Role, Origin)>,
+}
+
+impl Roles {
+    /// The roles as given, with every other column a predictor. In a shard, `--ignore` may name columns that only
+    /// other shards have.
+    pub fn given(spec: &DataSpec, header: &Header, path: &Path) -> Result<Self> {
+        let find = header.finder();
+        let mut taken: Vec<Option<&str>> = vec![None; header.width];
+        for name in spec.ignore.iter().filter(|name| !name.is_empty()) {
+            match find(name).or_else(|| header.numbered(name)) {
+                Some(column) => taken[column] = Some("--ignore"),
+                None if is_sharded(&spec.path) => {}
+                None => return Err(header.no_such_column(&format!("--ignore {name}: "), path)),
+            }
+        }
+        let mut vectors = Vec::new();
+        for (role, wanted) in &spec.vectors {
+            let (flag, file) = (role.flag(), Path::new(wanted));
+            let origin = match find(wanted).or_else(|| header.numbered(wanted)) {
+                Some(column) => {
+                    if let Some(other) = taken[column].replace(flag) {
+                        return Err(input_error!("{other} and {flag} both name {}", header.describe(column)));
+                    }
+                    Origin::Column(column)
+                }
+                None if is_sharded(file) || file.exists() => Origin::File(file.into()),
+                None => {
+                    return Err(header.no_such_column(&format!("{flag} {wanted}: no such file, and "), path));
+                }
+            };
+            vectors.push((*role, origin));
+        }
+        let mut predictors = header.data_columns();
+        predictors.retain(|&column| taken[column].is_none() && Some(column) != header.label());
+        Ok(Self { predictors, factors: Vec::new(), vectors })
+    }
+
+    /// As [`given`](Self::given), with LIBSVM's label or the last free column as the response unless another is named.
+    pub fn for_training(spec: &DataSpec, header: &Header, path: &Path) -> Result<Self> {
+        let mut roles = Self::given(spec, header, path)?;
+        if roles.origin(Role::Response).is_none() {
+            let is_ignored = |label| spec.ignore.iter().any(|name| header.finder()(name) == Some(label));
+            let is_used = |label| roles.vectors.iter().any(|(_, origin)| *origin == Origin::Column(label));
+            let label = header.label().filter(|&label| !is_ignored(label) && !is_used(label));
+            let last = if header.labelled { label } else { roles.predictors.pop() };
+            require!(last.is_some(), "{} has no column left for the response", path.display());
+            roles.vectors.extend(last.map(|column| (Role::Response, Origin::Column(column))));
+        }
+        let find = header.finder();
+        for name in &spec.categorical {
+            match find(name).or_else(|| header.numbered(name)) {
+                Some(column) => roles
+                    .factors
+                    .push(roles.predictors.binary_search(&column).map_err(|_| {
+                    input_error!(
+                        "--categorical {name}: {} is not a predictor; it is left out, or is the response, \
+                         the weights or the folds",
+                        header.describe(column)
+                    )
+                })?),
+                None if is_sharded(&spec.path) => {}
+                None => return Err(header.no_such_column(&format!("--categorical {name}: "), path)),
+            }
+        }
+        roles.factors.sort_unstable();
+        roles.factors.dedup();
+        if spec.identity {
+            roles.predictors.clear();
+        }
+        Ok(roles)
+    }
+
+    pub fn origin(&self, role: Role) -> Option<&Origin> {
+        self.vectors.iter().find(|(other, _)| *other == role).map(|(_, origin)| origin)
+    }
+
+    pub fn column(&self, role: Role) -> Option<usize> {
+        match self.origin(role)? {
+            Origin::Column(column) => Some(*column),
+            Origin::File(_) => None,
+        }
+    }
+
+    /// The predictors, and those vectors that are columns, in the order of [`vectors`](Self::vectors).
+    pub fn selection(&self) -> Selection {
+        let vectors = self.vectors.iter().filter_map(|&(role, _)| Some((self.column(role)?, role.kind())));
+        Selection {
+            predictors: self.predictors.clone(),
+            vectors: vectors.collect(),
+            factors: self.factors.clone(),
+            ..Selection::default()
+        }
+    }
+
+    /// The same roles in a file whose columns lie elsewhere.
+    pub fn moved(&self, to: &[Option<usize>]) -> Option<Self> {
+        let vectors = self.vectors.iter().map(|(role, origin)| match origin {
+            Origin::Column(column) => Some((*role, Origin::Column(to[*column]?))),
+            Origin::File(_) => Some((*role, origin.clone())),
+        });
+        let predictors = self.predictors.iter().map(|&column| to[column]);
+        Some(Self {
+            predictors: predictors.collect::<Option<_>>()?,
+            factors: self.factors.clone(),
+            vectors: vectors.collect::<Option<_>>()?,
+        })
+    }
+}
+
+impl Origin {
+    /// The column's name or the file's path.
+    pub fn name(&self, header: &Header) -> String {
+        match self {
+            Self::Column(column) => header.name(*column).into_owned(),
+            Self::File(path) => path.display().to_string(),
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Reads an agent's rows or columns of the predictors, and its part of each vector.
+
+use std::ops::Range;
+
+use super::division::Division;
+use super::input::Input;
+use super::redistribute::rows_to_columns;
+use super::roles::{DataSpec, Origin, Role, Roles};
+use super::vector::RowVector;
+use crate::error::{Result, require};
+use crate::io::formats::{Block, Blocks, Selection, Values, column_owners};
+use crate::network::Network;
+use crate::problem::Partition;
+
+/// An agent's part of the data.
+pub(super) struct Share {
+    pub partition: Partition,
+    /// Its rows or columns of a shared file.
+    pub own: Range<usize>,
+    pub x: Values,
+    pub vectors: Vec<(Role, Vec<f64>)>,
+}
+
+/// Divides a table that has so many `columns` of predictors, and reads this agent's part. Collective.
+pub(super) fn read_share(
+    network: &mut Network,
+    spec: &DataSpec,
+    input: &mut Input,
+    roles: &Roles,
+    columns: usize,
+    division: Division,
+) -> Result<Share> {
+    let partition = match division.partition {
+        None if input.is_shard => Partition::Rows,
+        _ => division.partition_for(input.table.rows(), columns),
+    };
+    let rows = match partition {
+        Partition::Rows => input.row_blocks(network, division.split)?,
+        Partition::Columns => Blocks::even(input.table.rows(), network.agents()),
+    };
+    let path = spec.path.display();
+    require!(rows.total() > 0, "{path} has no rows of data");
+    require!(
+        columns > 0,
+        "{path} has no column left for a predictor; if its columns were not told apart, use --delimiter"
+    );
+
+    // The vector files are small, so their faults are found before the matrix is read.
+    let mut vectors = Vec::new();
+    for (role, origin) in &roles.vectors {
+        if let Origin::File(path) = origin {
+            let file = RowVector {
+                path,
+                flag: role.flag(),
+                kind: role.kind(),
+                gaps: spec.gaps(),
+                data: &spec.options,
+            };
+            vectors.push((*role, file.read(network, &rows, partition)?));
+        }
+    }
+    let selection = Selection { gaps: spec.gaps(), offers_factors: true, ..roles.selection() };
+    let (own, block) = if partition == Partition::Rows || input.is_shard {
+        (rows.of(network.rank()), input.read_own(network, &rows, &selection)?)
+    } else {
+        let blocks = Blocks::requested(division.split, columns, network.agents(), "predictors")?;
+        let in_file = if spec.identity { &Blocks::even(0, network.agents()) } else { &blocks };
+        (blocks.of(network.rank()), read_columns(network, input, &selection, &rows, in_file)?)
+    };
+    let in_columns = roles.vectors.iter().map(|&(role, _)| role).filter(|&role| roles.column(role).is_some());
+    vectors.extend(in_columns.zip(block.vectors));
+    Ok(Share { partition, own, x: block.x, vectors })
+}
+
+/// This agent's block of `columns` from a shared file, with the whole of each vector. Collective.
+fn read_columns(
+    network: &mut Network,
+    input: &mut Input,
+    selection: &Selection,
+    rows: &Blocks,
+    columns: &Blocks,
+) -> Result<Block<Values>> {
+    let own = Selection {
+        predictors: selection.predictors[columns.of(network.rank())].to_vec(),
+        ..selection.clone()
+    };
+    if input.table.format().is_sparse() {
+        let owners =
+            column_owners(selection, input.table.header().width, network.agents(), |at| columns.owner(at));
+        input.deal(network, owners);
+        let block = input.table.read_values(0..rows.total(), &own, network.cores());
+        return network.agree(block);
+    }
+    if network.agents() == 1 || input.table.seeks_columns() {
+        let block = input.table.read_values(0..rows.total(), &own, network.cores());
+        // Reading by rows, below, finds the fault that comes first in the file, whichever agent met it.
+        if let Ok(block) = network.agree(block) {
+            return Ok(block);
+        }
+    }
+    let block = input.table.read(rows.of(network.rank()), selection, network.cores());
+    let Block { x, vectors } = network.agree(block)?;
+    let vectors = vectors.iter().map(|part| network.gather_all_values(part)).collect();
+    Ok(Block { x: Values::Dense(rows_to_columns(network, x, rows, columns)?), vectors })
+}

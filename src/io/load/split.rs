@@ -1,0 +1,136 @@
+//! Cuts one file into a shard for each agent.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use super::division::Division;
+use super::roles::{DataSpec, Role, Roles};
+use super::shards::{is_sharded, shard_path};
+use crate::error::{Result, require};
+use crate::io::formats::{
+    Blocks, Format, Readers, Selection, Table, TableWriter, column_owners, open_table, push_row, refuse_gzip,
+    write_libsvm, write_market,
+};
+use crate::io::text::{Closed, Output, check_not_input};
+use crate::network::Network;
+use crate::problem::Partition;
+
+/// The values that are held in memory at a time.
+const BATCH_VALUES: usize = 1 << 22;
+/// Fewer of those that are kept as text.
+const BATCH_CELLS: usize = 1 << 16;
+const MAX_SHARDS: usize = 100_000;
+
+/// What [`write_shards`] did.
+pub(crate) struct Shards {
+    pub pattern: PathBuf,
+    /// The rows and columns of each.
+    pub shapes: Vec<[usize; 2]>,
+    /// What the reader assumed.
+    pub notes: Vec<String>,
+}
+
+/// Writes `count` shards to `out`, which is a path with `{rank}` or a folder. Collective.
+///
+/// Every column shard also gets the weights, the folds and, last, the response, where these are columns.
+pub(crate) fn write_shards(
+    network: &mut Network,
+    spec: &DataSpec,
+    division: Division,
+    count: usize,
+    out: &Path,
+) -> Result<Shards> {
+    require!(count <= MAX_SHARDS, "at most {MAX_SHARDS} shards can be written, not {count}");
+    let mut table = open_table(&mut Readers::all(network), &spec.path, &spec.options)?;
+    let (header, rows) = (table.header().clone(), table.rows());
+    let pattern = if is_sharded(out) {
+        out.into()
+    } else {
+        out.join(format!("shard-{{rank}}.{}", table.format().ending()))
+    };
+    let format = Format::of_name(&pattern);
+    let by_columns = division.partition == Some(Partition::Columns);
+    let needs_response = by_columns || header.labelled || format == Format::Libsvm;
+    let assign = if needs_response { Roles::for_training } else { Roles::given };
+    let roles = network.agree(assign(spec, &header, &spec.path))?;
+    let carried = [Role::Weights, Role::FoldIds, Role::Response].map(|role| roles.column(role));
+    let (total, unit) = if by_columns { (roles.predictors.len(), "predictors") } else { (rows, "rows") };
+    let blocks = Blocks::requested(division.split, total, count, unit)?;
+    let contents = |shard: usize| {
+        let (rows, predictors) = if by_columns {
+            (0..rows, &roles.predictors[blocks.of(shard)])
+        } else {
+            (blocks.of(shard), &roles.predictors[..])
+        };
+        let mut columns: Vec<usize> = predictors.iter().chain(carried.iter().flatten()).copied().collect();
+        if roles.origin(Role::Response).is_none() {
+            // The last column, which a fit takes for the response, stays last.
+            columns.sort_unstable();
+        }
+        (rows, columns)
+    };
+    if table.format().is_sparse() {
+        let agents = network.agents();
+        let writer = |at: usize| blocks.owner(at) % agents;
+        if by_columns {
+            table.deal(network, &column_owners(&roles.selection(), header.width, agents, writer));
+        } else {
+            table.deal(network, &|row, _| writer(row)..writer(row) + 1);
+        }
+    }
+
+    let own = (network.rank()..count).step_by(network.agents()).map(|shard| {
+        let (path, (rows, columns)) = (shard_path(&pattern, shard), contents(shard));
+        require!(!columns.is_empty(), "{} would have no columns; write fewer shards", path.display());
+        check_not_input(&path, [&spec.path])?;
+        if !format.is_sparse() {
+            return write_shard(table.as_ref(), rows, columns, &path, network.cores())?.close();
+        }
+        refuse_gzip(&path)?;
+        let features = columns.len() - usize::from(roles.column(Role::Response).is_some());
+        let matrix = table.read_compressed(rows, columns, network.cores())?;
+        let mut output = Output::create(&path)?;
+        output.write_with(|writer| match format {
+            Format::Libsvm => write_libsvm(writer, &matrix, features, table.index_base().unwrap_or(1)),
+            _ => write_market(writer, &matrix),
+        })?;
+        output.close()
+    });
+    // No earlier shard is replaced unless all the new ones are whole.
+    let written = own.collect::<Result<Vec<_>>>();
+    let committed = network.agree(written)?.into_iter().try_for_each(Closed::put_in_place);
+    network.agree(committed)?;
+    let shapes = (0..count).map(contents).map(|(rows, columns)| [rows.len(), columns.len()]);
+    Ok(Shards { pattern, shapes: shapes.collect(), notes: header.notes })
+}
+
+/// From text to text the cells are kept as they are, so labels and gaps survive.
+fn write_shard(
+    table: &dyn Table,
+    rows: Range<usize>,
+    columns: Vec<usize>,
+    path: &Path,
+    cores: usize,
+) -> Result<Output> {
+    let names: Vec<String> = columns.iter().map(|&column| table.header().name(column).into_owned()).collect();
+    let mut writer = TableWriter::create(path, rows.len(), &names)?;
+    if let (Format::Csv, Format::Csv | Format::Tsv) = (table.format(), writer.format()) {
+        let mut held = Vec::new();
+        table.for_each_row(rows, &mut |cells| {
+            held.push(columns.iter().map(|&column| cells[column].clone()).collect());
+            if held.len() * columns.len() < BATCH_CELLS { Ok(()) } else { writer.write_cells(held.drain(..)) }
+        })?;
+        writer.write_cells(held)?;
+        return Ok(writer.finish());
+    }
+    let batch = (BATCH_VALUES / columns.len()).max(1);
+    let selection = Selection { predictors: columns, ..Selection::default() };
+    for start in rows.clone().step_by(batch) {
+        let mut encoded = Vec::new();
+        for row in table.read(start..rows.end.min(start + batch), &selection, cores)?.x.rows() {
+            push_row(&mut encoded, writer.format(), row.iter().copied());
+        }
+        writer.write(&encoded)?;
+    }
+    Ok(writer.finish())
+}

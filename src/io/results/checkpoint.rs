@@ -1,0 +1,113 @@
+//! Checkpoint files: a mark, the format as four bytes, a snapshot in postcard, and the XXH3 of all that as eight
+//! bytes. Numbers are little-endian. Every later format keeps the mark, the format and the checksum in place.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::error::{Result, input_error, require};
+use crate::io::text::write_failed;
+use crate::methods::checkpoint::{Snapshot, Store};
+
+const MARK: &[u8] = b"riata checkpoint";
+
+/// Raised by any change that an older reader would misread.
+const FORMAT: u32 = 1;
+
+/// The folder that `--checkpoint` names.
+pub(crate) struct CheckpointFolder<'a>(pub &'a Path);
+
+impl Store for CheckpointFolder<'_> {
+    fn place(&self, name: &str) -> String {
+        self.0.join(name).display().to_string()
+    }
+
+    fn read(&self, name: &str) -> Result<Option<Snapshot>> {
+        match fs::read(self.0.join(name)) {
+            Ok(bytes) => decode(&self.place(name), &bytes).map(Some),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            Err(error) => Err(input_error!("cannot read {}: {error}", self.place(name))),
+        }
+    }
+
+    fn write(&self, name: &str, snapshot: &Snapshot) -> Result<()> {
+        // The name is fixed, so that what a killed save leaves is reused by the next.
+        let (path, partial) = (self.0.join(name), self.0.join(format!(".{name}.part")));
+        let write = || -> io::Result<()> {
+            fs::create_dir_all(self.0)?;
+            let mut file = File::create(&partial)?;
+            file.write_all(&encode(snapshot))?;
+            file.sync_all()?;
+            fs::rename(&partial, &path)
+        };
+        write().map_err(|error| {
+            let _ = fs::remove_file(&partial);
+            write_failed(&path, &error)
+        })?;
+        // The new name must be on disk before the file that it supersedes goes. Some file systems cannot say.
+        let _ = File::open(self.0).and_then(|folder| folder.sync_all());
+        Ok(())
+    }
+
+    fn remove(&self, name: &str) {
+        // A file that stays is only overwritten later.
+        let _ = fs::remove_file(self.0.join(name));
+    }
+}
+
+fn encode(snapshot: &Snapshot) -> Vec<u8> {
+    let start = [MARK, &FORMAT.to_le_bytes()].concat();
+    let mut bytes = postcard::to_extend(snapshot, start).expect("a snapshot suits postcard");
+    bytes.extend(xxh3_64(&bytes).to_le_bytes());
+    bytes
+}
+
+fn decode(place: &str, bytes: &[u8]) -> Result<Snapshot> {
+    let damaged =
+        |cause: &str| input_error!("{place} is damaged: {cause}; remove its folder to start afresh");
+    require!(bytes.starts_with(MARK) || MARK.starts_with(bytes), "{place} is not a checkpoint of riata");
+    let checked = bytes.split_last_chunk().filter(|(body, sum)| xxh3_64(body).to_le_bytes() == **sum);
+    let (format, payload) = checked
+        .and_then(|(body, _)| body.get(MARK.len()..)?.split_first_chunk())
+        .ok_or_else(|| damaged("its checksum does not match"))?;
+    let format = u32::from_le_bytes(*format);
+    require!(
+        format <= FORMAT,
+        "{place} is in format {format}, and this version reads up to format {FORMAT}; use a newer riata"
+    );
+    postcard::from_bytes(payload).map_err(|error| damaged(&error.to_string()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample() -> Snapshot {
+        let mut snapshot = Snapshot::default();
+        snapshot.put("x", &vec![1.5, f64::INFINITY, -0.0]);
+        snapshot
+    }
+
+    #[test]
+    fn every_cut_and_every_flipped_bit_is_found() {
+        let bytes = encode(&sample());
+        assert_eq!(decode("f", &bytes), Ok(sample()));
+        for length in 0..bytes.len() {
+            assert!(decode("f", &bytes[..length]).is_err(), "cut at {length}");
+        }
+        for bit in 0..8 * bytes.len() {
+            let mut flipped = bytes.clone();
+            flipped[bit / 8] ^= 1 << (bit % 8);
+            assert!(decode("f", &flipped).is_err(), "bit {bit}");
+        }
+    }
+
+    #[test]
+    fn a_newer_format_asks_for_a_newer_program() {
+        let mut bytes = [MARK, &2_u32.to_le_bytes()].concat();
+        bytes.extend(xxh3_64(&bytes).to_le_bytes());
+        assert!(decode("f", &bytes).unwrap_err().to_string().contains("format 2"));
+    }
+}

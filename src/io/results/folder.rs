@@ -1,0 +1,114 @@
+//! The folder that `--out` names: `result.json`, `coefficients.csv` and, after cross-validation, `cv.csv`.
+
+use std::io::{self, Write};
+use std::iter::once;
+use std::path::{Path, PathBuf};
+
+use super::record::Record;
+use crate::error::Result;
+use crate::io::formats::{Format, guard_name, write_records};
+use crate::io::text::{Closed, Output, number_text, write_failed, write_json};
+use crate::methods::Fit;
+use crate::select::Curve;
+
+pub(super) const RESULT_FILE: &str = "result.json";
+pub(super) const COEFFICIENTS_FILE: &str = "coefficients.csv";
+const CURVE_FILE: &str = "cv.csv";
+pub(crate) const REPORT_FILE: &str = "report.html";
+/// How every report begins.
+pub(crate) const REPORT_MARK: &str = "<!doctype html>\n<!-- riata report -->";
+const CURVE_COLUMNS: [&str; 6] = ["lambda", "mean", "se", "nonzeros", "status", "chosen"];
+
+pub(crate) struct ResultFolder<'a>(pub &'a Path);
+
+impl ResultFolder<'_> {
+    pub fn files(&self) -> [PathBuf; 3] {
+        [RESULT_FILE, COEFFICIENTS_FILE, CURVE_FILE].map(|name| self.0.join(name))
+    }
+
+    /// Replaces no file until all are written, and `result.json` last.
+    pub fn write(&self, record: &Record) -> Result<()> {
+        let [result, coefficients, curve] = self.files();
+        let fits = &record.outcome.fits;
+        let mut outputs = vec![Output::prepared(&coefficients, |writer| {
+            write_fits(writer, &record.features, &fits[record.answers()])
+        })?];
+        if let Some(cv) = &record.outcome.cv {
+            outputs.push(Output::prepared(&curve, |writer| write_curve(writer, cv, fits))?);
+        }
+        outputs.push(Output::prepared(&result, |writer| write_json(writer, record))?);
+        outputs.into_iter().try_for_each(Closed::put_in_place)?;
+        self.remove_outdated(if record.outcome.cv.is_some() {
+            &[COEFFICIENTS_FILE, CURVE_FILE]
+        } else {
+            &[COEFFICIENTS_FILE]
+        })
+    }
+
+    /// Removes an earlier run's files that were not `written` anew, which would pass for this one's.
+    pub(super) fn remove_outdated(&self, written: &[&str]) -> Result<()> {
+        let curve = CURVE_COLUMNS.join(",");
+        let ours = [
+            (COEFFICIENTS_FILE, "feature,coefficient"),
+            (COEFFICIENTS_FILE, "feature,lambda="),
+            (CURVE_FILE, &curve),
+            (REPORT_FILE, REPORT_MARK),
+        ];
+        for (name, start) in ours.into_iter().filter(|(name, _)| !written.contains(name)) {
+            let path = self.0.join(name);
+            if path.is_file() && std::fs::read(&path).is_ok_and(|text| text.starts_with(start.as_bytes())) {
+                std::fs::remove_file(&path).map_err(|error| write_failed(&path, &error))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The title of a model's column, where there are several models.
+pub(crate) fn lambda_title(fit: &Fit) -> String {
+    format!("lambda={}", fit.lambda.map(number_text).unwrap_or_default())
+}
+
+/// A row for the intercept and for each feature, and a column for each model.
+fn write_fits(writer: &mut dyn Write, features: &[String], fits: &[Fit]) -> io::Result<()> {
+    let titles: Vec<String> =
+        if fits.len() == 1 { vec!["coefficient".into()] } else { fits.iter().map(lambda_title).collect() };
+    let mut entries: Vec<_> = fits.iter().map(|fit| fit.index.iter().zip(&fit.value).peekable()).collect();
+    let rows = features.iter().enumerate().map(|(column, name)| {
+        let values = entries
+            .iter_mut()
+            .map(|entries| entries.next_if(|&(&at, _)| at == column).map_or(0.0, |(_, &value)| value));
+        (name.as_str(), values.collect())
+    });
+    write_coefficients(
+        writer,
+        titles,
+        once(("(intercept)", fits.iter().map(|fit| fit.intercept).collect())).chain(rows),
+    )
+}
+
+/// A table of named rows under `feature` and the titles.
+pub(crate) fn write_coefficients<'a>(
+    writer: &mut dyn Write,
+    titles: Vec<String>,
+    rows: impl Iterator<Item = (&'a str, Vec<f64>)>,
+) -> io::Result<()> {
+    write_records(writer, Format::Csv, [once("feature".into()).chain(titles)])?;
+    let records = rows
+        .map(|(name, values)| once(guard_name(name).into_owned()).chain(values.into_iter().map(number_text)));
+    write_records(writer, Format::Csv, records)
+}
+
+fn write_curve(writer: &mut dyn Write, cv: &Curve, fits: &[Fit]) -> io::Result<()> {
+    let rows = fits.iter().enumerate().map(|(at, fit)| {
+        [
+            fit.lambda.map(number_text).unwrap_or_default(),
+            number_text(cv.mean[at]),
+            number_text(cv.se[at]),
+            fit.index.len().to_string(),
+            fit.status.max(cv.status[at]).to_string(),
+            u8::from(at == cv.chosen).to_string(),
+        ]
+    });
+    write_records(writer, Format::Csv, once(CURVE_COLUMNS.map(String::from)).chain(rows))
+}

@@ -1,0 +1,4 @@
+//! Seeded round trips of the formats, through the readers and the division among agents.
+
+mod dense;
+mod sparse;
