@@ -1,5 +1,6 @@
 //! Several methods on one problem, each measured against one certified reference.
 
+use super::coefficients::dense;
 use crate::api::{Outcome, Regression};
 use crate::error::{Result, require};
 use crate::io::study::{Chart, Scale, Section, Series, Sheet, Study, Style, cells};
@@ -214,7 +215,7 @@ impl Comparison<'_> {
 
 /// ‖β − β*‖ over ‖β*‖, or itself where β* is zero.
 fn distance(fit: &Fit, best: &Fit, columns: usize) -> f64 {
-    let mut difference = super::dense(fit, columns);
+    let mut difference = dense(fit, columns);
     best.index.iter().zip(&best.value).for_each(|(&j, value)| difference[j] -= value);
     norm(&difference) / Some(norm(&best.value)).filter(|&size| size > 0.0).unwrap_or(1.0)
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 
-use super::number;
+use super::values::number;
 use crate::error::{Result, require};
 use crate::io::{Kind, ReadOptions, read_constraints, read_list};
 use crate::problem::{Constraints, Model};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{positive, whole};
+use super::values::{positive, whole};
 use crate::io::{DataSpec, Decimal, Division, Format, IndexOptions, ReadOptions, Role, TextOptions};
 use crate::problem::Partition;
 

@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::{number, positive};
+use super::values::{number, positive};
 use crate::select::Lambdas;
 
 #[derive(Args)]

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use clap::{Args, ValueEnum};
 
 use super::constraints::ConstraintArgs;
-use super::{number, one_of, positive};
+use super::values::{number, one_of, positive};
 use crate::error::{Result, input_error, require};
 use crate::io::{Kind, ReadOptions, read_list, read_matrix};
 use crate::problem::{Groups, LambdaScale, Model, Penalty};

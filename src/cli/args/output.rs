@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::number;
+use super::values::number;
 use crate::error::{Result, require};
 use crate::io::{ResultFolder, check_not_input, check_writable};
 use crate::methods::checkpoint::CHECKPOINT_FILE;

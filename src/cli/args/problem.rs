@@ -4,7 +4,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{DataArgs, DivisionArgs, ModelArgs, SolverArgs, positive};
+use super::data::{DataArgs, DivisionArgs};
+use super::model::ModelArgs;
+use super::solver::SolverArgs;
+use super::values::positive;
 use crate::error::{Result, require};
 use crate::io::{DataSpec, Division, Loaded, Readers, Role, load};
 use crate::methods::{Method, Solver};

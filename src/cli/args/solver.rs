@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::{number, whole};
+use super::values::{number, whole};
 use crate::error;
 use crate::io::{ReadOptions, read_matrix};
 use crate::methods::{Method, Solver, Stage1, Stage2};

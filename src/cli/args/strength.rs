@@ -2,7 +2,7 @@
 
 use clap::Args;
 
-use super::number;
+use super::values::number;
 
 #[derive(Args)]
 #[group(id = "strength", multiple = false)]

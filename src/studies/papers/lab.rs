@@ -1,5 +1,6 @@
 //! Where an experiment's runs take place: on the job's ranks, or on threads that the ranks start.
 
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -8,13 +9,21 @@ use rand_chacha::ChaCha8Rng;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Request;
 use crate::error::Result;
 use crate::io::map_tasks;
 use crate::methods::{Method, Solver};
 use crate::network::Network;
 
 const SILENCE: Duration = Duration::from_secs(10);
+
+/// What the user asks of an experiment.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub seed: u64,
+    pub quick: bool,
+    pub trials: Option<usize>,
+    pub train_flag: Option<&'a Path>,
+}
 
 pub(super) struct Lab<'a> {
     network: &'a mut Network,

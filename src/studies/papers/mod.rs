@@ -17,13 +17,12 @@ mod samples;
 mod spectrum;
 mod validation;
 
-use std::path::Path;
-
 use crate::error::Result;
 use crate::io::study::Study;
 use crate::matrix::SerialBlas;
 use crate::network::Network;
 use lab::Lab;
+pub(crate) use lab::Request;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(crate) enum Experiment {
@@ -41,14 +40,6 @@ pub(crate) enum Experiment {
     Pdmm,
 }
 
-#[derive(Clone, Copy)]
-pub(crate) struct Request<'a> {
-    pub seed: u64,
-    pub quick: bool,
-    pub trials: Option<usize>,
-    pub train_flag: Option<&'a Path>,
-}
-
 /// Collective.
 pub(crate) fn reproduce(
     network: &mut Network,
@@ -56,7 +47,8 @@ pub(crate) fn reproduce(
     request: Request<'_>,
     progress: &(dyn Fn(&str) + Sync),
 ) -> Result<Study> {
-    let (_serial, lab) = (SerialBlas::enter(), &mut Lab::new(network, request, progress));
+    let _serial = SerialBlas::enter();
+    let lab = &mut Lab::new(network, request, progress);
     let (title, mut sections) = match experiment {
         Experiment::Prostate => ("The prostate cancer data on seven agents", prostate::run(lab)?),
         Experiment::Birthweight => ("The group Lasso on birth weights", birthweight::run(lab)?),

@@ -6,7 +6,7 @@ use crate::api::{Outcome, Regression};
 use crate::error::{Error, Result};
 use crate::methods::{Fit, Solver, Status};
 use crate::problem::{Dataset, Model};
-pub(super) use crate::studies::dense;
+pub(super) use crate::studies::coefficients::dense;
 
 /// The relative gap that a reference aims at, and the one that will do where round-off gets in the way.
 const TOL: f64 = 1e-12;

@@ -1,6 +1,6 @@
 //! The Lasso paper's figures 1 and 2, and its cross-validation.
 
-use super::{LAMBDA, PREDICTORS, SIZES};
+use super::patients::{LAMBDA, PREDICTORS, SIZES};
 use crate::error::Result;
 use crate::io::study::{Chart, Scale, Section};
 use crate::methods::{IterateView, Method};

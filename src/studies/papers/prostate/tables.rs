@@ -2,7 +2,7 @@
 
 use std::iter::once;
 
-use super::PREDICTORS;
+use super::patients::PREDICTORS;
 use crate::io::study::{Cell, Finding, Sheet};
 use crate::studies::papers::page::{figure, finding};
 

@@ -1,7 +1,7 @@
 //! The runs behind the thresholding paper's Tables I and II and its figures 1 to 4.
 
+use super::patients::{LAMBDA, PREDICTORS, Patients};
 use super::tables::{Column, Entries, printed, sheet};
-use super::{LAMBDA, PREDICTORS, Patients};
 use crate::error::Result;
 use crate::io::study::{Chart, Scale, Section, Series, Style};
 use crate::methods::{Method, Solver};
