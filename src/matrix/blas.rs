@@ -1,18 +1,15 @@
-//! The BLAS routines that `ndarray` does not wrap, and OpenBLAS's thread count.
+//! The calls to BLAS, and OpenBLAS's thread count.
 
 use std::ffi::{CStr, c_char, c_int};
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 
 use cblas_sys::CBLAS_DIAG::CblasNonUnit;
 use cblas_sys::CBLAS_LAYOUT::CblasRowMajor;
 use cblas_sys::CBLAS_SIDE::CblasRight;
 use cblas_sys::CBLAS_TRANSPOSE::{self, CblasNoTrans, CblasTrans};
 use cblas_sys::CBLAS_UPLO::CblasUpper;
+use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
-use pulp::Arch;
-
-use super::rank_update::{self, Operand};
-use super::{Affine, tile};
 
 unsafe extern "C" {
     safe fn openblas_get_corename() -> *const c_char;
@@ -20,23 +17,16 @@ unsafe extern "C" {
     safe fn openblas_set_num_threads(threads: c_int);
 }
 
-/// The least rows and columns for which our own rank-k update beats OpenBLAS's, and the most columns. Beyond those the
-/// pack outgrows the caches.
-const LEAST_ROWS: usize = 96;
-const LEAST_COLUMNS: usize = 16;
-const MOST_COLUMNS: usize = 800;
-
-/// Whether OpenBLAS uses narrower registers than the processor has, because it is older or was told to.
-static IS_NARROW: LazyLock<bool> = LazyLock::new(|| {
+/// The doubles in a register of OpenBLAS's kernels, for those that are known to stop short of AVX-512.
+pub(super) fn lanes() -> Option<usize> {
     // SAFETY: OpenBLAS returns a static string that ends in a zero.
     let name = unsafe { CStr::from_ptr(openblas_get_corename()) }.to_string_lossy().to_lowercase();
-    let lanes = match name.as_str() {
-        "haswell" | "zen" | "excavator" => 4,
-        "katmai" | "prescott" | "core2" | "nehalem" | "barcelona" | "sandybridge" | "unknown" => 2,
-        _ => return false,
-    };
-    lanes < tile::lanes()
-});
+    match name.as_str() {
+        "haswell" | "zen" | "excavator" => Some(4),
+        "katmai" | "prescott" | "core2" | "nehalem" | "barcelona" | "sandybridge" | "unknown" => Some(2),
+        _ => None,
+    }
+}
 
 /// The number of live guards, and OpenBLAS's thread count before the first.
 static GUARDS: Mutex<(usize, c_int)> = Mutex::new((0, 1));
@@ -71,26 +61,11 @@ fn int(size: usize) -> c_int {
     c_int::try_from(size).expect("a dimension fits BLAS's integers")
 }
 
-/// Whether [`rank_update`] forms AᵀA faster than OpenBLAS, for an A of this shape.
-pub(super) fn prefers_own_update(rows: usize, columns: usize) -> bool {
-    rows >= LEAST_ROWS
-        && columns >= LEAST_COLUMNS
-        && (columns <= MOST_COLUMNS || *IS_NARROW)
-        && tile::is_tuned()
-}
-
 /// Adds AᵀA to the upper triangle of `sum`. Either the rows or the columns of `a` must be contiguous.
-pub(crate) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) {
+pub(super) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) {
     let (rows, columns) = a.dim();
     if a.is_empty() {
         return;
-    }
-    if prefers_own_update(rows, columns) {
-        return rank_update::add_gram(
-            Arch::new(),
-            Operand { values: a, affine: Affine::default(), appended: &[] },
-            sum,
-        );
     }
     assert!(sum.dim() == (columns, columns) && (columns == 1 || sum.strides()[1] == 1));
     let sum_stride = int(sum.strides()[0].unsigned_abs().max(columns));
@@ -122,16 +97,14 @@ pub(crate) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) 
     }
 }
 
-/// AᵀA, with both triangles filled.
-pub(crate) fn gram(a: ArrayView2<'_, f64>) -> Array2<f64> {
-    let mut product = Array2::zeros((a.ncols(), a.ncols()));
-    add_gram(a, product.view_mut());
-    for i in 0..a.ncols() {
-        for j in 0..i {
-            product[[i, j]] = product[[j, i]];
-        }
-    }
-    product
+/// Adds AB to `sum`.
+pub(crate) fn add_product(a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) {
+    general_mat_mul(1.0, &a, &b, 1.0, &mut sum);
+}
+
+/// Sets `out` to AB.
+pub(super) fn set_product(a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>, mut out: ArrayViewMut2<'_, f64>) {
+    general_mat_mul(1.0, &a, &b, 0.0, &mut out);
 }
 
 /// An upper triangular matrix U, stored by rows that lie `stride` entries apart.
@@ -147,8 +120,17 @@ impl Triangle<'_> {
         (int(self.size), int(self.stride.max(1)))
     }
 
-    /// Replaces `x` by U⁻¹x or U⁻ᵀx.
-    pub fn solve(&self, transpose: CBLAS_TRANSPOSE, x: &mut [f64]) {
+    /// Replaces `x` by U⁻¹x.
+    pub fn solve(&self, x: &mut [f64]) {
+        self.substitute(CblasNoTrans, x);
+    }
+
+    /// Replaces `x` by U⁻ᵀx.
+    pub fn solve_transposed(&self, x: &mut [f64]) {
+        self.substitute(CblasTrans, x);
+    }
+
+    fn substitute(&self, transpose: CBLAS_TRANSPOSE, x: &mut [f64]) {
         assert_eq!(x.len(), self.size);
         let ((n, stride), u, x) = (self.dimensions(), self.entries.as_ptr(), x.as_mut_ptr());
         // SAFETY: `dimensions` checked the storage of U, and `x` has `size` entries.
@@ -158,7 +140,7 @@ impl Triangle<'_> {
     }
 
     /// Replaces each row x of `rows` by U⁻ᵀx.
-    pub fn solve_transposed(&self, rows: &mut Array2<f64>) {
+    pub fn solve_transposed_rows(&self, rows: &mut Array2<f64>) {
         assert!(rows.ncols() == self.size && rows.is_standard_layout());
         if rows.is_empty() {
             return;

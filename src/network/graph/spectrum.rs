@@ -1,11 +1,11 @@
 //! The ends of the spectrum of a graph's Laplacian L = D − A.
 
 use ndarray::Array2;
-use ndarray_linalg::{EigValsh, UPLO};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Graph;
+use crate::matrix::symmetric_eigenvalues;
 use crate::matrix::tridiagonal::{bisect, pivots};
 
 const MOST_DENSE_NODES: usize = 128;
@@ -27,7 +27,7 @@ pub(super) fn dense(graph: &Graph) -> (f64, f64) {
     for (a, b) in graph.edges() {
         (laplacian[[a, b]], laplacian[[b, a]]) = (-1.0, -1.0);
     }
-    let ascending = laplacian.eigvalsh(UPLO::Lower).expect("a small symmetric matrix has eigenvalues");
+    let ascending = symmetric_eigenvalues(&laplacian).expect("a small symmetric matrix has eigenvalues");
     (ascending[1], ascending[graph.nodes() - 1])
 }
 

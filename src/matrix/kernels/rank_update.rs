@@ -8,10 +8,12 @@ use std::ops::Range;
 use ndarray::{ArrayView2, ArrayViewMut2, s};
 use pulp::{Arch, Simd};
 
-use super::Affine;
-use super::pages::Aligned;
 use super::panel::interleave;
-use super::tile::{LINE, Tile, Tiled, dispatch, prefetch};
+use super::prefetch::{LINE, prefetch};
+use super::registers::{Tiled, dispatch};
+use super::tile::Tile;
+use crate::matrix::affine::Affine;
+use crate::matrix::pages::Aligned;
 
 /// The rows of a pack.
 const DEPTH: usize = 520;
@@ -25,14 +27,14 @@ const AHEAD: usize = 16 * LINE;
 /// The matrix whose entry i, j is fᵢ (xᵢⱼ − cⱼ), followed by the columns fᵢ vᵢ for each v of `appended`. Either the
 /// rows or the columns of `values` must be contiguous.
 #[derive(Clone, Copy)]
-pub(super) struct Operand<'a> {
+pub(in crate::matrix) struct Operand<'a> {
     pub values: ArrayView2<'a, f64>,
     pub affine: Affine<'a>,
     pub appended: &'a [&'a [f64]],
 }
 
 /// Adds AᵀA to the upper triangle of `sum`, whose rows must be contiguous.
-pub(super) fn add_gram(arch: Arch, a: Operand<'_>, mut sum: ArrayViewMut2<'_, f64>) {
+pub(in crate::matrix) fn add_gram(arch: Arch, a: Operand<'_>, mut sum: ArrayViewMut2<'_, f64>) {
     assert_eq!(sum.dim(), (a.columns(), a.columns()));
     let sum = sum.rows_mut().into_iter().map(|row| row.into_slice().expect("rows are contiguous")).collect();
     dispatch(arch, Update { a, sum });
@@ -183,7 +185,7 @@ impl<const LANES: usize> At<'_, LANES> {
 mod tests {
     use ndarray::{Array2, ShapeBuilder};
 
-    use super::super::tile::instruction_sets;
+    use super::super::registers::instruction_sets;
     use super::*;
 
     #[test]

@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, ShapeBuilder};
 
+use super::folds::RowFolds;
+use super::interface::{Storage, fingerprint_of};
 use super::values::SparseValues;
-use super::{Affine, RowFolds, Storage};
+use crate::matrix::affine::Affine;
 
 #[derive(Debug)]
 pub(super) struct Sparse<'a>(SparseValues<'a>);
@@ -113,7 +115,7 @@ impl Storage for Sparse<'_> {
     }
 
     fn fingerprint(&self) -> u64 {
-        super::fingerprint_of((0..self.shape().1).flat_map(|j| {
+        fingerprint_of((0..self.shape().1).flat_map(|j| {
             let (rows, values) = self.sparse_column(j);
             rows.iter().zip(values).map(move |(&i, &x)| (i, j, x))
         }))

@@ -1,4 +1,4 @@
-//! Vector kernels that pick the processor's widest SIMD at run time.
+//! Products, sums and multiples of vectors.
 //!
 //! They take lists of vectors, so a working set needs no contiguous copy, and they stream each long vector
 //! once where a BLAS would first pack it.
@@ -6,8 +6,6 @@
 use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
-
-use super::tile::{LINE, prefetch};
 
 /// The entries of a vector that `dots` handles at a time, so that the right-hand vectors stay in cache.
 const SPAN: usize = 2048;
@@ -20,12 +18,6 @@ const SPAN: usize = 2048;
 unsafe fn load<S: Simd>(vector: &[f64], step: usize) -> S::f64s {
     // SAFETY: the caller vouches for the length, and a register is so many doubles.
     unsafe { vector.as_ptr().add(step * S::F64_LANES).cast::<S::f64s>().read_unaligned() }
-}
-
-/// Asks for a short vector to be brought to the cache.
-#[inline]
-pub(crate) fn announce(values: &[f64]) {
-    values.iter().step_by(LINE).for_each(|entry| prefetch(entry));
 }
 
 /// aᵀb.

@@ -1,53 +1,6 @@
 //! The innermost loop of a matrix product: a tile of sums that stays in the processor's registers.
 
-use pulp::{Arch, Simd, WithSimd};
-
-use super::pages::LINE_BYTES;
-
-/// The doubles in a cache line.
-pub(super) const LINE: usize = LINE_BYTES / size_of::<f64>();
-
-/// Work that is compiled for each width of register.
-pub(super) trait Tiled {
-    /// A register holds `LANES` doubles.
-    fn run<S: Simd, const LANES: usize>(self, simd: S);
-}
-
-/// Runs the work in the widest registers of `arch`.
-pub(super) fn dispatch(arch: Arch, work: impl Tiled) {
-    struct Widest<T>(T);
-    impl<T: Tiled> WithSimd for Widest<T> {
-        type Output = ();
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, simd: S) {
-            match S::F64_LANES {
-                8 => self.0.run::<S, 8>(simd),
-                4 => self.0.run::<S, 4>(simd),
-                2 => self.0.run::<S, 2>(simd),
-                _ => self.0.run::<S, 1>(simd),
-            }
-        }
-    }
-    arch.dispatch(Widest(work));
-}
-
-/// The doubles in the processor's widest register.
-pub(super) fn lanes() -> usize {
-    struct Lanes;
-    impl WithSimd for Lanes {
-        type Output = usize;
-        fn with_simd<S: Simd>(self, _: S) -> usize {
-            S::F64_LANES
-        }
-    }
-    Arch::new().dispatch(Lanes)
-}
-
-/// Whether the processor has AVX2 or AVX-512, for which the tiles are written: `LANES` rows of three registers take
-/// 12 of 16 registers, or 24 of 32.
-pub(super) fn is_tuned() -> bool {
-    cfg!(target_arch = "x86_64") && lanes() >= 4
-}
+use pulp::Simd;
 
 /// Σₖ aₖ bₖᵀ over `depth` steps, where aₖ has an entry of each of `left`, and bₖ a register of each of `WIDTH` panels.
 pub(super) struct Tile<'a, const LANES: usize> {
@@ -171,24 +124,4 @@ impl<const LANES: usize> Tile<'_, LANES> {
         }
         out
     }
-}
-
-/// Asks for a line to be brought to the first cache.
-#[inline(always)]
-pub(super) fn prefetch<T>(_address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is a hint, which never faults on any address.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast());
-    }
-}
-
-/// Every instruction set that this processor has, so that tests also run the kernels of older ones.
-#[cfg(test)]
-pub(super) fn instruction_sets() -> Vec<Arch> {
-    #[cfg(target_arch = "x86_64")]
-    let older = pulp::x86::V3::try_new().map(Arch::V3);
-    #[cfg(not(target_arch = "x86_64"))]
-    let older = None;
-    [Arch::Scalar, Arch::new()].into_iter().chain(older).collect()
 }

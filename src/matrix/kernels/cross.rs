@@ -4,10 +4,11 @@
 
 use pulp::{Arch, Simd};
 
-use super::kernels::dots;
-use super::pages::Aligned;
 use super::panel::interleave;
-use super::tile::{Tile, Tiled, dispatch, is_tuned};
+use super::registers::{Tiled, dispatch, is_tuned};
+use super::tile::Tile;
+use super::vectors::dots;
+use crate::matrix::pages::Aligned;
 
 /// The least vectors and columns that repay the packing.
 const LEAST_VECTORS: usize = 5;
@@ -78,7 +79,7 @@ fn add<'a, const LANES: usize, const WIDTH: usize>(
 
 #[cfg(test)]
 mod tests {
-    use super::super::tile::instruction_sets;
+    use super::super::registers::instruction_sets;
     use super::*;
 
     #[test]

@@ -4,7 +4,7 @@
 
 use ndarray::{Array2, Axis};
 
-use super::kernels::{add_multiples, dot};
+use crate::matrix::kernels::{add_multiples, dot};
 
 /// A pivot is kept above this share of its diagonal entry, which is its round-off.
 const LEAST_PIVOT: f64 = 1e-15;

@@ -4,7 +4,7 @@
 
 use bytemuck::Pod;
 
-use super::pages::{LINE_BYTES, prefer_huge_pages};
+use crate::matrix::pages::{LINE_BYTES, prefer_huge_pages};
 
 /// The most columns and bytes of the first array. Each further one holds as many columns as all before it.
 const FIRST_COLUMNS: usize = 1024;

@@ -1,11 +1,11 @@
 //! A Cholesky factor that gains and loses columns in quadratic time.
 
-use cblas_sys::CBLAS_TRANSPOSE::{CblasNoTrans, CblasTrans};
 use ndarray::{Array2, ArrayView2};
-use ndarray_linalg::{CholeskyInto, UPLO};
 
-use super::blas::{self, Triangle};
-use super::kernels::add_multiples;
+use crate::matrix::blas::{self, Triangle};
+use crate::matrix::gram::gram;
+use crate::matrix::kernels::add_multiples;
+use crate::matrix::lapack::lower_cholesky;
 
 /// The share added to each diagonal entry. It keeps a singular matrix factorable, so that a step along its
 /// null space is long rather than undefined. Callers refine against the undamped matrix.
@@ -39,7 +39,7 @@ impl Cholesky {
             let mut damped = matrix.as_standard_layout().into_owned();
             damped.diag_mut().mapv_inplace(|entry| entry * (1.0 + damping));
             // By symmetry the transpose is the same matrix in LAPACK's order, and its L is our U.
-            let lower = damped.reversed_axes().cholesky_into(UPLO::Lower).ok()?;
+            let lower = lower_cholesky(damped.reversed_axes()).ok()?;
             let finite = lower.diag().iter().all(|pivot| pivot.is_finite());
             finite.then(|| Self { entries: lower.into_raw_vec_and_offset().0, size, stride: size })
         })
@@ -57,18 +57,18 @@ impl Cholesky {
 
     /// Replaces `x` by U⁻ᵀx, the first half of `solve`.
     pub fn start_solve(&self, x: &mut [f64]) {
-        self.triangle().solve(CblasTrans, x);
+        self.triangle().solve_transposed(x);
     }
 
     /// Replaces `x` by U⁻¹x, the second half.
     pub fn finish_solve(&self, x: &mut [f64]) {
-        self.triangle().solve(CblasNoTrans, x);
+        self.triangle().solve(x);
     }
 
     /// Replaces each row x of `rows` by U⁻ᵀx. For a few rows, BLAS would spend most of its time on packing U.
     fn start_solves(&self, rows: &mut Array2<f64>) {
         if rows.nrows() > FEW_ROWS {
-            return self.triangle().solve_transposed(rows);
+            return self.triangle().solve_transposed_rows(rows);
         }
         let row = |i: usize| &self.entries[i * self.stride..][..self.size];
         for first in (0..self.size).step_by(STRIP) {
@@ -90,7 +90,7 @@ impl Cholesky {
         let (old, new) = (self.size, among.nrows());
         self.reserve(old + new);
         self.start_solves(&mut with_old);
-        let mut schur = blas::gram(with_old.t());
+        let mut schur = gram(with_old.t());
         schur.zip_mut_with(&among, |explained, product| *explained = product - *explained);
         let mut taken: Vec<usize> = Vec::with_capacity(new);
         for k in 0..new {
@@ -181,7 +181,7 @@ mod tests {
 
     #[test]
     fn updates_match_a_fresh_factor() {
-        let gram = blas::gram(columns().view());
+        let gram = gram(columns().view());
         let (mut factor, mut members) = (Cholesky::default(), Vec::new());
         for (new, leaving) in [(0..5, 0), (5..6, 4), (6..33, 11), (33..40, 1)] {
             let new: Vec<usize> = new.collect();
@@ -203,7 +203,7 @@ mod tests {
 
     #[test]
     fn a_repeated_column_is_left_out() {
-        let gram = blas::gram(columns().select(Axis(1), &[0, 1, 0, 2]).view());
+        let gram = gram(columns().select(Axis(1), &[0, 1, 0, 2]).view());
         let mut factor = Cholesky::default();
         assert_eq!(factor.append(Array2::zeros((4, 0)), gram.view()), [0, 1, 3]);
         assert_solves(&factor, &block(&gram, &[0, 1, 3], &[0, 1, 3]));

@@ -2,14 +2,18 @@
 
 use std::ops::Range;
 
-use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 use pulp::Arch;
 
-use super::kernels::{add_multiples, dots, largest};
-use super::rank_update::{self, Operand};
+use super::folds::RowFolds;
+use super::interface::{Storage, fingerprint_of};
 use super::values::DenseValues;
-use super::{Affine, RowFolds, Storage, blas, cross_products, prefer_huge_pages};
+use crate::matrix::affine::Affine;
+use crate::matrix::blas::{add_product, set_product};
+use crate::matrix::gram::{add_gram, prefers_own_update};
+use crate::matrix::kernels::rank_update::{self, Operand};
+use crate::matrix::kernels::{add_multiples, cross_products, dots, largest, weighted_sums};
+use crate::matrix::pages::prefer_huge_pages;
 
 /// The entries of a scratch panel that fits in a core's cache.
 const PANEL: usize = 1 << 16;
@@ -48,7 +52,7 @@ impl<'a> Dense<'a> {
     /// The moments of columns as they are stored, which BLAS can read without a copy.
     fn add_plain_moments(&self, rows: Range<usize>, y: &[f64], moments: &mut Array2<f64>) {
         let (p, ones) = (self.0.ncols(), vec![1.0; rows.len()]);
-        blas::add_gram(self.0.slice(s![rows.clone(), ..]), moments.slice_mut(s![..p, ..p]));
+        add_gram(self.0.slice(s![rows.clone(), ..]), moments.slice_mut(s![..p, ..p]));
         let (added, mut products) = ([&y[rows.clone()], &ones[..]], Array2::zeros((p + 2, 2)));
         let column = |j: usize| if j < p { &self.line(j)[rows.clone()] } else { added[j - p] };
         dots(column, &added, products.as_slice_mut().expect("a new array is contiguous"));
@@ -102,7 +106,7 @@ impl Storage for Dense<'_> {
             let entries = self.line(k).iter().enumerate();
             entries.map(move |(at, &x)| if by_columns { (at, k, x) } else { (k, at, x) })
         };
-        super::fingerprint_of((0..self.0.len_of(Axis(usize::from(by_columns)))).flat_map(line))
+        fingerprint_of((0..self.0.len_of(Axis(usize::from(by_columns)))).flat_map(line))
     }
 
     fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64> {
@@ -124,7 +128,7 @@ impl Storage for Dense<'_> {
             for (first, columns) in (0..).step_by(width).zip(columns.chunks(width)) {
                 let panel = self.block(panel_rows, columns, Affine { center, row_factors: None });
                 let coefficients = coefficients.slice(s![.., first..first + columns.len()]);
-                general_mat_mul(1.0, &coefficients, &panel.t(), 1.0, &mut out);
+                add_product(coefficients, panel.t(), out.view_mut());
             }
         }
         products
@@ -162,16 +166,14 @@ impl Storage for Dense<'_> {
             add_multiples(vector.iter().enumerate().map(|(i, &r)| (r, &self.line(i)[columns.clone()])), out);
         } else {
             let vectors = Array2::from_shape_fn((rows, vectors.len()), |(i, k)| vectors[k][i]);
-            general_mat_mul(1.0, &self.0.slice(s![.., columns]).t(), &vectors, 0.0, &mut products);
+            set_product(self.0.slice(s![.., columns]).t(), vectors.view(), products.view_mut());
         }
         products
     }
 
     fn column_sums(&self, columns: Range<usize>, center: &[f64], weights: &[f64]) -> Vec<[f64; 2]> {
         if self.by_columns() {
-            return columns
-                .map(|j| super::kernels::weighted_sums(self.line(j), center[j], weights))
-                .collect();
+            return columns.map(|j| weighted_sums(self.line(j), center[j], weights)).collect();
         }
         let mut sums = vec![[0.0; 2]; columns.len()];
         for (i, &weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight != 0.0) {
@@ -197,7 +199,7 @@ impl Storage for Dense<'_> {
         let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
         let untouched = affine.center.is_none_or(|center| center.iter().all(|&center| center == 0.0))
             && rows.clone().all(|i| affine.row_factor(i) == 1.0);
-        if folds.count == 1 && blas::prefers_own_update(rows.len(), p) {
+        if folds.count == 1 && prefers_own_update(rows.len(), p) {
             let row_factors = affine.row_factors.map(|factors| &factors[rows.clone()]);
             let operand = Operand {
                 values: self.0.slice(s![rows.clone(), ..]),
@@ -226,7 +228,7 @@ impl Storage for Dense<'_> {
             }
             let mut first = 0;
             for fold in picked.chunk_by(|&a, &b| folds.of(a) == folds.of(b)) {
-                blas::add_gram(
+                add_gram(
                     panel.slice(s![first..first + fold.len(), ..]),
                     moments[folds.of(fold[0])].view_mut(),
                 );

@@ -1,0 +1,8 @@
+//! The factorisations that LAPACK does not offer.
+
+mod cholesky;
+mod envelope;
+pub(crate) mod tridiagonal;
+
+pub(crate) use cholesky::Cholesky;
+pub(crate) use envelope::Envelope;

@@ -1,0 +1,51 @@
+//! AᵀA, by our own kernel or by BLAS, whichever is faster.
+
+use std::sync::LazyLock;
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
+use pulp::Arch;
+
+use super::affine::Affine;
+use super::blas;
+use super::kernels::rank_update::{self, Operand};
+use super::kernels::registers;
+
+/// The least rows and columns for which our own rank-k update beats OpenBLAS's, and the most columns. Beyond those the
+/// pack outgrows the caches.
+const LEAST_ROWS: usize = 96;
+const LEAST_COLUMNS: usize = 16;
+const MOST_COLUMNS: usize = 800;
+
+/// Whether OpenBLAS uses narrower registers than the processor has, because it is older or was told to.
+static IS_NARROW: LazyLock<bool> =
+    LazyLock::new(|| blas::lanes().is_some_and(|lanes| lanes < registers::lanes()));
+
+/// Whether [`rank_update`] forms AᵀA faster than OpenBLAS, for an A of this shape.
+pub(super) fn prefers_own_update(rows: usize, columns: usize) -> bool {
+    rows >= LEAST_ROWS
+        && columns >= LEAST_COLUMNS
+        && (columns <= MOST_COLUMNS || *IS_NARROW)
+        && registers::is_tuned()
+}
+
+/// Adds AᵀA to the upper triangle of `sum`. Either the rows or the columns of `a` must be contiguous.
+pub(crate) fn add_gram(a: ArrayView2<'_, f64>, sum: ArrayViewMut2<'_, f64>) {
+    if prefers_own_update(a.nrows(), a.ncols()) {
+        let operand = Operand { values: a, affine: Affine::default(), appended: &[] };
+        rank_update::add_gram(Arch::new(), operand, sum);
+    } else {
+        blas::add_gram(a, sum);
+    }
+}
+
+/// AᵀA, with both triangles filled.
+pub(crate) fn gram(a: ArrayView2<'_, f64>) -> Array2<f64> {
+    let mut product = Array2::zeros((a.ncols(), a.ncols()));
+    add_gram(a, product.view_mut());
+    for i in 0..a.ncols() {
+        for j in 0..i {
+            product[[i, j]] = product[[j, i]];
+        }
+    }
+    product
+}

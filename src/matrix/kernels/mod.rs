@@ -1,0 +1,15 @@
+//! Loops in the processor's widest SIMD, chosen at run time. All assembly and intrinsics are here.
+
+mod cross;
+mod panel;
+mod prefetch;
+pub(super) mod quantized;
+pub(super) mod rank_update;
+pub(super) mod registers;
+mod tile;
+mod vectors;
+
+pub(crate) use cross::cross_products;
+pub(crate) use prefetch::announce;
+pub(crate) use vectors::{add_multiples, dot, dots, norm};
+pub(super) use vectors::{largest, weighted_sums};

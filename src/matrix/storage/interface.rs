@@ -1,0 +1,53 @@
+//! What each way to store a block provides.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2};
+
+use super::folds::RowFolds;
+use crate::matrix::affine::Affine;
+
+/// A way to store a block. Each function does a part of the `Matrix` function of its name, on one thread.
+pub(super) trait Storage: std::fmt::Debug + Send + Sync {
+    fn shape(&self) -> (usize, usize);
+    fn stored(&self) -> usize;
+    fn sparse_column(&self, _column: usize) -> (&[usize], &[f64]) {
+        (&[], &[])
+    }
+    fn is_sparse(&self) -> bool {
+        false
+    }
+    fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)>;
+    fn fingerprint(&self) -> u64;
+    fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64>;
+    fn products(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        center: Option<&[f64]>,
+        coefficients: ArrayView2<'_, f64>,
+    ) -> Array2<f64>;
+    fn transposed_products(
+        &self,
+        columns: Range<usize>,
+        center: Option<&[f64]>,
+        vectors: &[&[f64]],
+    ) -> Array2<f64>;
+    fn column_sums(&self, columns: Range<usize>, center: &[f64], weights: &[f64]) -> Vec<[f64; 2]>;
+    fn moments(
+        &self,
+        rows: Range<usize>,
+        affine: Affine<'_>,
+        y: &[f64],
+        folds: &RowFolds,
+    ) -> Vec<Array2<f64>>;
+}
+
+/// The sum of a hash of each entry that is not zero, with its row and column.
+pub(super) fn fingerprint_of(entries: impl Iterator<Item = (usize, usize, f64)>) -> u64 {
+    let hash = |(row, column, x): (usize, usize, f64)| {
+        let words = [((row as u64) << 32 ^ column as u64).to_le_bytes(), x.to_le_bytes()];
+        xxhash_rust::xxh3::xxh3_64(words.as_flattened())
+    };
+    entries.filter(|entry| entry.2 != 0.0).map(hash).fold(0, u64::wrapping_add)
+}

@@ -1,0 +1,15 @@
+//! The ways to hold a block, and columns taken from it.
+
+mod arena;
+mod dense;
+mod folds;
+mod interface;
+mod matrix;
+mod quantized;
+mod sparse;
+mod values;
+
+pub(crate) use arena::ColumnArena;
+pub(crate) use folds::RowFolds;
+pub(crate) use matrix::{Matrix, joined};
+pub(crate) use quantized::{QuantizedColumns, QuantizedVector};
