@@ -68,7 +68,9 @@ pub(super) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) 
         return;
     }
     assert!(sum.dim() == (columns, columns) && (columns == 1 || sum.strides()[1] == 1));
-    let sum_stride = int(sum.strides()[0].unsigned_abs().max(columns));
+    // BLAS walks forwards from the first entry, which would take it out of a reversed view.
+    let sum_stride = usize::try_from(sum.strides()[0]).expect("the output's stride is not negative");
+    let sum_stride = int(sum_stride.max(columns));
     let stride = |axis: usize| usize::try_from(a.strides()[axis]).expect("strides are not negative");
     // A stride along an axis of length one is arbitrary.
     let (transpose, leading) = if (stride(1) == 1 || columns == 1) && (stride(0) >= columns || rows == 1) {
@@ -172,4 +174,17 @@ pub(super) fn rotate(x: &mut [f64], y: &mut [f64], cosine: f64, sine: f64) {
     assert_eq!(x.len(), y.len());
     // SAFETY: both vectors have the stated length.
     unsafe { cblas_sys::cblas_drot(int(x.len()), x.as_mut_ptr(), 1, y.as_mut_ptr(), 1, cosine, sine) };
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::s;
+
+    use super::*;
+
+    #[test]
+    #[should_panic = "the output's stride is not negative"]
+    fn an_output_with_reversed_rows_is_refused() {
+        add_gram(Array2::ones((3, 2)).view(), Array2::zeros((2, 2)).slice_mut(s![..;-1, ..]));
+    }
 }

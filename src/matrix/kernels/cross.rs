@@ -33,7 +33,7 @@ struct Cross<'b, Left> {
 
 impl<'a, Left: Fn(usize) -> &'a [f64]> Tiled for Cross<'_, Left> {
     #[inline(always)]
-    fn run<S: Simd, const LANES: usize>(self, _: S) {
+    fn run<S: Simd, const LANES: usize>(self, simd: S) {
         let Self { left, right, out } = self;
         let (width, height) = (right.len(), right[0].len());
         let (last, panels) = (out.len() / width - 1, width.div_ceil(LANES));
@@ -47,7 +47,7 @@ impl<'a, Left: Fn(usize) -> &'a [f64]> Tiled for Cross<'_, Left> {
             // Lanes and rows beyond the last vector repeat it, and their sums are dropped.
             for (first, panel) in (0..).step_by(LANES).zip(packed.chunks_mut(length)) {
                 let vectors = std::array::from_fn(|lane| &right[(first + lane).min(width - 1)][start..]);
-                interleave::<S, LANES>(vectors, &mut panel[..depth]);
+                interleave(simd, vectors, &mut panel[..depth]);
             }
             for (top, out) in (0..).step_by(LANES).zip(out.chunks_mut(LANES * width)) {
                 let columns = std::array::from_fn(|row| &left((top + row).min(last))[start..]);
@@ -57,9 +57,9 @@ impl<'a, Left: Fn(usize) -> &'a [f64]> Tiled for Cross<'_, Left> {
                         Tile { left: columns, right: &packed[first * length..], panel: length, depth, ahead };
                     let rows = out.chunks_mut(width).map(|row| &mut row[first * LANES..]);
                     match panels - first {
-                        1 => add(tile.sums::<S, 1, 1>(), rows),
-                        2 => add(tile.sums::<S, 2, 1>(), rows),
-                        _ => add(tile.sums::<S, 3, 1>(), rows),
+                        1 => add(tile.sums::<S, 1, 1>(simd), rows),
+                        2 => add(tile.sums::<S, 2, 1>(simd), rows),
+                        _ => add(tile.sums::<S, 3, 1>(simd), rows),
                     }
                 }
             }

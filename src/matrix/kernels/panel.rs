@@ -4,7 +4,11 @@ use pulp::Simd;
 
 /// Fills the panel from columns that are at least as long.
 #[inline(always)]
-pub(super) fn interleave<S: Simd, const LANES: usize>(columns: [&[f64]; LANES], panel: &mut [[f64; LANES]]) {
+pub(super) fn interleave<S: Simd, const LANES: usize>(
+    simd: S,
+    columns: [&[f64]; LANES],
+    panel: &mut [[f64; LANES]],
+) {
     let (squares, rest) = panel.as_chunks_mut::<LANES>();
     let mut lines = [&[][..]; LANES];
     for lane in 0..LANES {
@@ -15,7 +19,7 @@ pub(super) fn interleave<S: Simd, const LANES: usize>(columns: [&[f64]; LANES], 
         for lane in 0..LANES {
             square[lane] = &lines[lane][k];
         }
-        *out = transposed::<S, LANES>(square);
+        *out = transposed(simd, square);
     }
     for (i, out) in (squares.len() * LANES..).zip(rest) {
         *out = columns.map(|column| column[i]);
@@ -24,11 +28,14 @@ pub(super) fn interleave<S: Simd, const LANES: usize>(columns: [&[f64]; LANES], 
 
 /// Turns a square of registers over its diagonal.
 #[inline(always)]
-fn transposed<S: Simd, const LANES: usize>(square: [&[f64; LANES]; LANES]) -> [[f64; LANES]; LANES] {
+fn transposed<S: Simd, const LANES: usize>(
+    _token: S,
+    square: [&[f64; LANES]; LANES],
+) -> [[f64; LANES]; LANES] {
     #[cfg(target_arch = "x86_64")]
     if S::F64_LANES == 8 && LANES == 8 {
         use std::arch::x86_64::*;
-        // SAFETY: eight lanes mean AVX-512, and every load and the result have just the size of their registers.
+        // SAFETY: a token of eight lanes means AVX-512, and each load and the result have just their registers' size.
         unsafe {
             let mut halves = [_mm512_setzero_pd(); 8];
             for (k, half) in halves.iter_mut().enumerate() {

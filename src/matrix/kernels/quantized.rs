@@ -40,11 +40,11 @@ const fn registers<S: Simd>() -> usize {
 
 /// One register's part of a line.
 #[inline(always)]
-fn widened<S: Simd>(line: &[i16; LINE], part: usize) -> S::f32s {
+fn widened<S: Simd>(_token: S, line: &[i16; LINE], part: usize) -> S::f32s {
     let entries = &line[part * S::F32_LANES..][..S::F32_LANES];
     // The compiler does not find these two instructions reliably.
     #[cfg(target_arch = "x86_64")]
-    // SAFETY: 16 lanes mean AVX-512 and 8 mean AVX2, and each load takes just `entries`.
+    // SAFETY: a token of 16 lanes means AVX-512 and one of 8 AVX2, and each load takes just `entries`.
     unsafe {
         use std::arch::x86_64::*;
         use std::mem::transmute_copy;
@@ -111,7 +111,7 @@ impl Products<'_> {
                 self.batch.read_ahead(k, at, length);
                 for part in 0..registers::<S>() {
                     let sum = &mut sums[k][part % 2];
-                    *sum = simd.mul_add_e_f32s(widened::<S>(&columns[k][at], part), line[part], *sum);
+                    *sum = simd.mul_add_e_f32s(widened(simd, &columns[k][at], part), line[part], *sum);
                 }
             }
         }
@@ -145,7 +145,7 @@ impl AddMultiples<'_> {
                 let mut sum = line[part];
                 for k in 0..N {
                     sum = simd.mul_add_e_f32s(
-                        widened::<S>(&columns[k][at], part),
+                        widened(simd, &columns[k][at], part),
                         simd.splat_f32s(self.factors[k]),
                         sum,
                     );

@@ -63,7 +63,7 @@ impl Operand<'_> {
         if self.by_columns() {
             // Lanes beyond the last column repeat it, and their sums are dropped.
             let column = |lane: usize| &self.column((first + lane).min(self.columns() - 1))[rows.clone()];
-            interleave::<S, LANES>(std::array::from_fn(column), panel);
+            interleave(simd, std::array::from_fn(column), panel);
         } else {
             let values = self.values.slice(s![rows.clone(), first.min(self.values.ncols())..]);
             for ((i, row), out) in rows.clone().zip(values.rows()).zip(&mut *panel) {
@@ -164,7 +164,7 @@ impl<const LANES: usize> At<'_, LANES> {
             depth: self.depth,
             ahead: left.as_ptr().wrapping_add(AHEAD),
         };
-        let tile = tile.sums::<S, WIDTH, LANES>();
+        let tile = tile.sums::<S, WIDTH, LANES>(simd);
         if first > top && first + WIDTH * LANES <= sum[0].len() {
             for (sum, products) in sum.iter_mut().zip(&tile) {
                 let sum: &mut [S::f64s] = S::as_mut_simd_f64s(&mut sum[first..][..WIDTH * LANES]).0;

@@ -91,16 +91,20 @@ macro_rules! tile_loop {
 }
 
 impl<const LANES: usize> Tile<'_, LANES> {
-    /// The sums, with a row for each of `left`, whose entries lie `STEP` apart.
+    /// The sums, with a row for each of `left`, whose entries lie `STEP` apart. The token proves that the processor has the
+    /// instructions of `S`.
     #[inline(always)]
-    pub fn sums<S: Simd, const WIDTH: usize, const STEP: usize>(&self) -> [[[f64; LANES]; WIDTH]; LANES] {
+    pub fn sums<S: Simd, const WIDTH: usize, const STEP: usize>(
+        &self,
+        _token: S,
+    ) -> [[[f64; LANES]; WIDTH]; LANES] {
         assert!(self.left.iter().all(|left| left.len() + STEP > self.depth * STEP));
         assert!((1..=3).contains(&WIDTH) && self.right.len() >= (WIDTH - 1) * self.panel + self.depth);
         let mut out = [[[0.0; LANES]; WIDTH]; LANES];
         #[cfg(target_arch = "x86_64")]
         if LANES == S::F64_LANES && LANES >= 4 {
-            // SAFETY: eight lanes mean AVX-512 and four mean AVX2 with FMA. The assertions cover every load, the stores
-            // fill just `out`, and a prefetch never faults.
+            // SAFETY: a token of eight lanes means AVX-512, and one of four AVX2 with FMA. The assertions cover every
+            // load, the stores fill just `out`, and a prefetch never faults.
             unsafe {
                 if LANES == 8 {
                     tile_loop!(self, out, "zmm", [24 25 26 27],
