@@ -12,7 +12,7 @@ use crate::matrix::affine::Affine;
 use crate::matrix::blas::{add_product, set_product};
 use crate::matrix::gram::{add_gram, prefers_own_update};
 use crate::matrix::kernels::rank_update::{self, Operand};
-use crate::matrix::kernels::{add_multiples, cross_products, dots, largest, weighted_sums};
+use crate::matrix::kernels::{add_multiples, cross_products, largest, weighted_sums};
 use crate::matrix::pages::prefer_huge_pages;
 
 /// The entries of a scratch panel that fits in a core's cache.
@@ -49,17 +49,6 @@ impl<'a> Dense<'a> {
         scratch
     }
 
-    /// The moments of columns as they are stored, which BLAS can read without a copy.
-    fn add_plain_moments(&self, rows: Range<usize>, y: &[f64], moments: &mut Array2<f64>) {
-        let (p, ones) = (self.0.ncols(), vec![1.0; rows.len()]);
-        add_gram(self.0.slice(s![rows.clone(), ..]), moments.slice_mut(s![..p, ..p]));
-        let (added, mut products) = ([&y[rows.clone()], &ones[..]], Array2::zeros((p + 2, 2)));
-        let column = |j: usize| if j < p { &self.line(j)[rows.clone()] } else { added[j - p] };
-        dots(column, &added, products.as_slice_mut().expect("a new array is contiguous"));
-        products[[p + 1, 0]] = 0.0;
-        moments.slice_mut(s![.., p..]).assign(&products);
-    }
-
     /// Fills `out`, which has the block's own order.
     fn gather(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>, mut out: ArrayViewMut2<'_, f64>) {
         if out.is_empty() {
@@ -80,6 +69,55 @@ impl<'a> Dense<'a> {
                 picked.map(self.line(i), &centers, out, |x, center| (x - center) * factor);
             }
         }
+    }
+
+    /// The moments of a single fold, by the kernel that centres and weights the rows as it packs them.
+    fn moments_in_place(&self, rows: Range<usize>, affine: Affine<'_>, y: &[f64]) -> Array2<f64> {
+        let is_identity = affine.center.is_none_or(|center| center.iter().all(|&center| center == 0.0))
+            && rows.clone().all(|i| affine.row_factor(i) == 1.0);
+        let row_factors = affine.row_factors.map(|factors| &factors[rows.clone()]);
+        let operand = Operand {
+            values: self.0.slice(s![rows.clone(), ..]),
+            affine: if is_identity { Affine::default() } else { Affine { row_factors, ..affine } },
+            appended: &[&y[rows.clone()], &vec![1.0; rows.len()]],
+        };
+        let size = self.0.ncols() + 2;
+        let mut moments = Array2::zeros((size, size));
+        rank_update::add_gram(Arch::new(), operand, moments.view_mut());
+        moments
+    }
+
+    /// The moments of each fold. Consecutive rows are read once into a panel and sorted by fold, so that folds cost no
+    /// extra pass over memory.
+    fn moments_by_panels(
+        &self,
+        rows: Range<usize>,
+        affine: Affine<'_>,
+        y: &[f64],
+        folds: &RowFolds,
+    ) -> Vec<Array2<f64>> {
+        let p = self.0.ncols();
+        let columns: Vec<usize> = (0..p).collect();
+        let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
+        let height = (UPDATE_ROWS * folds.count).min(UPDATE_PANEL / (p + 2)).max(UPDATE_ROWS);
+        let mut panel = self.scratch(height.min(rows.len()), p + 2);
+        for start in rows.clone().step_by(height) {
+            let end = rows.end.min(start + height);
+            let mut picked: Vec<usize> = (start..end).filter(|&i| affine.row_factor(i) != 0.0).collect();
+            picked.sort_by_key(|&i| folds.of(i));
+            self.gather(&picked, &columns, affine, panel.slice_mut(s![..picked.len(), ..p]));
+            for (k, &i) in picked.iter().enumerate() {
+                panel[[k, p]] = affine.row_factor(i) * y[i];
+                panel[[k, p + 1]] = affine.row_factor(i);
+            }
+            let mut first = 0;
+            for fold in picked.chunk_by(|&a, &b| folds.of(a) == folds.of(b)) {
+                let fold_rows = panel.slice(s![first..first + fold.len(), ..]);
+                add_gram(fold_rows, moments[folds.of(fold[0])].view_mut());
+                first += fold.len();
+            }
+        }
+        moments
     }
 }
 
@@ -194,48 +232,11 @@ impl Storage for Dense<'_> {
         y: &[f64],
         folds: &RowFolds,
     ) -> Vec<Array2<f64>> {
-        let columns: Vec<usize> = (0..self.0.ncols()).collect();
-        let p = columns.len();
-        let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
-        let untouched = affine.center.is_none_or(|center| center.iter().all(|&center| center == 0.0))
-            && rows.clone().all(|i| affine.row_factor(i) == 1.0);
-        if folds.count == 1 && prefers_own_update(rows.len(), p) {
-            let row_factors = affine.row_factors.map(|factors| &factors[rows.clone()]);
-            let operand = Operand {
-                values: self.0.slice(s![rows.clone(), ..]),
-                affine: if untouched { Affine::default() } else { Affine { row_factors, ..affine } },
-                appended: &[&y[rows.clone()], &vec![1.0; rows.len()]],
-            };
-            rank_update::add_gram(Arch::new(), operand, moments[0].view_mut());
-            return moments;
+        if folds.count == 1 && prefers_own_update(rows.len(), self.0.ncols()) {
+            vec![self.moments_in_place(rows, affine, y)]
+        } else {
+            self.moments_by_panels(rows, affine, y, folds)
         }
-        if untouched && folds.count == 1 && self.by_columns() {
-            self.add_plain_moments(rows, y, &mut moments[0]);
-            return moments;
-        }
-        let height =
-            (UPDATE_ROWS * folds.count).min(UPDATE_PANEL / (p + 2)).max(UPDATE_ROWS).min(rows.len().max(1));
-        let mut panel = self.scratch(height, p + 2);
-        // Consecutive rows are read once and sorted by fold, so that folds cost no extra pass over memory.
-        for start in rows.clone().step_by(height) {
-            let mut picked: Vec<usize> =
-                (start..rows.end.min(start + height)).filter(|&i| affine.row_factor(i) != 0.0).collect();
-            picked.sort_by_key(|&i| folds.of(i));
-            self.gather(&picked, &columns, affine, panel.slice_mut(s![..picked.len(), ..p]));
-            for (k, &i) in picked.iter().enumerate() {
-                panel[[k, p]] = affine.row_factor(i) * y[i];
-                panel[[k, p + 1]] = affine.row_factor(i);
-            }
-            let mut first = 0;
-            for fold in picked.chunk_by(|&a, &b| folds.of(a) == folds.of(b)) {
-                add_gram(
-                    panel.slice(s![first..first + fold.len(), ..]),
-                    moments[folds.of(fold[0])].view_mut(),
-                );
-                first += fold.len();
-            }
-        }
-        moments
     }
 }
 
