@@ -28,8 +28,13 @@ pub(super) fn lanes() -> Option<usize> {
     }
 }
 
-/// The number of live guards, and OpenBLAS's thread count before the first.
-static GUARDS: Mutex<(usize, c_int)> = Mutex::new((0, 1));
+struct Guards {
+    live: usize,
+    /// OpenBLAS's thread count before the first of them.
+    threads_before: c_int,
+}
+
+static GUARDS: Mutex<Guards> = Mutex::new(Guards { live: 0, threads_before: 1 });
 
 /// Keeps OpenBLAS on one thread while any guard lives. Agents divide their work among their own cores, and
 /// OpenBLAS's threads on top of theirs would oversubscribe the node.
@@ -38,11 +43,11 @@ pub(crate) struct SerialBlas(());
 impl SerialBlas {
     pub fn enter() -> Self {
         let mut guards = GUARDS.lock().unwrap_or_else(PoisonError::into_inner);
-        if guards.0 == 0 {
-            guards.1 = openblas_get_num_threads();
+        if guards.live == 0 {
+            guards.threads_before = openblas_get_num_threads();
             openblas_set_num_threads(1);
         }
-        guards.0 += 1;
+        guards.live += 1;
         Self(())
     }
 }
@@ -50,9 +55,9 @@ impl SerialBlas {
 impl Drop for SerialBlas {
     fn drop(&mut self) {
         let mut guards = GUARDS.lock().unwrap_or_else(PoisonError::into_inner);
-        guards.0 -= 1;
-        if guards.0 == 0 {
-            openblas_set_num_threads(guards.1);
+        guards.live -= 1;
+        if guards.live == 0 {
+            openblas_set_num_threads(guards.threads_before);
         }
     }
 }
@@ -134,7 +139,8 @@ impl Triangle<'_> {
 
     fn substitute(&self, transpose: CBLAS_TRANSPOSE, x: &mut [f64]) {
         assert_eq!(x.len(), self.size);
-        let ((n, stride), u, x) = (self.dimensions(), self.entries.as_ptr(), x.as_mut_ptr());
+        let (n, stride) = self.dimensions();
+        let (u, x) = (self.entries.as_ptr(), x.as_mut_ptr());
         // SAFETY: `dimensions` checked the storage of U, and `x` has `size` entries.
         unsafe {
             cblas_sys::cblas_dtrsv(CblasRowMajor, CblasUpper, transpose, CblasNonUnit, n, u, stride, x, 1)
@@ -147,22 +153,21 @@ impl Triangle<'_> {
         if rows.is_empty() {
             return;
         }
-        let ((n, stride), u, m) = (self.dimensions(), self.entries.as_ptr(), int(rows.nrows()));
+        let (n, stride) = self.dimensions();
         // SAFETY: `dimensions` checked the storage of U, and `rows` is a contiguous m × n matrix.
         unsafe {
-            let (side, b) = (CblasRight, rows.as_mut_ptr());
             cblas_sys::cblas_dtrsm(
                 CblasRowMajor,
-                side,
+                CblasRight,
                 CblasUpper,
                 CblasNoTrans,
                 CblasNonUnit,
-                m,
+                int(rows.nrows()),
                 n,
                 1.0,
-                u,
+                self.entries.as_ptr(),
                 stride,
-                b,
+                rows.as_mut_ptr(),
                 n,
             );
         }

@@ -128,8 +128,8 @@ impl Cholesky {
             self.entries[row * stride..].copy_within(from..size, from - 1);
             if row > position {
                 let (above, below) = self.entries.split_at_mut(row * stride);
-                let (upper, lower) =
-                    (&mut above[(row - 1) * stride..][row - 1..size - 1], &mut below[row - 1..size - 1]);
+                let upper = &mut above[(row - 1) * stride..][row - 1..size - 1];
+                let lower = &mut below[row - 1..size - 1];
                 let length = upper[0].hypot(lower[0]);
                 let (cosine, sine) = (upper[0] / length, lower[0] / length);
                 blas::rotate(upper, lower, cosine, sine);
@@ -139,7 +139,9 @@ impl Cholesky {
                 }
             }
         }
-        started.and_then(Vec::pop);
+        if let Some(x) = started {
+            x.pop();
+        }
         self.size -= 1;
     }
 

@@ -46,10 +46,13 @@ impl Envelope {
             let (above, rest) = self.entries.split_at_mut(self.starts[i]);
             let row = &mut rest[..=i - first];
             for j in first..i {
-                let (other, from) = (&above[self.starts[j]..self.starts[j + 1]], first.max(self.first[j]));
+                let other = &above[self.starts[j]..self.starts[j + 1]];
+                let other_first = self.first[j];
+                // Both rows are zero before this column.
+                let from = first.max(other_first);
                 let known =
-                    short_dot(&row[from - first..j - first], &other[from - self.first[j]..j - self.first[j]]);
-                row[j - first] = (row[j - first] - known) / other[j - self.first[j]];
+                    short_dot(&row[from - first..j - first], &other[from - other_first..j - other_first]);
+                row[j - first] = (row[j - first] - known) / other[j - other_first];
             }
             let (diagonal, left) = row.split_last_mut().expect("a row has a diagonal entry");
             *diagonal = (*diagonal - short_dot(left, left)).max(LEAST_PIVOT * *diagonal).sqrt();
@@ -67,9 +70,13 @@ impl Envelope {
     /// Replaces a matrix in C order by L⁻¹ times it.
     pub fn forward_all(&self, matrix: &mut Array2<f64>) {
         let width = matrix.len_of(Axis(1));
-        let Some(all) = matrix.as_slice_mut().filter(|_| width > 0) else { return };
+        if width == 0 {
+            return;
+        }
+        let all = matrix.as_slice_mut().expect("the matrix is in C order");
         for (i, &first) in self.first.iter().enumerate() {
-            let ((left, diagonal), (above, rest)) = (self.row(i), all.split_at_mut(i * width));
+            let (left, diagonal) = self.row(i);
+            let (above, rest) = all.split_at_mut(i * width);
             let row = &mut rest[..width];
             add_multiples(
                 left.iter().map(|entry| -entry).zip(above[first * width..].chunks_exact(width)),

@@ -36,8 +36,10 @@ impl<'a, Left: Fn(usize) -> &'a [f64]> Tiled for Cross<'_, Left> {
     fn run<S: Simd, const LANES: usize>(self, simd: S) {
         let Self { left, right, out } = self;
         let (width, height) = (right.len(), right[0].len());
-        let (last, panels) = (out.len() / width - 1, width.div_ceil(LANES));
+        let last = out.len() / width - 1;
+        let panels = width.div_ceil(LANES);
         let span = (PACK / (panels * LANES)).clamp(1, height.max(1));
+        // An odd length keeps the panels of a tile out of each other's cache sets.
         let length = span | 1;
         let mut storage: Aligned<f64> = Aligned::zeros(panels * LANES * length);
         let packed: &mut [[f64; LANES]] = storage.as_chunks_mut().0;

@@ -126,11 +126,11 @@ impl Tiled for Update<'_, '_> {
                 }
                 for (top, sum) in (0..end).zip(sum.chunks_mut(LANES)) {
                     for first in (block.max(top)..end).step_by(3) {
-                        let at = At { packed, length, depth: rows.len(), top, first };
+                        let tile = TilePosition { packed, length, depth: rows.len(), top, first };
                         match end - first {
-                            1 => at.add::<S, 1>(simd, sum),
-                            2 => at.add::<S, 2>(simd, sum),
-                            _ => at.add::<S, 3>(simd, sum),
+                            1 => tile.add::<S, 1>(simd, sum),
+                            2 => tile.add::<S, 2>(simd, sum),
+                            _ => tile.add::<S, 3>(simd, sum),
                         }
                     }
                 }
@@ -140,7 +140,7 @@ impl Tiled for Update<'_, '_> {
 }
 
 /// A tile, by its panels.
-struct At<'a, const LANES: usize> {
+struct TilePosition<'a, const LANES: usize> {
     packed: &'a [[f64; LANES]],
     /// The rows of a panel, of which `depth` are filled.
     length: usize,
@@ -149,7 +149,7 @@ struct At<'a, const LANES: usize> {
     first: usize,
 }
 
-impl<const LANES: usize> At<'_, LANES> {
+impl<const LANES: usize> TilePosition<'_, LANES> {
     #[inline(always)]
     fn add<S: Simd, const WIDTH: usize>(&self, simd: S, sum: &mut [&mut [f64]]) {
         let (top, first) = (self.top * LANES, self.first * LANES);

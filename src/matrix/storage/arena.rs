@@ -10,8 +10,12 @@ use crate::matrix::pages::{LINE_BYTES, prefer_huge_pages};
 const FIRST_COLUMNS: usize = 1024;
 const FIRST_BYTES: usize = 32 << 20;
 
-/// A column's array, and its start there.
-type Place = (usize, usize);
+/// Where a column lies.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Place {
+    array: usize,
+    start: usize,
+}
 
 /// Each column starts on a cache line.
 pub(crate) struct ColumnArena<T> {
@@ -35,7 +39,7 @@ impl<T: Pod> ColumnArena<T> {
 
     #[inline]
     pub fn get(&self, column: usize) -> &[T] {
-        let (array, start) = self.places[column];
+        let Place { array, start } = self.places[column];
         &self.arrays[array][start..][..self.length]
     }
 
@@ -49,8 +53,8 @@ impl<T: Pod> ColumnArena<T> {
 
     /// Adds a column at the end, whose every entry the caller must set.
     pub fn push(&mut self) -> &mut [T] {
-        let (array, start) = self.vacant.pop().unwrap_or_else(|| self.grow());
-        self.places.push((array, start));
+        let Place { array, start } = self.vacant.pop().unwrap_or_else(|| self.grow());
+        self.places.push(Place { array, start });
         &mut self.arrays[array][start..][..self.length]
     }
 
@@ -67,7 +71,7 @@ impl<T: Pod> ColumnArena<T> {
         let last = self.arrays.len() - 1;
         let start = self.arrays[last].len();
         self.arrays[last].resize(start + stride, T::zeroed());
-        (last, start)
+        Place { array: last, start }
     }
 }
 
@@ -77,21 +81,21 @@ mod tests {
 
     #[test]
     fn columns_keep_their_entries_while_others_come_and_go() {
-        let (mut shelf, mut expected) = (ColumnArena::<u32>::new(5), Vec::new());
+        let (mut arena, mut expected) = (ColumnArena::<u32>::new(5), Vec::new());
         for round in 0..4 {
             for k in 0..FIRST_COLUMNS as u32 {
-                shelf.push().fill(10_000 * round + k);
+                arena.push().fill(10_000 * round + k);
                 expected.push(10_000 * round + k);
             }
-            let kept: Vec<usize> = (0..shelf.len()).filter(|position| position % 3 != 1).collect();
-            shelf.keep(&kept);
+            let kept: Vec<usize> = (0..arena.len()).filter(|position| position % 3 != 1).collect();
+            arena.keep(&kept);
             expected = kept.iter().map(|&position| expected[position]).collect();
-            assert_eq!(shelf.len(), expected.len());
+            assert_eq!(arena.len(), expected.len());
             for (position, &value) in expected.iter().enumerate() {
-                assert_eq!(shelf.get(position), [value; 5]);
-                assert_eq!(shelf.get(position).as_ptr().addr() % LINE_BYTES, 0);
+                assert_eq!(arena.get(position), [value; 5]);
+                assert_eq!(arena.get(position).as_ptr().addr() % LINE_BYTES, 0);
             }
         }
-        assert!(shelf.arrays.len() <= 3, "vacant places are used again");
+        assert!(arena.arrays.len() <= 3, "vacant places are used again");
     }
 }

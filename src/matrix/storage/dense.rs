@@ -15,8 +15,10 @@ use crate::matrix::kernels::rank_update::{self, Operand};
 use crate::matrix::kernels::{add_multiples, cross_products, largest, weighted_sums};
 use crate::matrix::pages::prefer_huge_pages;
 
-/// The entries of a scratch panel that fits in a core's cache.
-const PANEL: usize = 1 << 16;
+/// A scratch panel that fits in a core's cache: its lines, their length, and its entries.
+const PANEL_LINES: usize = 64;
+const PANEL_LENGTH: usize = 1024;
+const PANEL: usize = PANEL_LINES * PANEL_LENGTH;
 
 /// The rows of one fold that go into one rank-k update.
 const UPDATE_ROWS: usize = 384;
@@ -69,6 +71,30 @@ impl<'a> Dense<'a> {
                 picked.map(self.line(i), &centers, out, |x, center| (x - center) * factor);
             }
         }
+    }
+
+    /// Centres a panel at a time, and multiplies it while it is in the cache.
+    fn centered_transposed_products(
+        &self,
+        columns: Range<usize>,
+        center: Option<&[f64]>,
+        vectors: &[&[f64]],
+    ) -> Array2<f64> {
+        let rows = self.0.nrows();
+        let width = (PANEL / rows.max(1)).max(PANEL_LINES);
+        let mut products = Array2::zeros((columns.len(), vectors.len()));
+        for start in (0..rows).step_by(PANEL_LENGTH) {
+            let span = start..rows.min(start + PANEL_LENGTH);
+            let vectors: Vec<&[f64]> = vectors.iter().map(|vector| &vector[span.clone()]).collect();
+            let panel_rows: Vec<usize> = span.collect();
+            let outputs = products.axis_chunks_iter_mut(Axis(0), width);
+            for (first, mut out) in columns.clone().step_by(width).zip(outputs) {
+                let picked: Vec<usize> = (first..first + out.nrows()).collect();
+                let panel = self.block(&panel_rows, &picked, Affine { center, row_factors: None });
+                out += &Dense(panel.view().into()).transposed_products(0..picked.len(), None, &vectors);
+            }
+        }
+        products
     }
 
     /// The moments of a single fold, by the kernel that centres and weights the rows as it packs them.
@@ -161,7 +187,8 @@ impl Storage for Dense<'_> {
         coefficients: ArrayView2<'_, f64>,
     ) -> Array2<f64> {
         let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
-        let (height, width) = if self.by_columns() { (1024, PANEL / 1024) } else { (PANEL / 1024, 1024) };
+        let (height, width) =
+            if self.by_columns() { (PANEL_LENGTH, PANEL_LINES) } else { (PANEL_LINES, PANEL_LENGTH) };
         for (panel_rows, mut out) in rows.chunks(height).zip(products.axis_chunks_iter_mut(Axis(1), height)) {
             for (first, columns) in (0..).step_by(width).zip(columns.chunks(width)) {
                 let panel = self.block(panel_rows, columns, Affine { center, row_factors: None });
@@ -178,32 +205,17 @@ impl Storage for Dense<'_> {
         center: Option<&[f64]>,
         vectors: &[&[f64]],
     ) -> Array2<f64> {
-        let mut products = Array2::zeros((columns.len(), vectors.len()));
-
-        let rows = self.0.nrows();
         if center.is_some() {
-            let width = (PANEL / rows.max(1)).max(64);
-            for start in (0..rows).step_by(PANEL / 64) {
-                let span = start..rows.min(start + PANEL / 64);
-                let vectors: Vec<&[f64]> = vectors.iter().map(|vector| &vector[span.clone()]).collect();
-                let panel_rows: Vec<usize> = span.collect();
-                for (first, mut out) in
-                    columns.clone().step_by(width).zip(products.axis_chunks_iter_mut(Axis(0), width))
-                {
-                    let picked: Vec<usize> = (first..first + out.nrows()).collect();
-                    let panel = self.block(&panel_rows, &picked, Affine { center, row_factors: None });
-                    out += &Dense(panel.view().into()).transposed_products(0..picked.len(), None, &vectors);
-                }
-            }
-            return products;
+            return self.centered_transposed_products(columns, center, vectors);
         }
+        let mut products = Array2::zeros((columns.len(), vectors.len()));
         let out = products.as_slice_mut().expect("a new array is contiguous");
         if self.by_columns() {
             cross_products(|k| self.line(columns.start + k), vectors, out);
         } else if let [vector] = vectors {
             add_multiples(vector.iter().enumerate().map(|(i, &r)| (r, &self.line(i)[columns.clone()])), out);
         } else {
-            let vectors = Array2::from_shape_fn((rows, vectors.len()), |(i, k)| vectors[k][i]);
+            let vectors = Array2::from_shape_fn((self.0.nrows(), vectors.len()), |(i, k)| vectors[k][i]);
             set_product(self.0.slice(s![.., columns]).t(), vectors.view(), products.view_mut());
         }
         products

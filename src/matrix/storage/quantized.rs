@@ -64,7 +64,8 @@ impl QuantizedColumns {
         /// Adding it leaves the nearest integer in the low bits. A cast would not run on vector instructions.
         const ROUNDER: f64 = 1.5 * (1_u64 << 52) as f64;
         let unit = (largest(column) / f64::from(i16::MAX)).max(f64::MIN_POSITIVE);
-        let ((multiples, padding), factor) = (self.multiples.push().split_at_mut(column.len()), 1.0 / unit);
+        let factor = 1.0 / unit;
+        let (multiples, padding) = self.multiples.push().split_at_mut(column.len());
         self.arch.dispatch(
             #[inline(always)]
             || {
@@ -86,7 +87,8 @@ impl QuantizedColumns {
     /// Adds each column's product with the vector to `out`. Meanwhile it asks for the first half of the `next` columns.
     pub fn add_products(&self, columns: &[usize], vector: &QuantizedVector, out: &mut [f64], next: &[usize]) {
         for (first, out) in (0..).step_by(BATCH).zip(out.chunks_mut(BATCH)) {
-            let (columns, mut products) = (&columns[first..][..out.len()], [0.0; BATCH]);
+            let columns = &columns[first..][..out.len()];
+            let mut products = [0.0; BATCH];
             let batch = self.batch(columns, next.get(first), 0);
             self.arch.dispatch(Products { batch, vector: &vector.multiples, out: &mut products });
             for ((out, &j), product) in out.iter_mut().zip(columns).zip(products) {
@@ -101,7 +103,8 @@ impl QuantizedColumns {
             if steps.iter().all(|&step| step == 0.0) {
                 continue;
             }
-            let (columns, mut factors) = (&columns[first..][..steps.len()], [0.0; BATCH]);
+            let columns = &columns[first..][..steps.len()];
+            let mut factors = [0.0; BATCH];
             for ((factor, &j), step) in factors.iter_mut().zip(columns).zip(steps) {
                 *factor = (-step * self.units[j] / vector.unit) as f32;
             }
@@ -156,13 +159,16 @@ mod tests {
                     );
                 }
 
-                let (steps, mut rough) =
+                let (steps, mut quantized) =
                     (Vec::from_iter((0..count).map(|k| (k % 3) as f64 - 1.0)), base.clone());
                 columns.subtract(&all, &steps, &mut vector, &[]);
-                vector.write_sum(&base, &mut rough);
+                vector.write_sum(&base, &mut quantized);
                 all.iter().for_each(|&k| add_multiples([(-steps[k], &column(k)[..])], &mut exact));
                 assert!(
-                    rough.iter().zip(&exact).all(|(rough, exact)| (rough - exact).abs() <= 1e-4 * scale),
+                    quantized
+                        .iter()
+                        .zip(&exact)
+                        .all(|(quantized, exact)| (quantized - exact).abs() <= 1e-4 * scale),
                     "{arch:?}"
                 );
             }

@@ -215,11 +215,13 @@ impl Storage for Sparse<'_> {
         let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
         for (i, mut entries) in rows.zip(by_rows) {
             entries.extend([(p, y[i]), (p + 1, 1.0)]);
-            let (moments, weight) = (&mut moments[folds.of(i)], affine.row_factor(i).powi(2));
+            let moments = &mut moments[folds.of(i)];
+            let weight = affine.row_factor(i).powi(2);
             for (k, &(a, x)) in entries.iter().enumerate() {
                 entries[k..].iter().for_each(|&(b, other)| moments[[a, b]] += weight * x * other);
             }
         }
+        // Σ w (x − r)(x − r)ᵀ = Σ w xxᵀ + (Σ w) rrᵀ − rsᵀ − srᵀ, where r is `rest` and s = Σ w x.
         for moments in &mut moments {
             let (sums, weight) = (moments.column(p + 1).to_vec(), moments[[p + 1, p + 1]]);
             for a in 0..p {
