@@ -4,8 +4,9 @@ use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::handle::LEADER;
 use super::transport::{Reduction, Transport};
-use super::{Averaging, LEADER, Network};
+use super::{Averaging, Network};
 use crate::error::Result;
 use crate::matrix::prefer_huge_pages;
 
@@ -96,16 +97,6 @@ impl Network {
         decode(&self.all_to_all(parcels)[LEADER])
     }
 
-    /// As [`sum`](Self::sum), but only the leader's result may be used, which halves the traffic. Collective.
-    pub(crate) fn sum_on_leader(&mut self, values: &mut [f64]) {
-        match self.averaging {
-            super::Averaging::Gossip => self.sum(values),
-            super::Averaging::Allreduce => {
-                self.collective(size_of_val(values), |transport| transport.sum_on_leader(values))
-            }
-        }
-    }
-
     /// An allreduce in place. Collective.
     pub(super) fn reduce(&mut self, values: &mut [f64], reduction: Reduction) {
         self.collective(size_of_val(values), |transport| transport.reduce(values, reduction));
@@ -153,7 +144,7 @@ impl Network {
         })
     }
 
-    fn collective<T>(&mut self, bytes: usize, round: impl FnOnce(&mut dyn Transport) -> T) -> T {
+    pub(super) fn collective<T>(&mut self, bytes: usize, round: impl FnOnce(&mut dyn Transport) -> T) -> T {
         debug_assert!(self.averaging != Averaging::Gossip, "a global collective was called under gossip");
         self.meter.collective_round(bytes, || round(self.transport.as_mut()))
     }

@@ -5,8 +5,9 @@ use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::OnceLock;
 
+use super::Network;
+use super::handle::available_cores;
 use super::transport::mpi::{Job, online_cores};
-use super::{Network, available_cores};
 use crate::error::{Result, require};
 
 const PANIC_CODE: u8 = 1;

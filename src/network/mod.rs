@@ -1,150 +1,28 @@
 //! How agents talk: graphs, the MPI and thread transports, and traffic counts.
 
 mod averaging;
+mod buffers;
 mod collectives;
+mod gossip;
 mod graph;
+mod handle;
 mod launcher;
+mod metering;
+mod neighborhood;
 mod neighbors;
 mod profile;
 mod sparse;
+mod sums;
 #[cfg(test)]
 mod tests;
 mod traffic;
 mod transport;
 
-use std::num::NonZero;
-
 pub use averaging::Averaging;
 pub use graph::Topology;
 pub(crate) use graph::{Graph, GraphSummary};
+pub use handle::Network;
 pub(crate) use launcher::{launch, launched_rank};
 pub(crate) use profile::Link;
 pub use traffic::Traffic;
 pub(crate) use traffic::Usage;
-
-use crate::error::Result;
-use neighbors::Neighborhood;
-use traffic::Meter;
-use transport::{MpiTransport, ThreadTransport, Transport};
-
-/// The rank that builds the graph and speaks for the job.
-const LEADER: usize = 0;
-
-/// One agent's handle on all the agents: alone, on threads or on MPI ranks.
-///
-/// Every agent must call the functions marked "Collective" in the same order. The handle stays on the thread
-/// that made it, as `MPI_THREAD_FUNNELED` demands.
-pub struct Network {
-    transport: Box<dyn Transport>,
-    rank: usize,
-    agents: usize,
-    cores: usize,
-    /// Whether the agents on this machine outnumber its cores.
-    shares_a_core: bool,
-    neighborhood: Option<Neighborhood>,
-    averaging: Averaging,
-    meter: Meter,
-    /// Kept between calls, so that a round allocates nothing.
-    sparse_buffers: sparse::Buffers,
-    gossip_buffers: averaging::Buffers,
-}
-
-impl Network {
-    fn new(transport: impl Transport + 'static, cores: usize) -> Self {
-        Self {
-            rank: transport.rank(),
-            agents: transport.agents(),
-            meter: Meter::new(transport.agents()),
-            transport: Box::new(transport),
-            cores: cores.max(1),
-            shares_a_core: cores == 0,
-            neighborhood: None,
-            averaging: Averaging::Allreduce,
-            sparse_buffers: sparse::Buffers::default(),
-            gossip_buffers: averaging::Buffers::default(),
-        }
-    }
-
-    /// One agent that uses every core.
-    pub fn solo() -> Self {
-        Self::new(ThreadTransport::alone(), available_cores())
-    }
-
-    /// Runs `body` once for each of 1 to 1,024 agents, each on a thread, and returns the results by rank.
-    ///
-    /// ```
-    /// let ranks = riata::Network::threads(3, |network| network.rank())?;
-    /// assert_eq!(ranks, [0, 1, 2]);
-    /// # Ok::<(), riata::Error>(())
-    /// ```
-    ///
-    /// # Errors
-    /// If the number of agents is out of range, or if an agent returns while others wait for it in a
-    /// collective call.
-    ///
-    /// # Panics
-    /// If an agent panics. The others are stopped at their next collective call.
-    pub fn threads<T: Send>(agents: usize, body: impl Fn(&mut Network) -> T + Sync) -> Result<Vec<T>> {
-        let cores = available_cores();
-        ThreadTransport::run(agents, cores, |transport| body(&mut Self::new(transport, cores / agents)))
-    }
-
-    /// One agent for each rank of an intracommunicator. Collective.
-    ///
-    /// The communicator is duplicated, so these messages never meet the caller's. Initialise MPI with
-    /// `Threading::Funneled` or above, because an agent with several [`cores`](Self::cores) starts threads.
-    pub fn mpi(communicator: &impl mpi::traits::Communicator) -> Self {
-        let transport = MpiTransport::new(communicator);
-        let cores = transport.share_of_cores(available_cores());
-        Self::new(transport, cores)
-    }
-
-    /// This agent on its own, for work that the others only wait for. Its counts go on from the present ones.
-    pub(crate) fn detached(&self) -> Self {
-        Self { meter: self.meter.frozen(), ..Self::new(ThreadTransport::alone(), self.cores) }
-    }
-
-    /// This agent's number, from 0. Agent 0 is the leader.
-    pub fn rank(&self) -> usize {
-        self.rank
-    }
-
-    /// The number of agents.
-    pub fn agents(&self) -> usize {
-        self.agents
-    }
-
-    /// The threads that this agent may keep busy: at least 1, and by default its share of the cores that
-    /// the agents on its machine may run on.
-    pub fn cores(&self) -> usize {
-        self.cores
-    }
-
-    /// Overrides [`cores`](Self::cores), as when other work shares the machine.
-    pub fn set_cores(&mut self, cores: usize) {
-        self.cores = cores.max(1);
-    }
-
-    /// Overrides [`cores`](Self::cores) on a new handle.
-    #[must_use]
-    pub fn with_cores(mut self, cores: usize) -> Self {
-        self.set_cores(cores);
-        self
-    }
-}
-
-impl std::fmt::Debug for Network {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter
-            .debug_struct("Network")
-            .field("rank", &self.rank)
-            .field("agents", &self.agents)
-            .field("cores", &self.cores)
-            .finish_non_exhaustive()
-    }
-}
-
-/// The cores that this process may use, within its affinity mask and its CPU quota.
-fn available_cores() -> usize {
-    std::thread::available_parallelism().map_or(1, NonZero::get)
-}

@@ -1,29 +1,9 @@
 //! Joining the agents in a graph, and exchanges along its edges.
 
-use serde::{Deserialize, Serialize};
-
-use super::{Graph, GraphSummary, LEADER, Network, Topology};
+use super::handle::LEADER;
+use super::neighborhood::Neighborhood;
+use super::{Graph, GraphSummary, Network, Topology};
 use crate::error::Result;
-
-/// All that one agent knows of the graph.
-#[derive(Serialize, Deserialize)]
-pub(super) struct Neighborhood {
-    neighbors: Vec<usize>,
-    degrees: Vec<usize>,
-    summary: GraphSummary,
-}
-
-impl Neighborhood {
-    fn of_every_node(graph: &Graph) -> Vec<Self> {
-        let summary = graph.summary();
-        let of_node = |node| {
-            let neighbors = graph.neighbors(node).to_vec();
-            let degrees = neighbors.iter().map(|&neighbor| graph.degree(neighbor)).collect();
-            Self { neighbors, degrees, summary }
-        };
-        (0..graph.nodes()).map(of_node).collect()
-    }
-}
 
 impl Network {
     /// Joins the agents in a graph, for the methods that talk only to neighbours. Without this call they

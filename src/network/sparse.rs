@@ -3,16 +3,10 @@
 use bytemuck::{cast_slice, cast_slice_mut};
 
 use super::Network;
+use super::buffers::SparseBuffers;
 
 /// Below this length, the extra message that announces the non-zeros costs more than it can save.
 const SHORTEST_PACKED: usize = 16;
-
-#[derive(Default)]
-pub(super) struct Buffers {
-    packed: Vec<f64>,
-    counts: Vec<f64>,
-    lengths: Vec<usize>,
-}
 
 impl Network {
     /// As [`exchange`](Self::exchange), but sends only the non-zeros where that is shorter, so −0 may arrive
@@ -23,7 +17,7 @@ impl Network {
             return self.exchange(send, receive);
         }
         self.assert_room(length, receive);
-        let Buffers { packed, counts, lengths } = &mut self.sparse_buffers;
+        let SparseBuffers { packed, counts, lengths } = &mut self.sparse_buffers;
         packed.resize(length, 0.0);
         counts.resize(degree, 0.0);
 

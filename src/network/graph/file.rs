@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::path::Path;
 
-use super::generate::Edges;
-use super::topology::{KINDS, MOST_NODES};
+use super::adjacency::MOST_NODES;
+use super::generate::{Edges, KINDS};
 use crate::error::{Result, input_error, require};
 
 const MOST_BYTES: u64 = 256 << 20;

@@ -5,6 +5,8 @@ use std::collections::HashSet;
 use rand::Rng;
 use rand::seq::SliceRandom;
 
+pub(super) const KINDS: &str = "ring, path, star, grid, complete, regular:D, random:P and geometric:R";
+
 pub(super) type Edges = Vec<(usize, usize)>;
 
 pub(super) fn path(nodes: usize) -> Edges {

@@ -7,13 +7,11 @@ use std::str::FromStr;
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 
+use super::adjacency::{Graph, MOST_NODES};
 use super::file::GraphFile;
-use super::{Graph, generate};
+use super::generate::{self, KINDS};
 use crate::error::{Error, Result, input_error, require};
 
-pub(super) const KINDS: &str = "ring, path, star, grid, complete, regular:D, random:P and geometric:R";
-
-pub(super) const MOST_NODES: usize = 100_000;
 const MOST_EDGES: f64 = 5e7;
 const MOST_DRAWS: usize = 1000;
 /// Large graphs get fewer draws: this many nodes in all.

@@ -6,8 +6,9 @@ use mpi::topology::{Color, SimpleCommunicator};
 use mpi::traits::Communicator;
 
 use super::{check_everything, collectives};
+use crate::network::handle::available_cores;
 use crate::network::transport::MpiTransport;
-use crate::network::{Network, available_cores, launch, launched_rank};
+use crate::network::{Network, launch, launched_rank};
 
 const SCENARIO: &str = "RIATA_TEST_SCENARIO";
 const AGENTS: &str = "RIATA_TEST_AGENTS";

@@ -3,7 +3,8 @@
 use std::panic::catch_unwind;
 
 use super::{check_everything, neighbors, sent};
-use crate::network::{Averaging, Network, Topology, available_cores};
+use crate::network::handle::available_cores;
+use crate::network::{Averaging, Network, Topology};
 
 #[test]
 fn everything_holds_on_threads() {

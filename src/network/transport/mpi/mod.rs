@@ -18,7 +18,7 @@ use mpi::traits::{
 pub(in crate::network) use cores::online_cores;
 pub(in crate::network) use job::Job;
 
-use super::{Reduction, Transport, from_order_key, order_key, starts};
+use super::interface::{Reduction, Transport, from_order_key, order_key, starts};
 
 /// A reduction goes in pieces of this size: long enough to hide the latency, short enough to stay in cache.
 const REDUCTION_BYTES: usize = 2 << 20;

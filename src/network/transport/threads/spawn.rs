@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use super::barrier::Abandoned;
-use super::{Shared, ThreadTransport};
+use super::mailboxes::{Shared, ThreadTransport};
 use crate::error::{Error, Result, require};
 
 const MOST_AGENTS: usize = 1024;

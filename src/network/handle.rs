@@ -1,0 +1,132 @@
+//! One agent's handle on all the agents, and the ways to make one.
+
+use std::num::NonZero;
+
+use super::averaging::Averaging;
+use super::buffers::{GossipBuffers, SparseBuffers};
+use super::neighborhood::Neighborhood;
+use super::traffic::Meter;
+use super::transport::{MpiTransport, ThreadTransport, Transport};
+use crate::error::Result;
+
+/// The rank that builds the graph and speaks for the job.
+pub(super) const LEADER: usize = 0;
+
+/// One agent's handle on all the agents: alone, on threads or on MPI ranks.
+///
+/// Every agent must call the functions marked "Collective" in the same order. The handle stays on the thread
+/// that made it, as `MPI_THREAD_FUNNELED` demands.
+pub struct Network {
+    pub(super) transport: Box<dyn Transport>,
+    pub(super) rank: usize,
+    pub(super) agents: usize,
+    cores: usize,
+    /// Whether the agents on this machine outnumber its cores.
+    pub(super) shares_a_core: bool,
+    pub(super) neighborhood: Option<Neighborhood>,
+    pub(super) averaging: Averaging,
+    pub(super) meter: Meter,
+    /// Kept between calls, so that a round allocates nothing.
+    pub(super) sparse_buffers: SparseBuffers,
+    pub(super) gossip_buffers: GossipBuffers,
+}
+
+impl Network {
+    pub(super) fn new(transport: impl Transport + 'static, cores: usize) -> Self {
+        Self {
+            rank: transport.rank(),
+            agents: transport.agents(),
+            meter: Meter::new(transport.agents()),
+            transport: Box::new(transport),
+            cores: cores.max(1),
+            shares_a_core: cores == 0,
+            neighborhood: None,
+            averaging: Averaging::Allreduce,
+            sparse_buffers: SparseBuffers::default(),
+            gossip_buffers: GossipBuffers::default(),
+        }
+    }
+
+    /// One agent that uses every core.
+    pub fn solo() -> Self {
+        Self::new(ThreadTransport::alone(), available_cores())
+    }
+
+    /// Runs `body` once for each of 1 to 1,024 agents, each on a thread, and returns the results by rank.
+    ///
+    /// ```
+    /// let ranks = riata::Network::threads(3, |network| network.rank())?;
+    /// assert_eq!(ranks, [0, 1, 2]);
+    /// # Ok::<(), riata::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the number of agents is out of range, or if an agent returns while others wait for it in a
+    /// collective call.
+    ///
+    /// # Panics
+    /// If an agent panics. The others are stopped at their next collective call.
+    pub fn threads<T: Send>(agents: usize, body: impl Fn(&mut Network) -> T + Sync) -> Result<Vec<T>> {
+        let cores = available_cores();
+        ThreadTransport::run(agents, cores, |transport| body(&mut Self::new(transport, cores / agents)))
+    }
+
+    /// One agent for each rank of an intracommunicator. Collective.
+    ///
+    /// The communicator is duplicated, so these messages never meet the caller's. Initialise MPI with
+    /// `Threading::Funneled` or above, because an agent with several [`cores`](Self::cores) starts threads.
+    pub fn mpi(communicator: &impl mpi::traits::Communicator) -> Self {
+        let transport = MpiTransport::new(communicator);
+        let cores = transport.share_of_cores(available_cores());
+        Self::new(transport, cores)
+    }
+
+    /// This agent on its own, for work that the others only wait for. Its counts go on from the present ones.
+    pub(crate) fn detached(&self) -> Self {
+        Self { meter: self.meter.frozen(), ..Self::new(ThreadTransport::alone(), self.cores) }
+    }
+
+    /// This agent's number, from 0. Agent 0 is the leader.
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    /// The number of agents.
+    pub fn agents(&self) -> usize {
+        self.agents
+    }
+
+    /// The threads that this agent may keep busy: at least 1, and by default its share of the cores that
+    /// the agents on its machine may run on.
+    pub fn cores(&self) -> usize {
+        self.cores
+    }
+
+    /// Overrides [`cores`](Self::cores), as when other work shares the machine.
+    pub fn set_cores(&mut self, cores: usize) {
+        self.cores = cores.max(1);
+    }
+
+    /// Overrides [`cores`](Self::cores) on a new handle.
+    #[must_use]
+    pub fn with_cores(mut self, cores: usize) -> Self {
+        self.set_cores(cores);
+        self
+    }
+}
+
+impl std::fmt::Debug for Network {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter
+            .debug_struct("Network")
+            .field("rank", &self.rank)
+            .field("agents", &self.agents)
+            .field("cores", &self.cores)
+            .finish_non_exhaustive()
+    }
+}
+
+/// The cores that this process may use, within its affinity mask and its CPU quota.
+pub(super) fn available_cores() -> usize {
+    std::thread::available_parallelism().map_or(1, NonZero::get)
+}

@@ -1,0 +1,83 @@
+//! Sums, maxima and means over all agents, by allreduce or between neighbours alone.
+
+use super::handle::LEADER;
+use super::transport::Reduction;
+use super::{Averaging, Network};
+
+impl Network {
+    /// Chooses how [`sum`](Self::sum), [`max`](Self::max) and [`average`](Self::average) work. Under gossip
+    /// no other global collective may run, and agents without a graph first form a ring. Collective.
+    pub(crate) fn set_averaging(&mut self, averaging: Averaging) {
+        if averaging == Averaging::Gossip {
+            self.ensure_connected().expect("any number of agents can form a ring");
+        }
+        self.averaging = averaging;
+    }
+
+    pub(crate) fn averaging(&self) -> Averaging {
+        self.averaging
+    }
+
+    /// Replaces each entry by its sum over the agents, with the same bits on all of them. Allocates nothing
+    /// once warm. Collective.
+    ///
+    /// Under gossip the error is round-off relative to Σ|terms|. Sums of whole numbers are whole, so counts
+    /// and zeros are exact.
+    pub(crate) fn sum(&mut self, values: &mut [f64]) {
+        match self.averaging {
+            Averaging::Allreduce => self.reduce(values, Reduction::Sum),
+            Averaging::Gossip => self.gossip_sum(values),
+        }
+    }
+
+    /// As [`sum`](Self::sum), but only the leader's result may be used, which halves the traffic. Collective.
+    pub(crate) fn sum_on_leader(&mut self, values: &mut [f64]) {
+        match self.averaging {
+            Averaging::Gossip => self.sum(values),
+            Averaging::Allreduce => {
+                self.collective(size_of_val(values), |transport| transport.sum_on_leader(values))
+            }
+        }
+    }
+
+    /// About how many exchanges with the neighbours cost as much as one sum. It is the same on all agents.
+    pub(crate) fn rounds_per_sum(&self) -> u64 {
+        if self.averaging == Averaging::Allreduce || self.agents == 1 {
+            return 1;
+        }
+        // Chebyshev's iteration gains √(2 gap) in the logarithm each round, and needs about 38.
+        (38.0 / (2.0 * self.graph().spectral_gap()).sqrt()) as u64 + self.graph().diameter as u64
+    }
+
+    /// Replaces each entry by its maximum over the agents, with NaN above all numbers. Allocates nothing
+    /// once warm. Collective.
+    pub(crate) fn max(&mut self, values: &mut [f64]) {
+        match self.averaging {
+            Averaging::Allreduce => self.reduce(values, Reduction::Max),
+            Averaging::Gossip => self.flood(values, values.len()),
+        }
+    }
+
+    /// Replaces each entry by its mean over the agents. Collective.
+    ///
+    /// Under gossip the agents' distance from the mean only shrinks by the factor `accuracy`, so their results
+    /// differ and must not decide a branch. `accelerated` picks Chebyshev's iteration over the plain one.
+    pub(crate) fn average(&mut self, values: &mut [f64], accuracy: f64, accelerated: bool) {
+        if self.averaging == Averaging::Gossip {
+            return self.consensus(values, accuracy.max(f64::EPSILON), accelerated);
+        }
+        self.reduce(values, Reduction::Sum);
+        values.iter_mut().for_each(|value| *value /= self.agents as f64);
+    }
+
+    /// Replaces the vector by the leader's. Collective.
+    pub(crate) fn share_from_leader(&mut self, values: &mut [f64]) {
+        if self.averaging == Averaging::Allreduce {
+            return self.broadcast_values(LEADER, values);
+        }
+        if self.rank != LEADER {
+            values.fill(f64::NEG_INFINITY);
+        }
+        self.max(values);
+    }
+}
