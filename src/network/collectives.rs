@@ -29,13 +29,13 @@ impl Network {
     /// # Ok::<(), Error>(())
     /// ```
     pub fn agree<T>(&mut self, result: Result<T>) -> Result<T> {
-        // The lowest failing rank bids highest.
-        let mut bid = [if result.is_err() { (self.agents - self.rank) as f64 } else { 0.0 }];
-        self.reduce(&mut bid, Reduction::Max);
-        if bid[0] == 0.0 {
+        // The lowest failing rank has the highest priority.
+        let mut priority = [if result.is_err() { (self.agents - self.rank) as f64 } else { 0.0 }];
+        self.reduce(&mut priority, Reduction::Max);
+        if priority[0] == 0.0 {
             return result;
         }
-        let root = self.agents - bid[0] as usize;
+        let root = self.agents - priority[0] as usize;
         Err(self.broadcast_from(root, result.err()))
     }
 

@@ -66,7 +66,7 @@ impl Network {
             }
             // Steps made of differences vanish at agreement, so the momentum does not amplify round-off.
             step.iter_mut().for_each(|step| *step *= omega - 1.0);
-            for theirs in self.hear_neighbors(values) {
+            for theirs in self.exchange_and_split(values) {
                 for ((step, own), theirs) in step.iter_mut().zip(&*values).zip(theirs) {
                     *step += omega * weight * (theirs - own);
                 }
@@ -82,7 +82,7 @@ impl Network {
             return;
         }
         for _ in 0..self.graph().diameter {
-            for theirs in self.hear_neighbors(message) {
+            for theirs in self.exchange_and_split(message) {
                 let (maxima, flags) = message.split_at_mut(numbers);
                 maxima.iter_mut().zip(theirs).for_each(|(own, &theirs)| *own = larger(*own, theirs));
                 for (own, theirs) in flags.iter_mut().zip(&theirs[numbers..]) {
@@ -93,7 +93,7 @@ impl Network {
     }
 
     /// One exchange of a vector that is not empty. Yields each neighbour's.
-    fn hear_neighbors(&mut self, send: &[f64]) -> std::slice::ChunksExact<'_, f64> {
+    fn exchange_and_split(&mut self, send: &[f64]) -> std::slice::ChunksExact<'_, f64> {
         let mut received = take(&mut self.gossip_buffers.received);
         received.resize(send.len() * self.neighbors().len(), 0.0);
         self.exchange(send, &mut received);

@@ -4,13 +4,17 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
+use super::handle::LEADER;
 use super::transport::mpi::sleep_until_all_arrive;
 use super::{Network, Usage};
 use crate::error::Result;
 
-/// The doubles in a message that shows the bandwidth, and the exchanges that are timed with it and with one double.
+/// The doubles in a message that shows the bandwidth.
 const LONG_MESSAGE: usize = 1 << 16;
-const PROBES: (usize, usize) = (20, 200);
+
+/// The exchanges that are timed with that message, and with one double.
+const LONG_ROUNDS: usize = 20;
+const SHORT_ROUNDS: usize = 200;
 
 /// What a message between neighbours costs.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -38,7 +42,7 @@ impl Network {
         let colour = if self.rank < agents { Color::with_value(0) } else { Color::undefined() };
         let result = all.split_by_color(colour).map(|first| body(&mut Self::mpi(&first)));
         sleep_until_all_arrive(all);
-        Ok(result.filter(|_| self.rank == 0))
+        Ok(if self.rank == LEADER { result } else { None })
     }
 
     /// Whether the agents of any machine outnumber its cores. Collective.
@@ -56,21 +60,25 @@ impl Network {
         self.max(&mut [0.0]);
         self.meter.log = Some(Default::default());
         let (result, usage) = self.metered(work);
-        let [neighbor_seconds, collective_seconds] =
-            self.meter.log.take().unwrap_or_default().map(|mut rounds| {
-                rounds.iter_mut().for_each(|seconds| *seconds = -*seconds);
-                self.max(&mut rounds);
-                rounds.iter().fold(0.0, |sum, negated| sum - negated)
-            });
+        let log = self.meter.log.take().unwrap_or_default();
+        let neighbor_seconds = self.sum_of_quickest(&log.neighbor);
+        let collective_seconds = self.sum_of_quickest(&log.collective);
         let waiting =
             usage.neighbor_seconds + usage.collective_seconds - neighbor_seconds - collective_seconds;
         (result, Usage { neighbor_seconds, collective_seconds, ..usage }, waiting.max(0.0))
     }
 
+    /// The sum over the rounds of the least time that any agent took. Collective.
+    fn sum_of_quickest(&mut self, rounds: &[f64]) -> f64 {
+        let mut negated: Vec<f64> = rounds.iter().map(|seconds| -seconds).collect();
+        self.max(&mut negated);
+        negated.iter().fold(0.0, |sum, negated| sum - negated)
+    }
+
     /// Times short and long exchanges along the graph. Collective.
     pub(crate) fn probe_link(&mut self) -> Link {
         let degree = self.neighbors().len();
-        let mut seconds = [(1, PROBES.1), (LONG_MESSAGE, PROBES.0)].map(|(length, rounds)| {
+        let mut seconds = [(1, SHORT_ROUNDS), (LONG_MESSAGE, LONG_ROUNDS)].map(|(length, rounds)| {
             let (send, mut receive) = (vec![1.0; length], vec![0.0; length * degree]);
             self.exchange(&send, &mut receive);
             let start = Instant::now();

@@ -46,8 +46,15 @@ pub(super) struct Meter {
     pub traffic: Traffic,
     pub neighbor_time: Duration,
     pub collective_time: Duration,
-    /// While it is kept, the seconds of each exchange and of each collective.
-    pub log: Option<[Vec<f64>; 2]>,
+    /// Kept only during a profile.
+    pub log: Option<RoundLog>,
+}
+
+/// The seconds of each round.
+#[derive(Default)]
+pub(super) struct RoundLog {
+    pub neighbor: Vec<f64>,
+    pub collective: Vec<f64>,
 }
 
 impl Meter {
@@ -67,17 +74,14 @@ impl Meter {
         Self { alone: true, log: None, ..*self }
     }
 
-    fn logged(&mut self, kind: usize, start: Instant) -> Duration {
-        let time = start.elapsed();
-        self.log.iter_mut().for_each(|log| log[kind].push(time.as_secs_f64()));
-        time
-    }
-
     /// Runs and records one exchange in which this agent sends so many bytes in all.
     pub fn neighbor_round(&mut self, bytes: usize, round: impl FnOnce()) {
         let start = Instant::now();
         round();
-        let time = self.logged(0, start);
+        let time = start.elapsed();
+        if let Some(log) = &mut self.log {
+            log.neighbor.push(time.as_secs_f64());
+        }
         self.neighbor_time += time;
         self.traffic.neighbor_rounds += 1;
         self.traffic.neighbor_bytes += bytes as u64;
@@ -87,7 +91,10 @@ impl Meter {
     pub fn collective_round<T>(&mut self, bytes: usize, round: impl FnOnce() -> T) -> T {
         let start = Instant::now();
         let result = round();
-        let time = self.logged(1, start);
+        let time = start.elapsed();
+        if let Some(log) = &mut self.log {
+            log.collective.push(time.as_secs_f64());
+        }
         self.collective_time += time;
         self.traffic.collective_rounds += 1;
         self.traffic.collective_bytes += if self.alone { 0 } else { bytes as u64 };
