@@ -12,6 +12,7 @@ mod hard_numbers;
 mod large_sets;
 mod layers;
 mod manual;
+mod network_errors;
 mod optimality;
 mod quadratic;
 mod ranks;

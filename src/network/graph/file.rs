@@ -30,7 +30,7 @@ impl GraphFile {
         let read =
             std::fs::File::open(path).and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes));
         read.map_err(|error| {
-            input_error!("cannot read the graph file {name}: {error}; the kinds of --graph are {KINDS}")
+            input_error!("cannot read the graph file {name}: {error}; the kinds of `graph` are {KINDS}")
         })?;
         require!(
             bytes.len() as u64 <= MOST_BYTES,

@@ -115,7 +115,7 @@ fn impossible_graphs_name_the_cause() {
         ("ring", 0, "not 0"),
         ("ring", usize::MAX, "1 to 100000 agents"),
         ("complete", 100_000, "the limit is"),
-        ("rnig", 7, "the kinds of --graph are ring, path"),
+        ("rnig", 7, "the kinds of `graph` are ring, path"),
         ("edges:0-1,2", 3, "pairs of ranks"),
         ("edges:0-3", 3, "the agents are 0 to 2"),
         ("edges:0-1,2-3", 4, "agent 0 cannot reach agents 2, 3"),

@@ -1,4 +1,4 @@
-//! The kinds of graph that a user can ask for, and the syntax of `--graph`.
+//! The kinds of graph that a user can ask for, and their syntax.
 
 use std::fmt::{self, Display};
 use std::path::PathBuf;
@@ -17,7 +17,7 @@ const MOST_DRAWS: usize = 1000;
 /// Large graphs get fewer draws: this many nodes in all.
 const MOST_NODES_DRAWN: usize = 2_000_000;
 
-/// Which agents are neighbours. It parses from, and prints as, the value of `--graph`.
+/// Which agents are neighbours. It parses from, and prints as, the value of the command's `--graph`.
 ///
 /// ```
 /// use riata::Topology;
@@ -73,7 +73,7 @@ impl Topology {
         }
         require!(
             cut_off.is_empty(),
-            "--graph {self} is disconnected: of the {nodes} agents, agent 0 cannot reach agent{} {}",
+            "`graph` {self} is disconnected: of the {nodes} agents, agent 0 cannot reach agent{} {}",
             if cut_off.len() > 1 { "s" } else { "" },
             names.join(", ")
         );
@@ -96,7 +96,7 @@ impl Topology {
             let mut graphs = (0..draws).map(|_| Graph::from_edges(nodes, draw(&mut random)));
             graphs.find(Graph::is_connected).ok_or_else(|| {
                 input_error!(
-                    "--graph {self} was disconnected on {nodes} agents in {draws} draws; raise {parameter}"
+                    "`graph` {self} was disconnected on {nodes} agents in {draws} draws; raise {parameter}"
                 )
             })
         };
@@ -130,7 +130,7 @@ impl Topology {
             Self::Geometric(radius) => (radius > 0.0, "a radius above 0"),
             _ => return Ok(()),
         };
-        require!(valid, "--graph {self} needs {rule}");
+        require!(valid, "`graph` {self} needs {rule}");
         Ok(())
     }
 
@@ -140,13 +140,13 @@ impl Topology {
             Self::Regular(degree) if nodes > 2 => {
                 require!(
                     degree < nodes,
-                    "--graph {self} needs more than {degree} agents, and there are {nodes}"
+                    "`graph` {self} needs more than {degree} agents, and there are {nodes}"
                 );
-                require!(degree > 1, "--graph {self} is disconnected on {nodes} agents; raise the degree");
+                require!(degree > 1, "`graph` {self} is disconnected on {nodes} agents; raise the degree");
                 let even = (degree * nodes).is_multiple_of(2);
                 require!(
                     even,
-                    "--graph {self} cannot be built: an odd number of agents ({nodes}) needs an even degree"
+                    "`graph` {self} cannot be built: an odd number of agents ({nodes}) needs an even degree"
                 );
                 degree as f64 / nodes as f64
             }
@@ -168,7 +168,7 @@ impl Topology {
         let edges = share_of_pairs * (nodes * (nodes - 1) / 2) as f64;
         require!(
             edges <= MOST_EDGES,
-            "--graph {self} would have about {edges:.0} edges on {nodes} agents; the limit is {MOST_EDGES}"
+            "`graph` {self} would have about {edges:.0} edges on {nodes} agents; the limit is {MOST_EDGES}"
         );
         Ok(())
     }
@@ -187,7 +187,7 @@ impl FromStr for Topology {
             ("complete", None) => Self::Complete,
             ("ring" | "path" | "star" | "grid" | "complete", Some(_)) => {
                 return Err(input_error!(
-                    "--graph {kind} takes no parameter: its size is the number of agents"
+                    "`graph` {kind} takes no parameter: its size is the number of agents"
                 ));
             }
             ("regular", _) => Self::Regular(parse(parameter, text, "a whole degree, as in regular:4")?),
@@ -201,7 +201,7 @@ impl FromStr for Topology {
                 };
                 Self::Edges(list.split_terminator(',').map(edge).collect::<Result<_>>()?)
             }
-            ("", None) => return Err(input_error!("--graph needs a file or one of {KINDS}")),
+            ("", None) => return Err(input_error!("`graph` needs a file or one of {KINDS}")),
             _ => Self::File(text.into()),
         };
         topology.check_parameter()?;
@@ -212,7 +212,7 @@ impl FromStr for Topology {
 fn parse<T: FromStr>(parameter: Option<&str>, text: &str, wanted: &str) -> Result<T> {
     parameter
         .and_then(|value| value.trim().parse().ok())
-        .ok_or_else(|| input_error!("--graph {text} needs {wanted}"))
+        .ok_or_else(|| input_error!("`graph` {text} needs {wanted}"))
 }
 
 impl Display for Topology {

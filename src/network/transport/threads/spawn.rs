@@ -14,10 +14,10 @@ const STACK_BYTES: usize = 8 << 20;
 impl ThreadTransport {
     /// Runs `body` on a thread for each agent. Passes on the lowest rank's panic.
     pub fn run<T: Send>(agents: usize, cores: usize, body: impl Fn(Self) -> T + Sync) -> Result<Vec<T>> {
-        require!(agents > 0, "--agents must be at least 1");
+        require!(agents > 0, "`agents` must be at least 1");
         require!(
             agents <= MOST_AGENTS,
-            "--agents {agents} is more than the {MOST_AGENTS} that can run on threads; start more with mpirun"
+            "`agents` {agents} is more than the {MOST_AGENTS} that can run on threads; start more with mpirun"
         );
         let shared = Shared::new(agents, cores);
         let agent = &|rank| {
