@@ -1,6 +1,6 @@
 # make demo   install what is missing, build, and cross-validate a real data set on RANKS ranks
 # make test   install what is missing, and run the tests
-# make lint   check formatting, clippy, the API documentation and the benchmark's Python
+# make lint   check formatting, clippy, the packaging, the API documentation and the benchmark's Python
 # make bench  compare with glmnet, scikit-learn and others, and run the kernel benchmarks
 # make fuzz   fuzz each parser for FUZZ_SECONDS
 # make test-cluster   as root, run jobs/ under a private Slurm, and a fit between two network namespaces
@@ -76,6 +76,7 @@ lint: ALSO = $(NO_PYTHON)
 lint: setup
 	$(CARGO) fmt --all --check
 	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
+	CARGO="$(CARGO)" .ci/packaging
 	$(CARGO) clippy --locked --all-targets -- -D warnings
 	$(CARGO) --config 'build.rustdocflags=["-D", "warnings"]' doc --locked --no-deps --lib
 	$(call python,lint,ruff==0.17.8 mypy==2.5.0)
