@@ -3,11 +3,12 @@
 use super::{Outcome, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
+use crate::methods::adapted;
 use crate::methods::checkpoint::{Checkpoints, Identity, SavedBy};
 use crate::methods::{Check, Fit, Goal, Monitor, Observer, Probe, Solution, Solver, Status, Task};
 use crate::network::{Averaging, Network};
 use crate::problem::{Dataset, Model, Scaling};
-use crate::select::{Division, Folds, Lambdas, Rule, adapted, check_level};
+use crate::select::{Division, Folds, Lambdas, Rule, check_level};
 
 /// A penalised regression on this agent's block of the data.
 ///

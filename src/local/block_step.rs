@@ -4,7 +4,7 @@ use ndarray::Array2;
 use ndarray_linalg::{Eigh, UPLO};
 
 use super::LeastSquares;
-use super::ridge::row;
+use super::row;
 use crate::matrix::kernels::{add_multiples, announce, dots, norm};
 use crate::problem::{Block, Regularizer};
 

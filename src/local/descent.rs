@@ -163,7 +163,7 @@ mod tests {
     use rand::SeedableRng;
     use rand_distr::{Distribution, StandardNormal};
 
-    use super::super::ColumnLoss;
+    use super::super::DenseForm;
     use super::*;
     use crate::problem::Regularizer;
 
@@ -172,7 +172,7 @@ mod tests {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         let mut vector = || -> Vec<f64> { StandardNormal.sample_iter(&mut random).take(300).collect() };
         let (mut loss, columns) =
-            (ColumnLoss::new(vector(), coarse), Vec::from_iter((0..800).map(|_| vector())));
+            (DenseForm::new(vector(), coarse), Vec::from_iter((0..800).map(|_| vector())));
         loss.replace(&[], columns.iter().map(|column| std::iter::once(&column[..])));
         let groups = (0..200).map(|group| (Vec::from_iter(4 * group..4 * group + 4), 1.0)).collect();
         let penalty = Regularizer::from_parts(vec![0.0; 800], vec![0.0; 800], groups, false);

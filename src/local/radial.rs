@@ -7,7 +7,7 @@
 use ndarray::Array2;
 
 use super::sweep::{QuantizedResidual, Residual};
-use super::{ActiveSet, Anchor, Anderson, Budget, Deadline, GramLoss, Point, Subproblem};
+use super::{ActiveSet, Anchor, Anderson, Budget, Deadline, GramForm, Point, Subproblem};
 use crate::matrix::kernels::{add_multiples, dot, norm};
 use crate::matrix::{QuantizedColumns, gram};
 use crate::problem::Regularizer;
@@ -165,7 +165,7 @@ impl Lengths {
         residual.read(exact);
         let correlations = residual.all_correlations();
         let anchor = Anchor { beta: self.start.clone(), correlations, residual_squares: dot(exact, exact) };
-        let loss = GramLoss::new(gram(images.t()), anchor, size);
+        let loss = GramForm::new(gram(images.t()), anchor, size);
         let penalty = Regularizer::from_parts(self.thresholds.clone(), vec![0.0; count], Vec::new(), true);
         let mut point = Point::new(&loss, self.start.clone());
         let problem = Subproblem { loss: &loss, penalty: &penalty, lambda: 1.0 };

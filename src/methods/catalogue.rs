@@ -1,34 +1,9 @@
 //! The one table of what each method is: for checking a request, and for `riata methods`.
 
 use super::columns::two_stage;
-use super::tuning::Setting;
+use super::setup::{Entry, Setting, Talk};
 use super::{Method, pdmm, rows};
 use crate::problem::Partition;
-
-/// The ways in which a method's agents can talk.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Talk {
-    /// By global collectives, for which gossip cannot stand in.
-    Collectives,
-    /// By sums over all agents, which may be gossip.
-    Sums,
-    /// Along the graph, and by a sum now and then.
-    Neighbors,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Entry {
-    /// The partition that the method needs, or `None` if it takes either.
-    pub partition: Option<Partition>,
-    pub talk: Talk,
-    pub problems: &'static str,
-    pub source: &'static str,
-    /// What leaves an agent in an iteration.
-    pub sends: &'static str,
-    /// What the method becomes on one agent, where that has a name.
-    pub alone: Option<&'static str>,
-    pub settings: &'static [Setting],
-}
 
 const SEPARABLE: &str =
     "l1, elastic-net, group, sparse-group and garrote, with --nonnegative; at λ, or σ > 0";
@@ -87,21 +62,12 @@ impl Method {
         }
     }
 
-    pub(crate) fn all() -> impl Iterator<Item = Self> {
-        <Self as clap::ValueEnum>::value_variants().iter().copied()
-    }
-
     pub(crate) fn partition(self) -> Option<Partition> {
         self.entry().partition
     }
 
     pub(crate) fn settings(self) -> &'static [Setting] {
         self.entry().settings
-    }
-
-    /// Whether the method works on the standard form, which holds every convex problem.
-    pub(crate) fn is_general(self) -> bool {
-        matches!(self, Self::Newton | Self::TwoStage | Self::DcAdmm | Self::PdcAdmm)
     }
 
     /// Whether the method exchanges along the graph.

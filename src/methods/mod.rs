@@ -1,38 +1,26 @@
-//! The algorithms, each written from one agent's point of view, and the driver that stops them.
+//! The algorithms, each written from one agent's point of view, with what sets them up, runs them and judges them.
 
+mod agreement;
 mod catalogue;
-mod certifier;
-pub(crate) mod checkpoint;
-mod choice;
+mod certify;
 mod columns;
-mod design;
-mod driver;
-mod fit;
+mod dispatch;
 mod gram;
-mod judge;
-mod layout;
-mod monitor;
-mod pareto;
+mod outer;
 pub(crate) mod pdmm;
-mod pilot;
-mod probe;
-mod resuming;
 mod rows;
-mod schedule;
+mod run;
 mod series;
-mod solver;
-mod statistics;
-mod task;
-mod tuning;
+mod setup;
 mod working_set;
 
-pub use columns::two_stage::{Stage1, Stage2};
-pub(crate) use fit::relative_gap;
-pub use fit::{Check, Fit, Stage, Status};
-pub(crate) use layout::{Layout, fingerprint};
-pub(crate) use monitor::{Monitor, Observer};
-pub(crate) use pilot::pilot_estimate;
-pub(crate) use probe::{DualView, IterateView, Probe};
-pub use solver::{Method, Solver};
-pub(crate) use statistics::scale_spread;
-pub(crate) use task::{FoldErrors, Goal, Path, PathSolver, Solution, Task};
+pub use certify::{Fit, Stage, Status};
+pub(crate) use certify::{Solution, relative_gap};
+pub(crate) use outer::adapted;
+pub use run::Check;
+pub(crate) use run::{
+    DualView, FoldErrors, IterateView, Monitor, Observer, Path, PathSolver, Probe, checkpoint,
+};
+pub(crate) use setup::statistics::scale_spread;
+pub(crate) use setup::{Goal, Layout, Task, fingerprint};
+pub use setup::{Method, Solver, Stage1, Stage2};

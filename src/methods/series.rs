@@ -2,12 +2,12 @@
 
 use super::checkpoint::SavedBy;
 use super::columns::NewtonPath;
-use super::design::Design;
-use super::{Monitor, Path, PathSolver, Solution, Task};
+use super::setup::Design;
+use super::{Monitor, Path, PathSolver, Solution};
 use crate::error::Result;
-use crate::local::{Differences, Knots};
+use crate::local::Knots;
 use crate::network::Network;
-use crate::problem::{Coefficients, Penalty, Scaling};
+use crate::problem::{Coefficients, Scaling};
 
 /// The leader solves. A pass over the series costs less than sending it would.
 pub(super) struct Series {
@@ -16,22 +16,11 @@ pub(super) struct Series {
 }
 
 impl Series {
-    /// The order of the differences, if this method can solve the task once no weight is zero.
-    pub fn differences(task: &Task<'_>) -> Option<Differences> {
-        let differences = match task.model.penalty {
-            Penalty::TotalVariation => Differences::First,
-            Penalty::Trend => Differences::Second,
-            _ => return None,
-        };
-        let plain = task.data.is_identity && !task.model.standardize && !task.model.is_constrained();
-        (plain && task.layout.rows > differences as usize).then_some(differences)
-    }
-
     /// This method, or `newton` if a row has no weight, as in a fold. Collective.
     pub fn or_newton<'a>(network: &mut Network, design: Design<'a>) -> Result<Box<dyn PathSolver + 'a>> {
         let mut gaps = [f64::from(design.rows.len() < design.task.data.y.len())];
         network.max(&mut gaps);
-        let Some(differences) = Self::differences(design.task).filter(|_| gaps[0] == 0.0) else {
+        let Some(differences) = design.task.series_differences().filter(|_| gaps[0] == 0.0) else {
             return Ok(Box::new(NewtonPath::new(network, design)?));
         };
         let knots = design.gather_series(network).map(|(y, weights)| Knots::new(differences, &y, weights));
@@ -49,14 +38,14 @@ impl PathSolver for Series {
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        monitor.along(network, lambdas, |network, lambda, _, monitor| {
+        monitor.for_each_lambda(network, lambdas, |network, lambda, _, monitor| {
             let solution = network.broadcast(self.knots.as_mut().map(|knots| {
                 let mut budget = monitor.local_budget();
                 let (beta, certificate) = knots.solve(lambda, monitor.tol, &mut budget);
                 Solution::judged(Coefficients::from_dense(&beta), certificate, monitor.tol, budget.spent)
             }));
             // A fit is quick from any start, so only the finished ones are saved.
-            monitor.pause(network, SavedBy::Leader, |_| {});
+            monitor.checkpoint_if_due(network, SavedBy::Leader, |_| {});
             solution
         })
     }

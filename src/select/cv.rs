@@ -1,10 +1,10 @@
 //! Cross-validation (Mateos, Bazerque and Giannakis 2010, algorithm 4), with glmnet's mean and standard error.
 
-use super::adaptive::adapted;
 use super::folds::Division;
 use super::{Curve, Rule};
 use crate::error::Result;
 use crate::matrix::RowFolds;
+use crate::methods::adapted;
 use crate::methods::{FoldErrors, Monitor, Status, Task};
 use crate::network::Network;
 use crate::problem::Coefficients;

@@ -62,7 +62,7 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     own.lower.fill(f64::NEG_INFINITY);
     own.upper.fill(f64::INFINITY);
     own.curvature[form.data_rows.clone()].fill(1.0);
-    form.carriers.iter().filter(|_| form.task.model.nonnegative).for_each(|&(j, _)| own.lower[j] = 0.0);
+    form.data_variables.iter().filter(|_| form.task.model.nonnegative).for_each(|&(j, _)| own.lower[j] = 0.0);
     let terms = pinning(&own, |j| !free[j]);
     let mut newton = Newton::new(&form.system, &terms);
     let mut last = f64::NAN;
@@ -79,7 +79,7 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     let of_data = |(i, &w): (usize, &f64)| if form.data_rows.contains(&i) { w } else { 0.0 };
     let pulls = form.system.apply_transposed(&newton.w.iter().enumerate().map(of_data).collect::<Vec<_>>());
     let mut correlations = vec![0.0; form.task.layout.columns];
-    form.carriers.iter().for_each(|&(variable, j)| correlations[j] = -pulls[variable]);
+    form.data_variables.iter().for_each(|&(variable, j)| correlations[j] = -pulls[variable]);
     network.sum(&mut correlations);
     fused.dual_norm(|j| correlations[j], |_| 0.0)
 }
@@ -142,7 +142,7 @@ pub(super) fn infeasibility(
                 0.5 * (allowed * allowed - form.offset),
                 &|primal| primal.is_feasible(),
             )?;
-            let warning = crate::methods::pareto::out_of_reach(sigma, nearest.residual_squares);
+            let warning = crate::methods::outer::out_of_reach(sigma, nearest.residual_squares);
             (nearest, warning)
         }
     };

@@ -7,7 +7,7 @@ use ndarray_linalg::QRInto;
 
 use super::form::DataRows;
 use crate::matrix::{even_part, joined};
-use crate::methods::design::Design;
+use crate::methods::setup::Design;
 use crate::network::Network;
 use crate::problem::Partition;
 

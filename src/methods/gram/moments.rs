@@ -2,9 +2,10 @@
 
 use ndarray::Array2;
 
-use crate::local::{Anchor, GramLoss};
+use crate::local::{Anchor, GramForm};
 use crate::matrix::{Affine, RowFolds};
-use crate::methods::{Task, statistics};
+use crate::methods::Task;
+use crate::methods::setup::statistics;
 use crate::network::Network;
 use crate::problem::{Coefficients, ColumnSums, Model, Scaling};
 
@@ -101,7 +102,7 @@ impl Moments<'_> {
     }
 
     /// The loss of these rows, centred and scaled.
-    pub fn loss(&self, scaling: &Scaling) -> GramLoss {
+    pub fn loss(&self, scaling: &Scaling) -> GramForm {
         let (p, weight, shifts) = (self.response(), self.weight(), self.shifts(scaling));
         let sums: Vec<f64> = (0..=p).map(|j| self.sums(j).sum).collect();
         let centred = |i: usize, j: usize| {
@@ -111,7 +112,7 @@ impl Moments<'_> {
         let gram = Array2::from_shape_fn((p, p), |(i, j)| factors[i] * factors[j] * centred(i, j));
         let varies = f64::from(scaling.response_norm > 0.0);
         let correlations = (0..p).map(|j| varies * factors[j] * centred(j, p)).collect();
-        GramLoss::new(
+        GramForm::new(
             gram,
             Anchor::at_zero(correlations, scaling.response_norm.powi(2)),
             scaling.response_norm,

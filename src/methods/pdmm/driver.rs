@@ -179,7 +179,7 @@ impl<'a> Pdmm<'a> {
             let done = search.done;
             let (now, late) = self.check(network, &thresholds, monitor.deadline, done);
             if late {
-                monitor.pause(network, SavedBy::Each, |snapshot| self.save(&search, snapshot));
+                monitor.checkpoint_if_due(network, SavedBy::Each, |snapshot| self.save(&search, snapshot));
             }
             if now.terms.holds(monitor.tol, &self.spectrum) {
                 return Answer { status: Status::Optimal, ..now };

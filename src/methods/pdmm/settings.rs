@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use crate::error::{Result, require};
 use crate::methods::Method;
-use crate::methods::catalogue::{Entry, Talk};
-use crate::methods::tuning::{Setting, Tuning, Values};
+use crate::methods::setup::{Entry, Talk};
+use crate::methods::setup::{Setting, Tuning, Values};
 
 pub(in crate::methods) const PDMM: Entry = Entry {
     partition: None,

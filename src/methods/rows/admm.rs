@@ -5,11 +5,11 @@ use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
+use super::path::Setup;
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
 use crate::local::Ridge;
-use crate::methods::catalogue::{Entry, Talk};
-use crate::methods::driver::Setup;
-use crate::methods::tuning::{Setting, Values};
+use crate::methods::setup::{Entry, Talk};
+use crate::methods::setup::{Setting, Values};
 use crate::network::Network;
 
 const RHO: Setting = Setting {

@@ -8,7 +8,7 @@ use super::shrinker::Shrinker;
 use crate::error::{Result, require};
 use crate::local::Curvature;
 use crate::matrix::kernels::{dot, norm};
-use crate::methods::design::Design;
+use crate::methods::setup::Design;
 use crate::methods::{Method, Task};
 use crate::network::Network;
 

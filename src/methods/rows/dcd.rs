@@ -4,11 +4,11 @@ use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
+use super::path::Setup;
 use super::settings::{ROW_METHOD, WITHOUT_FUSED};
 use super::shrinker::shrink_block;
-use crate::local::{LeastSquares, ProximalLoss};
-use crate::methods::catalogue::Entry;
-use crate::methods::driver::Setup;
+use crate::local::{LeastSquares, ProximalForm};
+use crate::methods::setup::Entry;
 use crate::network::Network;
 use crate::problem::Regularizer;
 
@@ -27,7 +27,7 @@ const STABLE_SHARE: f64 = 0.5;
 struct Dcd<'a> {
     penalty: &'a Regularizer,
     share: f64,
-    loss: ProximalLoss,
+    loss: ProximalForm,
     /// For each column, the least stiffness that is stable, and what the links lack of it.
     stable: Vec<f64>,
     damping: Vec<f64>,
@@ -43,7 +43,7 @@ pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a
     links.relaxation = 1.0;
     let least = if tunes && network.agents() > 1 { STABLE_SHARE * agent.own_lipschitz(&metric) } else { 0.0 };
     let (acceleration, zeros) = (Acceleration::new(&agent, &links, tunes), agent.zeros());
-    let loss = ProximalLoss::new(agent.curvature, agent.correlations, agent.response_squares);
+    let loss = ProximalForm::new(agent.curvature, agent.correlations, agent.response_squares);
     let mut round = Dcd {
         penalty: &agent.task.penalty,
         share: agent.share,

@@ -8,12 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::agent::Agent;
 use super::dista::{Q, TAU};
+use super::path::{RowIteration, Setup};
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING};
 use super::thresholding::{Steps, Thresholding};
-use crate::methods::catalogue::Entry;
 use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
-use crate::methods::tuning::{Setting, Values};
+use crate::methods::setup::Entry;
+use crate::methods::setup::{Setting, Values};
 use crate::network::Network;
 
 const DECAY: Setting = Setting {
@@ -92,7 +92,7 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
     Setup { warnings, finds_zeros: false, ..Setup::new(method, "lower tau, or leave it at its default") }
 }
 
-impl Iteration for Dihta<'_> {
+impl RowIteration for Dihta<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64) {
         let Descent { level, held } = &mut self.descent;
         // The threshold is √(2α), so it falls by the decay when the level falls by its square.

@@ -2,12 +2,12 @@
 //! the Lasso's answer but not at it.
 
 use super::agent::Agent;
+use super::path::{RowIteration, Setup};
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING, ROW_METHOD};
 use super::thresholding::{Steps, Thresholding};
-use crate::methods::catalogue::Entry;
 use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
-use crate::methods::tuning::{Setting, Values};
+use crate::methods::setup::Entry;
+use crate::methods::setup::{Setting, Values};
 use crate::network::Network;
 
 pub(super) const Q: Setting = Setting {
@@ -48,7 +48,7 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
     }
 }
 
-impl Iteration for Dista<'_> {
+impl RowIteration for Dista<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64) {
         self.0.step(network, lambda);
     }

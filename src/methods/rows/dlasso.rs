@@ -6,10 +6,10 @@ use super::acceleration::Acceleration;
 use super::agent::Agent;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
+use super::path::Setup;
 use super::settings::ROW_METHOD;
 use crate::local::Ridge;
-use crate::methods::catalogue::Entry;
-use crate::methods::driver::Setup;
+use crate::methods::setup::Entry;
 use crate::network::Network;
 
 pub(in crate::methods) const DLASSO: Entry = Entry {

@@ -6,10 +6,10 @@ use super::dqp_fused::FusedDqp;
 use super::dqp_wide::WideDqp;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
+use super::path::Setup;
 use super::settings::ROW_METHOD;
-use crate::local::{Budget, Curvature, LocalSolver, ProximalLoss, Subproblem};
-use crate::methods::catalogue::Entry;
-use crate::methods::driver::Setup;
+use crate::local::{Budget, Curvature, LocalSolver, ProximalForm, Subproblem};
+use crate::methods::setup::Entry;
 use crate::network::Network;
 use crate::problem::Regularizer;
 
@@ -26,7 +26,7 @@ const LOCAL_BUDGET: Budget = Budget { max_iterations: 1000, ..Budget::UNLIMITED 
 struct Dqp<'a> {
     penalty: &'a Regularizer,
     share: f64,
-    loss: ProximalLoss,
+    loss: ProximalForm,
     /// Its factor lasts as long as the penalty c.
     solver: LocalSolver,
     pull: Vec<f64>,
@@ -55,7 +55,7 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
                 remedy,
             );
         }
-        curvature => ProximalLoss::new(curvature, correlations, agent.response_squares),
+        curvature => ProximalForm::new(curvature, correlations, agent.response_squares),
     };
     let solver = solver_for(&mut loss, &links);
     Setup::new(
@@ -64,7 +64,7 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
     )
 }
 
-fn solver_for(loss: &mut ProximalLoss, links: &Links) -> LocalSolver {
+fn solver_for(loss: &mut ProximalForm, links: &Links) -> LocalSolver {
     let weight: f64 = links.weights.iter().sum();
     loss.set_diagonal(|j| weight * links.penalty[j]);
     LocalSolver::new(loss)

@@ -14,6 +14,8 @@ mod links;
 mod mixing;
 mod multiplier;
 mod nids;
+mod path;
+mod schedule;
 mod settings;
 mod shrinker;
 mod subgradient;
@@ -29,8 +31,7 @@ pub(super) use mixing::check_mixing_weights;
 pub(super) use nids::NIDS;
 pub(super) use subgradient::SUBGRADIENT;
 
-use super::design::Design;
-use super::driver::Driver;
+use super::setup::Design;
 use super::{Method, PathSolver};
 use crate::error::Result;
 use crate::network::Network;
@@ -49,5 +50,5 @@ pub(super) fn prepare<'a>(network: &mut Network, design: Design<'a>) -> Result<B
         Method::Subgradient => subgradient::setup(network, agent),
         other => unreachable!("{other} is no row method"),
     };
-    Ok(Box::new(Driver::new(network, design, setup)))
+    Ok(Box::new(path::RowPath::new(network, design, setup)))
 }

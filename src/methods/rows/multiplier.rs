@@ -2,8 +2,8 @@
 
 use super::acceleration::Acceleration;
 use super::links::Links;
+use super::path::RowIteration;
 use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::Iteration;
 use crate::network::Network;
 
 pub(super) trait Round {
@@ -25,7 +25,7 @@ pub(super) struct Multiplier<R> {
     pub estimate: Vec<f64>,
 }
 
-impl<R: Round> Iteration for Multiplier<R> {
+impl<R: Round> RowIteration for Multiplier<R> {
     fn step(&mut self, network: &mut Network, lambda: f64) {
         self.round.step(network, lambda, &mut self.links, &mut self.estimate);
     }

@@ -7,10 +7,10 @@ use super::agent::Agent;
 use super::links::Links;
 use super::mixing::metropolis;
 use super::multiplier::{Multiplier, Round};
+use super::path::Setup;
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
-use crate::methods::catalogue::Entry;
-use crate::methods::driver::Setup;
-use crate::methods::tuning::{Setting, Values};
+use crate::methods::setup::Entry;
+use crate::methods::setup::{Setting, Values};
 use crate::network::Network;
 
 const ALPHA: Setting = Setting {

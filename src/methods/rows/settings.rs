@@ -1,7 +1,7 @@
 //! The settings and descriptions that several row methods share.
 
-use crate::methods::catalogue::{Entry, Talk};
-use crate::methods::tuning::{Setting, Values};
+use crate::methods::setup::{Entry, Talk};
+use crate::methods::setup::{Setting, Values};
 use crate::problem::Partition;
 
 pub(super) const C: Setting = Setting {

@@ -5,11 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::agent::Agent;
 use super::links::flushed;
 use super::mixing::Mixing;
+use super::path::{RowIteration, Setup};
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING, ROW_METHOD, WITHOUT_FUSED};
-use crate::methods::catalogue::Entry;
 use crate::methods::checkpoint::Snapshot;
-use crate::methods::driver::{Iteration, Setup};
-use crate::methods::tuning::{Setting, Values};
+use crate::methods::setup::Entry;
+use crate::methods::setup::{Setting, Values};
 use crate::network::Network;
 use crate::problem::{Block, Regularizer};
 
@@ -110,7 +110,7 @@ fn add_penalty(penalty: &Regularizer, block: Block<'_>, lambda: f64, x: &[f64], 
     }
 }
 
-impl Iteration for Subgradient<'_> {
+impl RowIteration for Subgradient<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64) {
         let (State { x, round }, penalty) = (&mut self.state, &self.agent.task.penalty);
         if self.mixes_first {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::methods::certifier::{Certifier, Evaluation};
+use crate::methods::certify::{Evaluation, PassCertifier};
 use crate::network::Network;
 use crate::problem::Regularizer;
 
@@ -19,8 +19,8 @@ struct Candidate {
 }
 
 /// The last pass, and what the next stretch of the path needs from it.
-pub(super) struct Outlook<'a> {
-    pub certifier: &'a Certifier,
+pub(super) struct EntryForecast<'a> {
+    pub certifier: &'a PassCertifier,
     pub evaluation: &'a Evaluation,
     /// The points of the pass that failed, each with the λ that it must be solved for.
     pub failed: &'a [(usize, f64)],
@@ -32,7 +32,7 @@ pub(super) struct Nominees {
     pub good_until: f64,
 }
 
-impl Outlook<'_> {
+impl EntryForecast<'_> {
     /// The best blocks that are not `taken`, about `quota` columns of them, on every agent. Collective.
     pub fn best(
         &self,

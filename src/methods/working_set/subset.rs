@@ -4,8 +4,8 @@ use ndarray::Array2;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::local::{Anchor, Budget, ColumnLoss, GramLoss, LeastSquares, LocalSolver, SparseLoss, Subproblem};
-use crate::methods::design::Design;
+use crate::local::{Anchor, Budget, DenseForm, GramForm, LeastSquares, LocalSolver, SparseForm, Subproblem};
+use crate::methods::setup::Design;
 use crate::network::Network;
 use crate::problem::{Coefficients, Regularizer};
 
@@ -27,10 +27,10 @@ pub(super) enum Form {
 }
 
 enum Loss {
-    Columns(ColumnLoss),
+    Columns(DenseForm),
     /// With the roots of all rows' weights.
-    Sparse(SparseLoss, Vec<f64>),
-    Products(GramLoss),
+    Sparse(SparseForm, Vec<f64>),
+    Products(GramForm),
 }
 
 impl Loss {
@@ -77,13 +77,13 @@ impl Subset {
         let norm = design.scaling.response_norm;
         let loss = match form {
             Form::Columns => {
-                Loss::Columns(ColumnLoss::new(design.gather_response(network), !design.task.penalty.is_l1()))
+                Loss::Columns(DenseForm::new(design.gather_response(network), !design.task.penalty.is_l1()))
             }
             Form::Sparse => Loss::Sparse(
-                SparseLoss::new(design.gather_response(network), design.scaling.weight),
+                SparseForm::new(design.gather_response(network), design.scaling.weight),
                 design.gather_roots(network),
             ),
-            Form::Products => Loss::Products(GramLoss::new(
+            Form::Products => Loss::Products(GramForm::new(
                 Array2::zeros((0, 0)),
                 Anchor::at_zero(Vec::new(), norm * norm),
                 norm,

@@ -6,6 +6,8 @@ use sprs::TriMat;
 use super::{DataRows, Form, System, Terms};
 use crate::error::{Result, require};
 use crate::methods::Task;
+use crate::methods::setup::Design;
+use crate::network::Network;
 use crate::problem::{Regularizer, Scaling};
 
 /// A row with more entries than this is kept private only by an agent with few columns, since it fills in
@@ -44,7 +46,14 @@ enum Variable {
     Intercept,
 }
 
-pub(super) struct Builder<'a, 'b> {
+impl<'a> Form<'a> {
+    /// `starts` are the first column of each agent of `network`, and the number of columns.
+    pub fn new(network: &Network, design: &Design<'a>, starts: &[usize], data: DataRows) -> Result<Self> {
+        Builder { task: design.task, scaling: &design.scaling, starts, rank: network.rank() }.build(data)
+    }
+}
+
+struct Builder<'a, 'b> {
     pub task: &'a Task<'a>,
     pub scaling: &'b Scaling,
     /// The first column of each agent, and the number of columns.
@@ -154,10 +163,12 @@ impl<'a> Builder<'a, '_> {
         let pairs = |holders: &[Option<usize>]| {
             holders.iter().enumerate().filter_map(|(j, holder)| Some(((*holder)?, j))).collect::<Vec<_>>()
         };
-        let (carriers, bearers) = (pairs(&carrier), pairs(&bearer));
+        let (data_variables, penalty_variables) = (pairs(&carrier), pairs(&bearer));
 
         let (mut l1, mut ridge) = (vec![0.0; variables.len()], vec![0.0; variables.len()]);
-        bearers.iter().for_each(|&(index, j)| (l1[index], ridge[index]) = (penalty.l1[j], penalty.ridge[j]));
+        penalty_variables
+            .iter()
+            .for_each(|&(index, j)| (l1[index], ridge[index]) = (penalty.l1[j], penalty.ridge[j]));
         jumps.iter().for_each(|&(index, _)| l1[index] = 1.0);
         let groups = penalty.blocks().filter(|block| block.weight > 0.0);
         let groups = groups.filter_map(|block| {
@@ -191,7 +202,7 @@ impl<'a> Builder<'a, '_> {
             }
         });
         let Assembled { system, right_side, data_rows, offset } =
-            assemble(data, rows.collect(), &carriers, metric, self.rank == 0)?;
+            assemble(data, rows.collect(), &data_variables, metric, self.rank == 0)?;
         let curvature = (0..system.rows()).map(|i| f64::from(data_rows.contains(&i))).collect();
         Ok(Form {
             task: self.task,
@@ -211,8 +222,8 @@ impl<'a> Builder<'a, '_> {
             data_rows,
             offset,
             intercept,
-            carriers,
-            bearers,
+            data_variables,
+            penalty_variables,
             jumps,
         })
     }
@@ -237,7 +248,7 @@ struct Assembled {
 fn assemble(
     data: DataRows,
     links: Vec<Row>,
-    carriers: &[(usize, usize)],
+    data_variables: &[(usize, usize)],
     metric: Vec<f64>,
     leading: bool,
 ) -> Result<Assembled> {
@@ -257,7 +268,7 @@ fn assemble(
                     private: true,
                 }
             };
-            private.splice(0..0, carriers.iter().enumerate().map(row));
+            private.splice(0..0, data_variables.iter().enumerate().map(row));
             (Array2::zeros((0, 0)), Vec::new(), 0.0, shared.len()..shared.len() + response.len())
         }
     };
@@ -266,7 +277,7 @@ fn assemble(
         shared_rows <= MOST_SHARED_ROWS,
         "this problem ties the agents together by {shared_rows} rows of data, penalty and constraints, and the limit is {MOST_SHARED_ROWS}"
     );
-    let with_data = &carriers[..dense.ncols()];
+    let with_data = &data_variables[..dense.ncols()];
     let mut loaded: Vec<usize> = with_data
         .iter()
         .map(|carrier| carrier.0)

@@ -39,7 +39,7 @@ impl Form<'_> {
         let (coupling, units) = (&self.task.coupling, &self.scaling.units);
         let columns = units.len();
         let mut beta = vec![0.0; columns + if coupling.is_chain { columns - 1 } else { 0 }];
-        self.bearers.iter().for_each(|&(index, j)| beta[j] = x[index]);
+        self.penalty_variables.iter().for_each(|&(index, j)| beta[j] = x[index]);
         self.jumps
             .iter()
             .filter(|_| coupling.is_chain)
@@ -52,7 +52,7 @@ impl Form<'_> {
         }
 
         let mut own = vec![0.0; x.len()];
-        self.carriers.iter().for_each(|&(index, j)| own[index] = beta[j]);
+        self.data_variables.iter().for_each(|&(index, j)| own[index] = beta[j]);
         let mut fitted = self.system.apply(&own);
         network.sum(&mut fitted[..self.system.shared_rows()]);
         let mut residual: Vec<f64> =

@@ -1,11 +1,11 @@
 //! `newton` along a path: who holds the standard form, and when each solve stops.
 
-use super::{BRISK, CAREFUL, Newton};
+use super::iterate::{AGGRESSIVE_STEPS, CAUTIOUS_STEPS, Newton};
 use crate::error::{Result, require};
 use crate::methods::checkpoint::SavedBy;
 use crate::methods::columns::form::Form;
 use crate::methods::columns::{auxiliary, reshape};
-use crate::methods::design::Design;
+use crate::methods::setup::Design;
 use crate::methods::{Monitor, Path, PathSolver, Solution, Status};
 use crate::network::Network;
 use crate::problem::Scaling;
@@ -78,7 +78,7 @@ fn solve(
     monitor: &mut Monitor<'_>,
 ) -> Solution {
     form.aim_at(network, level);
-    newton.pace = if form.task.coupling.limits.is_empty() { BRISK } else { CAREFUL };
+    newton.pace = if form.task.coupling.limits.is_empty() { AGGRESSIVE_STEPS } else { CAUTIOUS_STEPS };
     newton.restart();
     let (tol, mut budget) = (monitor.tol, monitor.local_budget());
     let (mut first, mut bound, mut last) = (0, f64::NEG_INFINITY, false);
@@ -114,7 +114,7 @@ fn solve(
         let before = monitor.keeps_checkpoints().then(|| (newton.clone(), outer, bound, budget.spent));
         last = !newton.advance(network, &form.system, &form.terms, &mut budget);
         // An outer step that was cut off is a poor centre for the next.
-        last |= monitor.pause(network, SavedBy::Each, |snapshot| match before.filter(|_| last) {
+        last |= monitor.checkpoint_if_due(network, SavedBy::Each, |snapshot| match before.filter(|_| last) {
             Some(before) => snapshot.put("newton", &before),
             None => snapshot.put("newton", &(&*newton, outer + 1, bound, budget.spent)),
         });
@@ -132,7 +132,7 @@ impl PathSolver for NewtonPath<'_> {
     }
 
     fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        monitor.along(network, levels, |network, level, _, monitor| {
+        monitor.for_each_lambda(network, levels, |network, level, _, monitor| {
             let (solution, warnings) = self.among_holders(network, |network, form, newton| {
                 (solve(network, form, newton, level, monitor), monitor.warnings.clone())
             });

@@ -1,7 +1,7 @@
 //! The methods' entries in the catalogue.
 
-use crate::methods::catalogue::{Entry, Talk};
-use crate::methods::tuning::{Setting, Values};
+use crate::methods::setup::{Entry, Talk};
+use crate::methods::setup::{Setting, Values};
 use crate::problem::Partition;
 
 const fn positive(name: &'static str, meaning: &'static str, default: &'static str) -> Setting {

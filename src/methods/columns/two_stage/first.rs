@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::iteration::{Iteration, Motion, Saved};
-use super::judge::{Judge, Look};
+use super::judge::{IterateCheck, Judge};
 use super::plan::Scheme;
 use crate::matrix::kernels::norm;
 use crate::methods::checkpoint::Snapshot;
@@ -30,13 +30,13 @@ pub(super) struct Ending {
 }
 
 /// Watches the distance from feasibility, to ask at most once whether there is any feasible point.
-struct Suspicion {
+struct InfeasibilityDetector {
     /// The round and the distances of the last comparison.
     earlier: (u64, [f64; 2]),
     asked: bool,
 }
 
-impl Suspicion {
+impl InfeasibilityDetector {
     fn arises(&mut self, form: &Form<'_>, primal: &Primal, rounds: u64, forced: bool) -> bool {
         self.asked |= primal.is_feasible();
         let outside = form.sigma.map_or(0.0, |sigma| (primal.residual_squares.sqrt() - sigma).max(0.0));
@@ -51,7 +51,7 @@ impl Suspicion {
 }
 
 /// The look before any round, with the residual for multipliers. It settles λ ≥ λmax and ‖b‖ ≤ σ. Collective.
-fn first_look(network: &mut Network, judge: &Judge<'_, '_>, x: &[f64]) -> Look {
+fn first_look(network: &mut Network, judge: &Judge<'_, '_>, x: &[f64]) -> IterateCheck {
     let Form { system, terms, .. } = judge.form;
     let mut w = system.apply(x);
     network.sum(&mut w[..system.shared_rows()]);
@@ -61,7 +61,7 @@ fn first_look(network: &mut Network, judge: &Judge<'_, '_>, x: &[f64]) -> Look {
         Motion { absolute: f64::INFINITY, relative: 1.0, in_fit: 0.0 },
     );
     let is_late = judge.monitor.is_spent(network, 0);
-    Look { primal, w, motion, disagreement: 0.0, is_late, has_blown_up: false }
+    IterateCheck { primal, w, motion, disagreement: 0.0, is_late, has_blown_up: false }
 }
 
 /// Runs until the gap is within this `share` of the tolerance. Collective.
@@ -85,8 +85,8 @@ pub(super) fn solve(
     if look.is_late {
         judge.pause(network, &iteration, |_| {});
     }
-    let mut suspicion = Suspicion { earlier: (0, [f64::INFINITY; 2]), asked: false };
-    let (mut best, mut resting, mut projects_below): (Option<Look>, _, _) = (None, 0, f64::INFINITY);
+    let mut suspicion = InfeasibilityDetector { earlier: (0, [f64::INFINITY; 2]), asked: false };
+    let (mut best, mut resting, mut projects_below): (Option<IterateCheck>, _, _) = (None, 0, f64::INFINITY);
     loop {
         let rounds = iteration.rounds;
         resting = if look.motion.relative <= AT_REST { resting + 1 } else { 0 };

@@ -14,7 +14,7 @@ const ROUNDS: u64 = 200_000;
 const BLOWN_UP: f64 = 1e12;
 
 /// One look at the agents' iterates. All but the private rows of `w` are the same on every agent.
-pub(super) struct Look {
+pub(super) struct IterateCheck {
     pub primal: Primal,
     pub w: Vec<f64>,
     pub motion: Motion,
@@ -53,7 +53,7 @@ impl Judge<'_, '_> {
 
     /// Saves an iteration that is out of time, with the `rest` of its stage. Collective.
     pub fn pause(&mut self, network: &mut Network, iteration: &Iteration<'_>, rest: impl Fn(&mut Snapshot)) {
-        self.monitor.pause(network, SavedBy::Each, |snapshot| {
+        self.monitor.checkpoint_if_due(network, SavedBy::Each, |snapshot| {
             Self::save(iteration, self.bound, snapshot);
             rest(snapshot);
         });
@@ -66,7 +66,7 @@ impl Judge<'_, '_> {
         network: &mut Network,
         iteration: &mut Iteration<'_>,
         rest: impl Fn(&mut Snapshot),
-    ) -> Look {
+    ) -> IterateCheck {
         let stride = iteration.stride(network);
         let interval = (iteration.rounds / 16).clamp(20, 500).max(2 * stride).next_multiple_of(stride);
         let (end, mut stopped) = (iteration.rounds + interval.min(self.remaining(iteration.rounds)), false);
@@ -89,7 +89,7 @@ impl Judge<'_, '_> {
         let primal = self.form.primal(network, &iteration.term.x[..system.variables()], self.monitor.tol);
         let motion = iteration.review(network);
         let size = self.form.scaling.response_norm;
-        Look {
+        IterateCheck {
             has_blown_up: !(motion.relative + primal.residual_squares).is_finite()
                 || (size > 0.0 && primal.residual_squares.sqrt() > BLOWN_UP * size),
             disagreement: worst[0],
@@ -126,15 +126,15 @@ impl Judge<'_, '_> {
 
     /// The answer that a look amounts to, at this share of the tolerance. Where it is the `last`, coefficients
     /// that lie below the bound but are feasible to the tolerance count as optimal.
-    pub fn verdict(&self, look: &Look, rounds: u64, share: f64, last: bool) -> Solution {
+    pub fn verdict(&self, look: &IterateCheck, rounds: u64, share: f64, last: bool) -> Solution {
         let solution =
             self.form.solution(&look.primal, self.bound, share * self.monitor.tol, last, self.spent + rounds);
         Solution { disagreement: look.disagreement, ..solution }
     }
 
     /// Whether a look is a better answer than another: feasible first, then lower or nearer to feasibility.
-    pub fn prefers(&self, new: &Look, old: &Look) -> bool {
-        let rank = |look: &Look| {
+    pub fn prefers(&self, new: &IterateCheck, old: &IterateCheck) -> bool {
+        let rank = |look: &IterateCheck| {
             let Primal { meets_constraints, violation, within_ball, residual_squares, .. } = look.primal;
             let objective = self.verdict(look, 0, 1.0, false).certificate.objective;
             [f64::from(!meets_constraints) * violation, f64::from(!within_ball) * residual_squares, objective]
@@ -147,7 +147,7 @@ impl Judge<'_, '_> {
     pub fn show(
         &mut self,
         network: &mut Network,
-        look: &Look,
+        look: &IterateCheck,
         round: u64,
         unit: f64,
         is_second_stage: bool,

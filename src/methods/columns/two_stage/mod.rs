@@ -19,12 +19,11 @@ pub(in crate::methods) use entries::{DC_ADMM, PDC_ADMM, TWO_STAGE};
 use iteration::Saved;
 use judge::Judge;
 pub(in crate::methods) use plan::Plan;
-pub use plan::{Stage1, Stage2};
 
 use super::form::Form;
 use super::{auxiliary, reshape};
 use crate::error::Result;
-use crate::methods::design::Design;
+use crate::methods::setup::Design;
 use crate::methods::{Method, Monitor, Path, PathSolver, Solution, Stage, Status};
 use crate::network::Network;
 use crate::problem::Scaling;
@@ -101,19 +100,21 @@ impl PathSolver for TwoStage<'_> {
     }
 
     fn lambda_max(&mut self, network: &mut Network) -> f64 {
-        let Form { task, system, terms, carriers, data_rows, .. } = &self.form;
+        let Form { task, system, terms, data_variables, data_rows, .. } = &self.form;
         if !task.penalty.free_blocks().is_empty() || task.coupling.operator.rows() > 0 {
             return auxiliary::lambda_max(network, &self.form);
         }
         let mut response = terms.right_side.clone();
         response[data_rows.end..].fill(0.0);
         let pulls = system.apply_transposed(&response);
-        let own: Vec<f64> = carriers.iter().map(|&(j, _)| pulls[j]).collect();
+        let own: Vec<f64> = data_variables.iter().map(|&(j, _)| pulls[j]).collect();
         let correlations = task.layout.join_columns(network, &own, 1);
         task.penalty.lambda_max(|j| correlations[j])
     }
 
     fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        monitor.along(network, levels, |network, level, _, monitor| self.solve_at(network, level, monitor))
+        monitor.for_each_lambda(network, levels, |network, level, _, monitor| {
+            self.solve_at(network, level, monitor)
+        })
     }
 }

@@ -1,50 +1,11 @@
 //! The schemes' names, and what the user's choice of schemes and settings amounts to.
 
-use serde::{Deserialize, Serialize};
-
 use super::term::Gradient;
 use crate::error::{Result, require};
-use crate::methods::tuning::Tuning;
-use crate::methods::{Method, Task};
+use crate::methods::setup::Tuning;
+use crate::methods::setup::name_of;
+use crate::methods::{Method, Stage1, Stage2, Task};
 use crate::network::Averaging;
-
-/// A scheme for the first stage of [`Method::TwoStage`], which solves the dual.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Stage1 {
-    /// Operator splitting, with averages over all agents
-    DaOs,
-    /// Douglas-Rachford, with averages over all agents
-    DaDr,
-    /// Consensus ADMM between neighbours
-    CAdmm,
-    /// Inexact consensus ADMM, which linearises the loss
-    IcAdmm,
-    /// Douglas-Rachford, with averages between neighbours
-    LaDr,
-    /// Operator splitting, with averages between neighbours
-    LaOs,
-}
-
-/// A scheme for the second stage of [`Method::TwoStage`], the regularised basis pursuit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Stage2 {
-    /// Douglas-Rachford, with averages over all agents
-    DaDr,
-    /// Gradient steps, with averages over all agents
-    DaOs,
-    /// Consensus ADMM between neighbours
-    CAdmm,
-    /// Douglas-Rachford, with averages between neighbours
-    LaDr,
-    /// Gradient steps, with averages between neighbours
-    LaOs,
-    /// Keep the first stage's coefficients
-    None,
-}
 
 /// The steps on private rows, relative to those on shared ones: where they count as solved exactly, and otherwise.
 const EXACT: f64 = 1e4;
@@ -132,9 +93,7 @@ impl Scheme {
     }
 
     pub fn label(&self) -> String {
-        clap::ValueEnum::to_possible_value(&self.name)
-            .map(|value| value.get_name().to_owned())
-            .unwrap_or_default()
+        name_of(&self.name)
     }
 }
 

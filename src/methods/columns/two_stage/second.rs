@@ -56,7 +56,7 @@ pub(super) fn solve(
     let (form, x, tol) = (judge.form, &first.saved.x, judge.monitor.tol);
     let metric = &form.system.metric;
     let weighted = |entry: &dyn Fn(usize) -> f64| {
-        form.carriers.iter().map(|&(j, _)| metric[j] * entry(j).powi(2)).sum::<f64>()
+        form.data_variables.iter().map(|&(j, _)| metric[j] * entry(j).powi(2)).sum::<f64>()
     };
     let mut sums = [form.terms.penalty.value(x), weighted(&|j| x[j])];
     network.sum(&mut sums);
@@ -74,7 +74,7 @@ pub(super) fn solve(
     let smooth = f64::from(plan.scheme.gradient == Gradient::Everywhere);
     let (mut ridge, mut centre): (Vec<f64>, _) =
         ((0..x.len()).map(|j| smooth * alpha(j)).collect(), x.clone());
-    form.carriers.iter().for_each(|&(j, _)| (ridge[j], centre[j]) = (alpha(j), 0.0));
+    form.data_variables.iter().for_each(|&(j, _)| (ridge[j], centre[j]) = (alpha(j), 0.0));
 
     let mut iteration = Iteration::new(network, form, terms, plan.scheme.in_units(unit));
     iteration.start_at(&first.w, first.saved.length);

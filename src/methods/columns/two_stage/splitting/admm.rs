@@ -3,7 +3,8 @@
 //! The state is the agent's last w, and for each edge zᵢⱼ = (wᵢ + wⱼ)/2 + aᵢⱼ, where 2η Σⱼ aᵢⱼ is the paper's
 //! price pᵢ. The prices then sum to zero by construction, so extrapolating the state cannot bias the answer.
 
-use super::{Splitting, Steps, Term, add_blocks, relax};
+use super::super::term::Term;
+use super::scheme::{Splitting, Steps, add_blocks, relax};
 use crate::network::Network;
 
 pub(in super::super) struct ConsensusAdmm {

@@ -2,7 +2,8 @@
 //!
 //! The state is z and its mean. A row that few agents touch is averaged among those alone, as in algorithm 6.
 
-use super::{Splitting, Steps, Term, relax};
+use super::super::term::Term;
+use super::scheme::{Splitting, Steps, relax};
 use crate::network::Network;
 
 pub(in super::super) struct DistributedAveraging {

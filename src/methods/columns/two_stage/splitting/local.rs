@@ -3,7 +3,8 @@
 //!
 //! The state is the agent's own u, and its copy of each neighbour's. A round takes two exchanges.
 
-use super::{Splitting, Steps, Term, add_blocks, relax};
+use super::super::term::Term;
+use super::scheme::{Splitting, Steps, add_blocks, relax};
 use crate::network::Network;
 
 pub(in super::super) struct LocalAveraging {

@@ -49,7 +49,11 @@ impl<'a> Term<'a> {
     ) -> Self {
         let mut system = Cow::Borrowed(&form.system);
         if soft_bounds {
-            bounds::move_to_rows(system.to_mut(), &mut terms, form.carriers.iter().map(|carrier| carrier.0));
+            bounds::move_to_rows(
+                system.to_mut(),
+                &mut terms,
+                form.data_variables.iter().map(|carrier| carrier.0),
+            );
         }
         shares.resize(system.rows(), 1.0);
         let x = terms.nearest_to_zero();

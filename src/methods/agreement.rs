@@ -1,0 +1,96 @@
+//! From each agent's request to the task that all of them share.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::columns::two_stage::Plan;
+use super::setup::Tuning;
+use super::{Goal, Layout, Method, Solver, Task, rows};
+use crate::error::{Result, input_error, require};
+use crate::network::{Averaging, Network};
+use crate::problem::{Coupling, Dataset, Model, Regularizer};
+
+impl<'a> Task<'a> {
+    /// Checks the settings against the data, and chooses the method. Collective.
+    pub fn new(
+        network: &mut Network,
+        data: &'a Dataset,
+        model: &Model,
+        solver: &'a Solver,
+        goal: Goal,
+        request: &impl Serialize,
+    ) -> Result<Self> {
+        let layout = Layout::agree(network, data, &(model, solver, goal, request, data.is_identity))?;
+        solver.validate()?;
+        require!(
+            solver.method != Method::Pdmm,
+            "pdmm solves quadratic problems, not regressions; use `riata quadratic`"
+        );
+        let (penalty, coupling) =
+            (Regularizer::new(model, layout.columns)?, Coupling::new(model, layout.columns)?);
+        let (model, tuning) = (model.clone(), Tuning::default());
+        let mut task = Self {
+            data,
+            model,
+            solver,
+            layout,
+            penalty,
+            flipped: Vec::new(),
+            coupling,
+            method: solver.method,
+            goal,
+            searches: false,
+            tuning,
+        };
+        // The coefficients of such a series hold its level at no cost, which leaves nothing to an intercept.
+        task.model.intercept &= task.series_differences().is_none();
+        task.method = task.choose(goal)?;
+        require!(
+            solver.averaging == Averaging::Allreduce || task.method.can_gossip(),
+            "{} needs allreduce; gossip is for the methods that talk to neighbours",
+            task.method
+        );
+        task.tuning = Tuning::parse(task.method, &solver.set)?;
+        Plan::check(&task)?;
+        // A ball ties all rows together, which would make the identity's Newton matrix dense.
+        task.searches = matches!(goal, Goal::Sigma(sigma) if sigma > 0.0)
+            && (!task.method.is_general() || (data.is_identity && task.method == Method::Newton));
+        task.goal = if task.searches { Goal::Lambda } else { goal };
+        if task.method.uses_neighbors() {
+            network.ensure_connected()?;
+        }
+        rows::check_mixing_weights(network, &task)?;
+        Ok(task)
+    }
+}
+
+impl Tuning {
+    pub fn parse(method: Method, given: &BTreeMap<String, String>) -> Result<Self> {
+        let settings = method.settings();
+        for (name, value) in given {
+            let setting = settings.iter().find(|setting| setting.name == name).ok_or_else(|| {
+                let names: Vec<&str> = settings.iter().map(|setting| setting.name).collect();
+                let known = if names.is_empty() {
+                    "it has none".into()
+                } else {
+                    format!("it has {}", names.join(", "))
+                };
+                let owners =
+                    Method::all().filter(|other| other.settings().iter().any(|setting| setting.name == name));
+                let owners = owners.map(|other| other.to_string()).collect::<Vec<_>>().join(", ");
+                let advice = match owners.is_empty() {
+                    true => "`riata methods` lists all settings".into(),
+                    false => format!("The methods that have it are {owners}; choose one with --method"),
+                };
+                input_error!("{method} has no setting named '{name}': {known}. {advice}")
+            })?;
+            require!(
+                setting.values.admit(value),
+                "the setting {name} must be {}, not '{value}'",
+                setting.values
+            );
+        }
+        Ok(Self(given.clone()))
+    }
+}

@@ -1,0 +1,190 @@
+//! Certificates from the data themselves, for several points in one pass.
+
+use ndarray::Array2;
+
+use crate::matrix::{in_parts, useful_cores};
+use crate::methods::setup::Design;
+use crate::network::Network;
+use crate::problem::{Block, Certificate, Coefficients, Coordinate, DualTerms, Partition, RoundOff};
+
+/// Knows which blocks of the penalty this agent judges: all of them on a row partition, and otherwise those
+/// whose first column it holds.
+pub(crate) struct PassCertifier {
+    pub blocks: Vec<usize>,
+    pub judges_all: bool,
+    /// The columns of the groups that span agents, ascending. Every agent learns their correlations.
+    shared: Vec<usize>,
+    /// For each column of the whole matrix, its row in an evaluation's correlations.
+    row_of: Vec<u32>,
+}
+
+/// What one pass says about some points.
+pub(crate) struct Evaluation {
+    pub lambdas: Vec<f64>,
+    pub certificates: Vec<Certificate>,
+    /// Xᵀr for the columns that this agent judges, with one entry per point, column after column.
+    correlations: Vec<f64>,
+}
+
+impl PassCertifier {
+    /// Collective.
+    pub fn new(network: &mut Network, design: &Design<'_>) -> Self {
+        let (penalty, own) = (&design.task.penalty, design.task.layout.own_columns.clone());
+        let blocks: Vec<usize> =
+            (0..penalty.blocks().len()).filter(|&b| own.contains(&penalty.block(b).columns[0])).collect();
+        let mut shared = Vec::new();
+        if design.task.layout.partition == Partition::Columns {
+            let foreign: Vec<usize> =
+                penalty.columns_of(&blocks).into_iter().filter(|j| !own.contains(j)).collect();
+            shared = network.gather_all(&foreign).concat();
+            shared.sort_unstable();
+        }
+        let mut row_of = vec![u32::MAX; penalty.columns()];
+        (0..).zip(own.chain(shared.iter().copied())).for_each(|(row, j)| row_of[j] = row);
+        Self { blocks, judges_all: design.task.layout.partition == Partition::Rows, shared, row_of }
+    }
+
+    /// The correlations of a column that this agent holds or judges, one per point.
+    #[inline]
+    pub fn correlations<'a>(&self, evaluation: &'a Evaluation, column: usize) -> &'a [f64] {
+        let points = evaluation.lambdas.len();
+        &evaluation.correlations[self.row_of[column] as usize * points..][..points]
+    }
+
+    /// The correlations of any columns at one point, on every agent. Collective.
+    pub fn gather_correlations(
+        &self,
+        network: &mut Network,
+        design: &Design<'_>,
+        evaluation: &Evaluation,
+        point: usize,
+        columns: &[usize],
+    ) -> Vec<f64> {
+        let layout = &design.task.layout;
+        let own = |&j: &usize| {
+            if layout.own_columns.contains(&j) { self.correlations(evaluation, j)[point] } else { 0.0 }
+        };
+        let mut correlations: Vec<f64> = columns.iter().map(own).collect();
+        layout.sum_over_columns(network, &mut correlations);
+        correlations
+    }
+
+    /// λmax, from an evaluation at the fit of the free columns. Collective.
+    pub fn lambda_max(&self, network: &mut Network, design: &Design<'_>, evaluation: &Evaluation) -> f64 {
+        let penalty = &design.task.penalty;
+        let entry =
+            |block: Block<'_>| penalty.entry(block, |k| self.correlations(evaluation, block.columns[k])[0]);
+        let mut largest = [self.blocks.iter().map(|&b| entry(penalty.block(b))).fold(0.0, f64::max)];
+        if design.task.layout.partition == Partition::Columns {
+            network.max(&mut largest);
+        }
+        largest[0]
+    }
+
+    /// Certifies each β at its λ. Collective.
+    pub fn evaluate(
+        &self,
+        network: &mut Network,
+        design: &Design<'_>,
+        lambdas: &[f64],
+        betas: &[&Coefficients],
+    ) -> Evaluation {
+        let (layout, points) = (&design.task.layout, betas.len());
+        let residuals = design.residuals(network, betas);
+        let mut correlations =
+            design.local_correlations(&residuals, network.cores()).into_raw_vec_and_offset().0;
+        let mut residual_squares: Vec<f64> =
+            residuals.rows().into_iter().map(|residual| residual.dot(&residual)).collect();
+        if layout.partition == Partition::Rows && network.agents() > 1 {
+            correlations.append(&mut residual_squares);
+            network.sum(&mut correlations);
+            residual_squares = correlations.split_off(correlations.len() - points);
+        }
+        if !self.shared.is_empty() {
+            let mut shared = vec![0.0; self.shared.len() * points];
+            let (positions, held) = layout.held(&self.shared);
+            for (k, row) in positions.into_iter().zip(held) {
+                shared[k * points..][..points].copy_from_slice(&correlations[row * points..][..points]);
+            }
+            network.sum(&mut shared);
+            correlations.extend(shared);
+        }
+        let mut evaluation = Evaluation { lambdas: lambdas.to_vec(), certificates: Vec::new(), correlations };
+
+        let scaling = &design.scaling;
+        let round_off = |beta: &&Coefficients| {
+            RoundOff::new(scaling.response_norm, beta.iter().map(|(j, value)| (scaling.norms[j], value)))
+        };
+        let round_offs: Vec<RoundOff> = betas.iter().map(round_off).collect();
+        let terms = self.terms(network, design, &evaluation, betas, &round_offs);
+        evaluation.certificates = (0..points)
+            .map(|point| terms[point].certificate(residual_squares[point], round_offs[point]))
+            .collect();
+        evaluation
+    }
+
+    /// The dual terms of each point over all blocks. Collective.
+    fn terms(
+        &self,
+        network: &mut Network,
+        design: &Design<'_>,
+        evaluation: &Evaluation,
+        betas: &[&Coefficients],
+        round_offs: &[RoundOff],
+    ) -> Vec<DualTerms> {
+        let (penalty, norms, points) = (&design.task.penalty, &design.scaling.norms, betas.len());
+        let (used, table) = Coefficients::table(betas, |j| self.row_of[j] != u32::MAX);
+        let mut position = vec![usize::MAX; penalty.columns()];
+        used.iter().enumerate().for_each(|(k, &j)| position[j] = k);
+        let (table, lambdas): (&Array2<f64>, _) = (&table, &evaluation.lambdas);
+        let mut terms = vec![DualTerms::default(); points];
+        // Threads share the points, not the blocks, so that the sums do not depend on the number of cores.
+        let cores = useful_cores(network.cores(), 8 * points * self.blocks.len());
+        let parts = in_parts(cores, points, |points| {
+            let mut terms = terms[points.clone()].to_vec();
+            for block in self.blocks.iter().map(|&b| penalty.block(b)) {
+                let unused = block.columns.iter().all(|&j| position[j] == usize::MAX);
+                // Most columns rest at zero at every point, which a loop without branches shows.
+                if let (true, &[j]) = (unused, block.columns) {
+                    let pairs =
+                        self.correlations(evaluation, j)[points.clone()].iter().zip(&lambdas[points.clone()]);
+                    if pairs.fold(true, |rests, (q, lambda)| rests & (q.abs() <= lambda * penalty.l1[j])) {
+                        continue;
+                    }
+                }
+                for (terms, point) in terms.iter_mut().zip(points.clone()) {
+                    let q = |k: usize| self.correlations(evaluation, block.columns[k])[point];
+                    if unused && penalty.rests_at_zero(block, lambdas[point], q) {
+                        continue;
+                    }
+                    terms.add(penalty, lambdas[point], block, |k| {
+                        let j = block.columns[k];
+                        let beta = table.get([point, position[j]]).copied().unwrap_or(0.0);
+                        Coordinate {
+                            beta,
+                            correlation: q(k),
+                            slack: round_offs[point].in_correlation(norms[j]),
+                        }
+                    });
+                }
+            }
+            terms
+        });
+        terms = parts.concat();
+        if design.task.layout.partition == Partition::Columns {
+            let mut sums: Vec<[f64; 3]> =
+                terms.iter().map(|terms| [terms.penalty, terms.alignment, terms.conjugate]).collect();
+            let mut violations: Vec<f64> = terms.iter().map(|terms| terms.violation).collect();
+            network.sum(sums.as_flattened_mut());
+            network.max(&mut violations);
+            let merged = |([penalty, alignment, conjugate], violation): ([f64; 3], f64)| DualTerms {
+                penalty,
+                alignment,
+                conjugate,
+                violation,
+            };
+            terms = sums.into_iter().zip(violations).map(merged).collect();
+        }
+        terms
+    }
+}

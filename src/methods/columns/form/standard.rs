@@ -1,0 +1,77 @@
+//! One agent's part of the standard form.
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use super::{System, Terms};
+use crate::methods::{Goal, Task};
+use crate::network::Network;
+use crate::problem::Scaling;
+
+/// The weighted, centred and scaled data, as far as this agent's columns go.
+pub(crate) enum DataRows {
+    Dense {
+        block: Array2<f64>,
+        response: Vec<f64>,
+        /// The part of ‖r‖² that no row here accounts for.
+        offset: f64,
+    },
+    /// The identity, on a single agent. It is not centred, so an intercept comes as the column `intercept`.
+    Diagonal { diagonal: Vec<f64>, response: Vec<f64>, intercept: Option<Vec<f64>> },
+}
+
+/// One agent's part of a problem in the standard form.
+pub(crate) struct Form<'a> {
+    pub task: &'a Task<'a>,
+    pub scaling: Scaling,
+    pub system: System,
+    pub terms: Terms,
+    /// The system's column norms.
+    pub norms: Vec<f64>,
+    /// The bound on the residual, where that is the goal.
+    pub sigma: Option<f64>,
+    pub data_rows: Range<usize>,
+    pub offset: f64,
+    pub(super) intercept: Option<Vec<f64>>,
+    /// Pairs of a variable and the column whose data it carries, or whose penalty it bears.
+    pub data_variables: Vec<(usize, usize)>,
+    pub(super) penalty_variables: Vec<(usize, usize)>,
+    /// Pairs of a variable and the row of Eβ that it equals.
+    pub(super) jumps: Vec<(usize, usize)>,
+}
+
+impl Form<'_> {
+    /// Sets λ or σ, whichever is the task's goal. Collective.
+    pub fn aim_at(&mut self, network: &mut Network, level: f64) {
+        if self.task.goal == Goal::Lambda {
+            self.terms.lambda = level;
+            return;
+        }
+        let radius = (level * level - self.offset).max(0.0).sqrt();
+        self.sigma = Some(level);
+        self.terms.curvature.fill(0.0);
+        self.terms.ball = (radius > 0.0).then(|| (self.data_rows.clone(), radius));
+        self.terms.lambda = self.typical_lambda(network);
+    }
+
+    /// With a ball any λ gives the same answer. This one makes the multipliers about as large as a residual.
+    /// Collective.
+    fn typical_lambda(&self, network: &mut Network) -> f64 {
+        let penalty = &self.terms.penalty;
+        let mut sums = [0.0; 2];
+        for block in penalty.blocks().filter(|&block| !penalty.is_free(block)) {
+            let j = block.columns[0];
+            let weight =
+                penalty.l1[j] + penalty.ridge[j] + block.weight / (block.columns.len() as f64).sqrt();
+            sums[0] += (self.system.metric[j].sqrt() / weight).ln();
+            sums[1] += 1.0;
+        }
+        network.sum(&mut sums);
+        let lambda = 0.03 * self.scaling.response_norm * (sums[0] / sums[1]).exp();
+        let mut lambda = [if lambda.is_normal() { lambda } else { 1.0 }];
+        // Libraries round `exp` differently.
+        network.max(&mut lambda);
+        lambda[0]
+    }
+}

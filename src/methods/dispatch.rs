@@ -1,0 +1,46 @@
+//! From a task to its method, ready to solve.
+
+use super::columns::NewtonPath;
+use super::columns::two_stage::TwoStage;
+use super::gram::Gram;
+use super::outer::Pareto;
+use super::series::Series;
+use super::setup::Design;
+use super::working_set::WorkingSet;
+use super::{Method, PathSolver, Task, rows};
+use crate::error::Result;
+use crate::matrix::RowFolds;
+use crate::network::Network;
+
+impl Task<'_> {
+    /// Sets the method up on rows with these weights, of which some must be positive. A method that can share
+    /// its work among `folds` does so. Collective.
+    pub fn prepare(
+        &self,
+        network: &mut Network,
+        weights: Vec<f64>,
+        folds: &RowFolds,
+    ) -> Result<Box<dyn PathSolver + '_>> {
+        let method = self.method_on(network, weights, folds)?;
+        Ok(if self.searches { Box::new(Pareto { task: self, method }) } else { method })
+    }
+
+    fn method_on(
+        &self,
+        network: &mut Network,
+        weights: Vec<f64>,
+        folds: &RowFolds,
+    ) -> Result<Box<dyn PathSolver + '_>> {
+        if self.method == Method::Gram {
+            return Ok(Box::new(Gram::new(network, self, weights, folds)?));
+        }
+        let design = Design::new(network, self, &weights);
+        Ok(match self.method {
+            Method::Auto | Method::Gram | Method::WorkingSet => Box::new(WorkingSet::new(network, design)),
+            Method::Series => Series::or_newton(network, design)?,
+            Method::Newton => Box::new(NewtonPath::new(network, design)?),
+            Method::TwoStage | Method::DcAdmm | Method::PdcAdmm => Box::new(TwoStage::new(network, &design)?),
+            _ => rows::prepare(network, design)?,
+        })
+    }
+}

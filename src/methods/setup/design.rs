@@ -1,0 +1,161 @@
+//! The weighted, centred and scaled problem that the methods solve, as a view of the agents' blocks.
+
+use ndarray::{Array2, Axis};
+
+use super::{Task, statistics};
+use crate::local::{Curvature, SparseColumn, SparseRows};
+use crate::matrix::{Affine, RowFolds};
+use crate::network::Network;
+use crate::problem::{Coefficients, Scaling};
+
+/// Up to this ratio of mean to deviation, a column is centred after its product rather than before.
+const HARMLESS_MEAN: f64 = 8.0;
+
+/// The matrix W^½ (X − 1cᵀ) F and the response W^½ (y − c), which are never formed whole.
+pub(crate) struct Design<'a> {
+    pub task: &'a Task<'a>,
+    pub scaling: Scaling,
+    /// This agent's rows of positive weight. All vectors here have an entry for each.
+    pub rows: Vec<usize>,
+    /// The square roots of the weights of all this agent's rows.
+    pub(super) roots: Vec<f64>,
+    large_means: bool,
+}
+
+impl<'a> Design<'a> {
+    /// Collective.
+    pub fn new(network: &mut Network, task: &'a Task<'a>, weights: &[f64]) -> Self {
+        Self::with_scaling(task, weights, statistics::scaling(network, task, weights))
+    }
+
+    pub fn with_scaling(task: &'a Task<'a>, weights: &[f64], scaling: Scaling) -> Self {
+        let large = |j: usize| {
+            (scaling.centers[j] * scaling.factors[j]).abs() * scaling.weight.sqrt()
+                > HARMLESS_MEAN * scaling.norms[j]
+        };
+        Self {
+            task,
+            rows: (0..weights.len()).filter(|&i| weights[i] > 0.0).collect(),
+            roots: weights.iter().map(|weight| weight.sqrt()).collect(),
+            large_means: task.layout.own_columns.clone().any(large),
+            scaling,
+        }
+    }
+
+    fn affine(&self) -> Affine<'_> {
+        Affine {
+            center: Some(&self.scaling.centers[self.task.layout.own_columns.clone()]),
+            row_factors: Some(&self.roots),
+        }
+    }
+
+    /// This agent's rows of the response.
+    pub fn response(&self) -> Vec<f64> {
+        self.rows
+            .iter()
+            .map(|&i| self.roots[i] * self.scaling.centred_response(self.task.data.y[i]))
+            .collect()
+    }
+
+    /// Some rows of those among `columns` that this agent holds.
+    pub fn block(&self, rows: &[usize], columns: &[usize]) -> Array2<f64> {
+        let (positions, held) = self.task.layout.held(columns);
+        let mut block = self.task.data.x.block(rows, &held, self.affine());
+        if positions.iter().any(|&k| self.scaling.factors[columns[k]] != 1.0) {
+            block *= &positions
+                .iter()
+                .map(|&k| self.scaling.factors[columns[k]])
+                .collect::<ndarray::Array1<f64>>();
+        }
+        block
+    }
+
+    /// This agent's rows of the residual, one row of the result for each β. Collective.
+    pub fn residuals(&self, network: &mut Network, betas: &[&Coefficients]) -> Array2<f64> {
+        let mut residuals = self.task.residuals(network, &self.scaling, &self.rows, betas);
+        residuals *= &self.rows.iter().map(|&i| self.roots[i]).collect::<ndarray::Array1<f64>>();
+        residuals
+    }
+
+    /// This agent's share of Xᵀr, for each row r of `residuals`. One row for each column that it holds.
+    pub fn local_correlations(&self, residuals: &Array2<f64>, cores: usize) -> Array2<f64> {
+        let spread = |residual: ndarray::ArrayView1<'_, f64>| {
+            let mut weighted = vec![0.0; self.roots.len()];
+            self.rows.iter().zip(residual).for_each(|(&i, residual)| weighted[i] = self.roots[i] * residual);
+            weighted
+        };
+        let weighted: Vec<Vec<f64>> = residuals.rows().into_iter().map(spread).collect();
+        let vectors: Vec<&[f64]> = weighted.iter().map(Vec::as_slice).collect();
+        let center = self.affine().center.filter(|_| self.large_means);
+        let mut products = self.task.data.x.transposed_products(center, &vectors, cores);
+        let totals: Vec<f64> =
+            weighted.iter().map(|vector| if self.large_means { 0.0 } else { vector.iter().sum() }).collect();
+        let all = products.as_slice_mut().expect("products are in C order");
+        for (row, j) in all.chunks_exact_mut(totals.len()).zip(self.task.layout.own_columns.clone()) {
+            let (center, factor) = (self.scaling.centers[j], self.scaling.factors[j]);
+            row.iter_mut()
+                .zip(&totals)
+                .for_each(|(product, total)| *product = (*product - center * total) * factor);
+        }
+        products
+    }
+
+    /// This agent's rows of Xβ. Collective.
+    pub fn fitted(&self, network: &mut Network, beta: &Coefficients) -> Vec<f64> {
+        let negatives = self.task.negated_fits(network, &self.scaling, &self.rows, &[beta]);
+        negatives.iter().zip(&self.rows).map(|(negative, &i)| -negative * self.roots[i]).collect()
+    }
+
+    /// This agent's share of Xᵀv, for the columns that it holds.
+    pub fn own_correlations(&self, vector: &[f64], cores: usize) -> Vec<f64> {
+        let vector = ndarray::aview1(vector).insert_axis(Axis(0)).to_owned();
+        self.local_correlations(&vector, cores).into_raw_vec_and_offset().0
+    }
+
+    /// The place of each of this agent's rows among those of positive weight, or `usize::MAX`.
+    pub(super) fn places(&self) -> Vec<usize> {
+        let mut places = vec![usize::MAX; self.roots.len()];
+        self.rows.iter().enumerate().for_each(|(k, &i)| places[i] = k);
+        places
+    }
+
+    fn sparse_rows(&self) -> SparseRows {
+        let (places, roots): (_, Vec<f64>) =
+            (self.places(), self.rows.iter().map(|&i| self.roots[i]).collect());
+        let column = |j: usize| {
+            let entries = self.task.data.x.stored_entries(j).filter(|&(i, _)| places[i] != usize::MAX);
+            let (rows, values) = entries.map(|(i, x)| (places[i] as u32, x)).unzip();
+            let mut column = SparseColumn { rows, values, ..SparseColumn::default() };
+            column.standardize(self.scaling.centers[j], self.scaling.factors[j], &roots);
+            column
+        };
+        SparseRows::new((0..self.task.layout.columns).map(column).collect(), roots)
+    }
+
+    /// XᵀX of this agent's own rows. If it is to be `factored`, the matrix of the smaller dimension is dense.
+    pub fn curvature(&self, cores: usize, factored: bool) -> Curvature {
+        let (columns, stored) = (self.task.layout.columns, self.task.data.x.stored());
+        let is_wide = 2 * self.rows.len() < columns;
+        // A scattered access costs about as much as eight in a row, and a product takes two for each entry.
+        let stays_sparse =
+            if factored { self.rows.len() < columns } else { is_wide || columns * columns > 16 * stored };
+        if self.task.layout.is_sparse && stays_sparse {
+            return Curvature::Sparse(self.sparse_rows());
+        }
+        if is_wide {
+            let rows = self.block(&self.rows, &(0..columns).collect::<Vec<_>>());
+            return Curvature::Rows(rows.as_standard_layout().into_owned());
+        }
+        let moments = self
+            .task
+            .data
+            .x
+            .moments(self.affine(), &self.task.data.y, &RowFolds::SINGLE, cores)
+            .swap_remove(0);
+        let factors = &self.scaling.factors;
+        let gram = Array2::from_shape_fn((columns, columns), |(i, j)| {
+            factors[i] * factors[j] * moments[[i.min(j), i.max(j)]]
+        });
+        Curvature::Gram(gram)
+    }
+}

@@ -1,0 +1,23 @@
+//! What is settled before a solve: the settings, the agents' blocks, the method, and the scaled view of the data.
+
+mod choice;
+mod design;
+mod entry;
+mod layout;
+mod method;
+mod sharing;
+mod solver;
+mod stages;
+pub(super) mod statistics;
+mod task;
+mod tuning;
+
+pub(crate) use design::Design;
+pub(crate) use entry::{Entry, Talk};
+pub(crate) use layout::{Layout, fingerprint};
+pub use method::Method;
+pub(crate) use method::name_of;
+pub use solver::Solver;
+pub use stages::{Stage1, Stage2};
+pub(crate) use task::{Goal, Task};
+pub(crate) use tuning::{Setting, Tuning, Values};

@@ -1,0 +1,120 @@
+//! A checked problem, and the method that will solve it.
+
+use ndarray::Array2;
+use serde::Serialize;
+
+use super::{Layout, Method, Solver, Tuning};
+use crate::local::Differences;
+use crate::network::Network;
+use crate::problem::{
+    Coefficients, Coupling, Dataset, Fused, Model, Partition, Penalty, Regularizer, Scaling,
+};
+
+/// The most entries of residuals that an agent holds at a time.
+const RESIDUAL_ENTRIES: usize = 1 << 22;
+
+/// What the levels along a path are.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(crate) enum Goal {
+    /// Weights of the penalty.
+    Lambda,
+    /// This one bound on the residual's norm.
+    Sigma(f64),
+}
+
+/// All that the agents have agreed on before they solve.
+#[derive(Clone)]
+pub(crate) struct Task<'a> {
+    pub data: &'a Dataset,
+    pub model: Model,
+    pub solver: &'a Solver,
+    pub layout: Layout,
+    pub penalty: Regularizer,
+    /// The columns whose sign is changed before a method sees them.
+    pub flipped: Vec<usize>,
+    pub coupling: Coupling,
+    pub method: Method,
+    /// The goal as the method sees it.
+    pub goal: Goal,
+    /// Whether the user's goal is a σ that is met by searching over λ.
+    pub searches: bool,
+    pub tuning: Tuning,
+}
+
+impl<'a> Task<'a> {
+    /// The same task with other weights in its penalty.
+    pub fn with_penalty(&self, penalty: Regularizer, flipped: Vec<usize>) -> Self {
+        Self { penalty, flipped, ..self.clone() }
+    }
+
+    /// The whole penalty, if it is a fused one.
+    pub fn fused(&self) -> Option<Fused<'_>> {
+        Fused::of(&self.model, &self.penalty)
+    }
+
+    /// Ω(β), for coefficients in the method's units.
+    pub fn penalty_of(&self, beta: &Coefficients) -> f64 {
+        let beta = beta.at(&(0..self.layout.columns).collect::<Vec<_>>());
+        self.penalty.value(&beta) + self.coupling.operator_norm(&beta).0
+    }
+
+    /// The order of the differences, if `series` can solve the task once no weight is zero.
+    pub fn series_differences(&self) -> Option<Differences> {
+        let differences = match self.model.penalty {
+            Penalty::TotalVariation => Differences::First,
+            Penalty::Trend => Differences::Second,
+            _ => return None,
+        };
+        let plain = self.data.is_identity && !self.model.standardize && !self.model.is_constrained();
+        (plain && self.layout.rows > differences as usize).then_some(differences)
+    }
+
+    /// The weights of this agent's rows.
+    pub fn weights(&self) -> Vec<f64> {
+        self.data.weights.clone().unwrap_or_else(|| vec![1.0; self.data.y.len()])
+    }
+
+    /// How many residuals an agent may hold at a time.
+    pub fn residuals_at_once(&self, network: &Network) -> usize {
+        let sharing = if self.layout.partition == Partition::Rows { network.agents() } else { 1 };
+        (RESIDUAL_ENTRIES / self.layout.rows.div_ceil(sharing)).max(1)
+    }
+
+    /// The unweighted residuals of some of this agent's rows, one row of the result for each β. Collective.
+    pub fn residuals(
+        &self,
+        network: &mut Network,
+        scaling: &Scaling,
+        rows: &[usize],
+        betas: &[&Coefficients],
+    ) -> Array2<f64> {
+        let mut residuals = self.negated_fits(network, scaling, rows, betas);
+        for mut residual in residuals.rows_mut() {
+            residual
+                .iter_mut()
+                .zip(rows)
+                .for_each(|(residual, &i)| *residual += scaling.centred_response(self.data.y[i]));
+        }
+        residuals
+    }
+
+    /// The same without the response. Collective.
+    pub fn negated_fits(
+        &self,
+        network: &mut Network,
+        scaling: &Scaling,
+        rows: &[usize],
+        betas: &[&Coefficients],
+    ) -> Array2<f64> {
+        let own = &self.layout.own_columns;
+        let (columns, mut table) = Coefficients::table(betas, |j| own.contains(&j));
+        for (mut coefficients, &j) in table.columns_mut().into_iter().zip(&columns) {
+            coefficients *= -scaling.units[j];
+        }
+        let center = Some(&scaling.centers[own.clone()]);
+        let mut residuals =
+            self.data.x.products(rows, &self.layout.held(&columns).1, center, table.view(), network.cores());
+        self.layout.sum_over_columns(network, residuals.as_slice_mut().expect("products are in C order"));
+        residuals
+    }
+}

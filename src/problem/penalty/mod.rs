@@ -1,0 +1,7 @@
+//! The penalties, in the forms that the methods work with.
+
+mod fused;
+mod regularizer;
+
+pub(crate) use fused::{Chain, Fused};
+pub(crate) use regularizer::{Block, Regularizer};

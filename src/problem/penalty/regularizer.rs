@@ -1,0 +1,338 @@
+//! The penalty and the sign constraint, in the one form that all methods work with.
+
+use crate::error::{Result, require};
+use crate::problem::{Groups, Model, Penalty};
+
+/// A ridge has no λmax. Like glmnet, the grid pretends that this share of the penalty is ℓ₁.
+const LEAST_L1_SHARE: f64 = 1e-3;
+
+/// Ω(β) = Σⱼ (lⱼ |βⱼ| + rⱼ βⱼ²/2) + Σ_b u_b ‖β_b‖₂, perhaps with β ≥ 0. It is a sum over blocks: a block is
+/// a group of two or more columns with u_b > 0 and no ridge, or a single column with u_b = 0.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Regularizer {
+    pub l1: Vec<f64>,
+    pub ridge: Vec<f64>,
+    pub nonnegative: bool,
+    /// The columns, block after block.
+    members: Vec<usize>,
+    /// Where each block ends in `members`, and its weight u_b.
+    blocks: Vec<(usize, f64)>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Block<'a> {
+    pub columns: &'a [usize],
+    pub weight: f64,
+}
+
+impl Regularizer {
+    /// Checks the model against a matrix of this many columns. A term ‖Eβ‖₁ is left to the coupling, and ℓ₀
+    /// keeps its weights in `l1`.
+    pub fn new(model: &Model, columns: usize) -> Result<Self> {
+        if let Some(power) = model.adaptive {
+            require!(
+                power > 0.0 && power <= 10.0,
+                "the adaptive power must be above 0 and at most 10, not {power}"
+            );
+            require!(
+                !matches!(model.penalty, Penalty::Garrote | Penalty::L0)
+                    && (!model.has_operator() || matches!(model.penalty, Penalty::Fused { .. })),
+                "only the l1, elastic-net, group, sparse-group and fused penalties can be adaptive"
+            );
+        }
+        let (l1_share, ridge_share, groups) = match &model.penalty {
+            Penalty::L1 | Penalty::Fused { .. } | Penalty::Garrote | Penalty::L0 => (1.0, 0.0, None),
+            Penalty::TotalVariation | Penalty::Trend | Penalty::Generalized { .. } => {
+                require!(
+                    model.penalty_factors.is_none(),
+                    "a penalty on differences or other combinations takes no penalty factors"
+                );
+                (0.0, 0.0, None)
+            }
+            Penalty::ElasticNet { l1_ratio } => (*l1_ratio, 1.0 - l1_ratio, None),
+            Penalty::Group { groups } => {
+                require!(
+                    model.penalty_factors.is_none(),
+                    "the group penalty takes group weights, not penalty factors"
+                );
+                (0.0, 0.0, Some(groups))
+            }
+            Penalty::SparseGroup { l1_ratio, groups } => (*l1_ratio, 0.0, Some(groups)),
+        };
+        require!((0.0..=1.0).contains(&l1_share), "the l1 ratio must be from 0 to 1, not {l1_share}");
+        let factors = model.penalty_factors.clone().unwrap_or_else(|| vec![1.0; columns]);
+        check_weights("penalty factor", &factors, columns, "columns")?;
+        let scaled = |share: f64| factors.iter().map(|factor| share * factor).collect();
+        let mut penalty = Self {
+            l1: scaled(l1_share),
+            ridge: scaled(ridge_share),
+            nonnegative: model.nonnegative || model.penalty == Penalty::Garrote,
+            ..Self::default()
+        };
+        match groups {
+            None => (0..columns).for_each(|j| penalty.push([j], 0.0)),
+            Some(groups) => penalty.push_groups(groups, 1.0 - l1_share)?,
+        }
+        Ok(penalty)
+    }
+
+    /// Replaces z by the minimiser of Σ_b ½‖β_b − z_b‖²/step(j) + Ω(β), where j is any column of block b.
+    /// `scratch` must hold the largest block.
+    pub fn prox(&self, step: impl Fn(usize) -> f64, z: &mut [f64], scratch: &mut [f64]) {
+        if self.blocks.len() == self.columns() {
+            return z.iter_mut().enumerate().for_each(|(j, z)| *z = self.shrunk(j, step(j), *z));
+        }
+        for block in self.blocks() {
+            let values = &mut scratch[..block.columns.len()];
+            values.iter_mut().zip(block.columns).for_each(|(value, &j)| *value = z[j]);
+            self.block_prox(block, step(block.columns[0]), values);
+            values.iter().zip(block.columns).for_each(|(&value, &j)| z[j] = value);
+        }
+    }
+
+    /// No penalty on any of this many columns.
+    pub fn zero(columns: usize, nonnegative: bool) -> Self {
+        Self::from_parts(vec![0.0; columns], vec![0.0; columns], Vec::new(), nonnegative)
+    }
+
+    /// From each column's weights, and some groups with theirs.
+    pub fn from_parts(
+        l1: Vec<f64>,
+        ridge: Vec<f64>,
+        groups: Vec<(Vec<usize>, f64)>,
+        nonnegative: bool,
+    ) -> Self {
+        let mut single = vec![true; l1.len()];
+        let mut penalty = Self { l1, ridge, nonnegative, ..Self::default() };
+        for (columns, weight) in groups {
+            columns.iter().for_each(|&j| single[j] = false);
+            penalty.push(columns, weight);
+        }
+        (0..single.len()).filter(|&j| single[j]).for_each(|j| penalty.push([j], 0.0));
+        penalty
+    }
+
+    fn push(&mut self, columns: impl IntoIterator<Item = usize>, weight: f64) {
+        self.members.extend(columns);
+        self.blocks.push((self.members.len(), weight));
+    }
+
+    fn push_groups(&mut self, groups: &Groups, share: f64) -> Result<()> {
+        let (labels, columns) = (groups.of_column.len(), self.columns());
+        require!(labels == columns, "there are {labels} group labels for {columns} columns");
+        let members = groups.members();
+        check_weights("group weight", &groups.weights, members.len(), "groups")?;
+        for (group, weight) in members.into_iter().zip(&groups.weights) {
+            if group.len() > 1 && share * weight > 0.0 {
+                self.push(group, share * weight);
+                continue;
+            }
+            for j in group {
+                self.l1[j] += share * weight;
+                self.push([j], 0.0);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn columns(&self) -> usize {
+        self.l1.len()
+    }
+
+    pub fn block(&self, index: usize) -> Block<'_> {
+        let start = index.checked_sub(1).map_or(0, |previous| self.blocks[previous].0);
+        let (end, weight) = self.blocks[index];
+        Block { columns: &self.members[start..end], weight }
+    }
+
+    pub fn blocks(&self) -> impl ExactSizeIterator<Item = Block<'_>> {
+        (0..self.blocks.len()).map(|index| self.block(index))
+    }
+
+    /// The columns of these blocks, block after block.
+    pub fn columns_of(&self, blocks: &[usize]) -> Vec<usize> {
+        blocks.iter().flat_map(|&index| self.block(index).columns).copied().collect()
+    }
+
+    /// The penalty on these blocks alone, with columns numbered as `columns_of` lists them.
+    pub fn restricted(&self, blocks: &[usize]) -> Self {
+        let columns = self.columns_of(blocks);
+        let pick = |values: &[f64]| columns.iter().map(|&j| values[j]).collect();
+        let mut part = Self {
+            l1: pick(&self.l1),
+            ridge: pick(&self.ridge),
+            nonnegative: self.nonnegative,
+            ..Self::default()
+        };
+        for block in blocks.iter().map(|&index| self.block(index)) {
+            part.push(part.members.len()..part.members.len() + block.columns.len(), block.weight);
+        }
+        part
+    }
+
+    /// Whether Ω is a weighted ℓ₁ norm.
+    pub fn is_l1(&self) -> bool {
+        self.blocks.len() == self.columns() && self.ridge.iter().all(|&ridge| ridge == 0.0)
+    }
+
+    pub fn is_free(&self, block: Block<'_>) -> bool {
+        block.weight == 0.0 && self.l1[block.columns[0]] == 0.0 && self.ridge[block.columns[0]] == 0.0
+    }
+
+    /// The blocks, each a single column, that are not penalised.
+    pub fn free_blocks(&self) -> Vec<usize> {
+        (0..self.blocks.len()).filter(|&index| self.is_free(self.block(index))).collect()
+    }
+
+    /// Ω(β).
+    pub fn value(&self, beta: &[f64]) -> f64 {
+        self.blocks().map(|block| self.block_value(block, |k| beta[block.columns[k]])).sum()
+    }
+
+    /// One block's term of Ω, where `beta(k)` is the coefficient of the block's k-th column.
+    pub fn block_value(&self, block: Block<'_>, beta: impl Fn(usize) -> f64) -> f64 {
+        let (mut separable, mut squares) = (0.0, 0.0);
+        for (k, &j) in block.columns.iter().enumerate() {
+            let value = beta(k);
+            separable += self.l1[j] * value.abs() + 0.5 * self.ridge[j] * value * value;
+            squares += value * value;
+        }
+        if block.weight > 0.0 { separable + block.weight * squares.sqrt() } else { separable }
+    }
+
+    /// How hard a correlation pulls a coefficient away from zero in a direction that is allowed.
+    pub fn pull(&self, correlation: f64) -> f64 {
+        if self.nonnegative { correlation.max(0.0) } else { correlation.abs() }
+    }
+
+    /// The prox of one column's own terms.
+    #[inline]
+    pub fn shrunk(&self, j: usize, step: f64, z: f64) -> f64 {
+        let size = self.pull(z) - step * self.l1[j];
+        if size > 0.0 { size.copysign(z) / (1.0 + step * self.ridge[j]) } else { 0.0 }
+    }
+
+    /// Replaces one block's coefficients z by the minimiser of ½‖β − z‖² + step × Ω(β).
+    pub fn block_prox(&self, block: Block<'_>, step: f64, z: &mut [f64]) {
+        let mut squares = 0.0;
+        for (z, &j) in z.iter_mut().zip(block.columns) {
+            *z = self.shrunk(j, step, *z);
+            squares += *z * *z;
+        }
+        if block.weight > 0.0 && squares > 0.0 {
+            let kept = 1.0 - step * block.weight / squares.sqrt();
+            z.iter_mut().for_each(|z| *z = if kept > 0.0 { *z * kept } else { 0.0 });
+        }
+    }
+
+    /// Whether zero is optimal for a block whose k-th column has the correlation `q(k)`.
+    #[inline]
+    pub fn rests_at_zero(&self, block: Block<'_>, lambda: f64, q: impl Fn(usize) -> f64) -> bool {
+        let excess = |k: usize| self.pull(q(k)) - lambda * self.l1[block.columns[k]];
+        if block.weight == 0.0 {
+            return excess(0) <= 0.0;
+        }
+        (0..block.columns.len()).map(|k| excess(k).max(0.0).powi(2)).sum::<f64>()
+            <= (lambda * block.weight).powi(2)
+    }
+
+    /// The least λ at which zero is optimal for a block whose k-th column has the correlation `q(k)`.
+    /// It is infinite for a column that is pulled and has no ℓ₁ weight.
+    #[inline]
+    pub fn dual_norm(&self, block: Block<'_>, q: impl Fn(usize) -> f64) -> f64 {
+        if block.weight == 0.0 {
+            let pull = self.pull(q(0));
+            return if pull == 0.0 { 0.0 } else { pull / self.l1[block.columns[0]] };
+        }
+        // The root of ‖(pull − λl)₊‖ = λu. The difference is convex and falls, so Newton's method rises to it.
+        let mut lambda = 0.0;
+        for _ in 0..100 {
+            let (mut squares, mut slope) = (0.0, 0.0);
+            for (k, &j) in block.columns.iter().enumerate() {
+                let excess = (self.pull(q(k)) - lambda * self.l1[j]).max(0.0);
+                squares += excess * excess;
+                slope += excess * self.l1[j];
+            }
+            let length = squares.sqrt();
+            if length == 0.0 {
+                break;
+            }
+            let step = (length - lambda * block.weight) / (block.weight + slope / length);
+            lambda += step;
+            if slope == 0.0 || step <= f64::EPSILON * lambda {
+                break;
+            }
+        }
+        lambda
+    }
+
+    /// The λ at which a block enters the path: the dual norm, but finite for a ridge and zero where free.
+    #[inline]
+    pub fn entry(&self, block: Block<'_>, q: impl Fn(usize) -> f64) -> f64 {
+        if block.weight > 0.0 {
+            return self.dual_norm(block, q);
+        }
+        let (l1, ridge) = (self.l1[block.columns[0]], self.ridge[block.columns[0]]);
+        let weight = l1.max(LEAST_L1_SHARE * (l1 + ridge));
+        if weight > 0.0 { self.pull(q(0)) / weight } else { 0.0 }
+    }
+
+    /// λmax, from each column's correlation with the residual of the free columns.
+    pub fn lambda_max(&self, q: impl Fn(usize) -> f64) -> f64 {
+        self.blocks().map(|block| self.entry(block, |k| q(block.columns[k]))).fold(0.0, f64::max)
+    }
+}
+
+fn check_weights(name: &str, weights: &[f64], expected: usize, owners: &str) -> Result<()> {
+    require!(weights.len() == expected, "there are {} {name}s for {expected} {owners}", weights.len());
+    for (k, weight) in weights.iter().enumerate() {
+        require!(
+            weight.is_finite() && *weight >= 0.0,
+            "{name} number {} is {weight}; it must be finite and at least 0",
+            k + 1
+        );
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sparse_group(l1_ratio: f64, nonnegative: bool) -> Regularizer {
+        let groups = Groups::from_labels([0; 4]).with_weights(vec![1.5]);
+        let penalty_factors = Some(vec![1.0, 0.0, 3.0, 0.5]);
+        let model = Model {
+            penalty: Penalty::SparseGroup { l1_ratio, groups },
+            penalty_factors,
+            nonnegative,
+            ..Model::default()
+        };
+        Regularizer::new(&model, 4).unwrap()
+    }
+
+    #[test]
+    fn the_prox_turns_zero_exactly_at_the_dual_norm() {
+        let q = [3.0, -0.4, -7.0, 1.0];
+        for l1_ratio in [0.0, 0.3, 0.999] {
+            for nonnegative in [false, true] {
+                let penalty = sparse_group(l1_ratio, nonnegative);
+                let edge = penalty.dual_norm(penalty.block(0), |k| q[k]);
+                for (step, zero) in [(edge * (1.0 + 1e-12), true), (edge * (1.0 - 1e-12), false)] {
+                    let mut z = q;
+                    penalty.block_prox(penalty.block(0), step, &mut z);
+                    assert_eq!(z == [0.0; 4], zero, "ratio {l1_ratio}, step {step}");
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn groups_of_one_are_the_lasso() {
+        let groups = Groups::from_labels(["a", "b"]).with_weights(vec![2.0, 0.0]);
+        let penalty =
+            Regularizer::new(&Model { penalty: Penalty::Group { groups }, ..Model::default() }, 2).unwrap();
+        assert!(penalty.is_l1());
+        assert_eq!((penalty.value(&[-3.0, 5.0]), penalty.free_blocks()), (6.0, vec![1]));
+    }
+}
