@@ -227,3 +227,109 @@ fn long_identifiers_stay_apart_and_empty_rows_get_a_note() {
         "{run}"
     );
 }
+
+const SPECTRA: &str = "0.11,0.52,0.31,0.2,85.3\n0.42,0.13,0.75,0.3,88.1\n0.93,0.64,0.22,0.1,87.2\n\
+                       0.34,0.85,0.56,0.7,83.4\n0.75,0.26,0.97,0.4,89.5\n0.2,0.3,0.1,0.9,84\n";
+const QUESTION: [&str; 2] = ["names or data?", "--header or --no-header"];
+
+#[test]
+fn predict_knows_the_model_s_numeric_names() {
+    let scratch = Scratch::new();
+    scratch.write("train.csv", format!("900,902,904,906,octane\n{SPECTRA}"));
+    let result = scratch.riata("fit train.csv --lambda 0.001 --out run --json").json();
+    let (beta, intercept) = (coefficients(&result, 0), result["fits"][0]["intercept"].as_f64().unwrap());
+    let expected = [[0.11, 0.52, 0.31, 0.2], [0.42, 0.13, 0.75, 0.3]]
+        .map(|row| intercept + row.iter().zip(&beta).map(|(x, b)| x * b).sum::<f64>());
+    for contents in [
+        "900,902,904,906\n0.11,0.52,0.31,0.2\n0.42,0.13,0.75,0.3\n",
+        "904,900,906,902\n0.31,0.11,0.2,0.52\n0.75,0.42,0.3,0.13\n",
+        "904,900,906,902,octane\n0.31,0.11,0.2,0.52,85\n0.75,0.42,0.3,0.13,88\n",
+        "0.11,0.52,0.31,0.2\n0.42,0.13,0.75,0.3\n",
+    ] {
+        scratch.write("new.csv", contents);
+        for agents in [1, 3] {
+            assert_close(
+                &predictions(&scratch.riata(&format!("predict run new.csv --agents {agents}"))),
+                &expected,
+                1e-12,
+            );
+        }
+    }
+    scratch.write("other.csv", "910,912,914,916\n0.11,0.52,0.31,0.2\n");
+    scratch.riata("predict run other.csv").expect_refusal(&QUESTION);
+}
+
+#[test]
+fn a_first_row_that_may_be_names_or_data_gets_the_question() {
+    let scratch = Scratch::new();
+    let countries = "Peru,1.5,2.1,2.4\nChad,0.7,0.2,1.1\nFiji,3.2,2.9,3.3\nMali,2.2,1.0,1.9\n";
+    for (first, body, flags) in [
+        ("country,2018,2019,2020", countries, "--ignore 1"),
+        ("Togo,NA,NA,NA", countries, "--ignore 1"),
+        ("2019,2020", "1800,2500\n2300,1700\n2050,3100\n", ""),
+        ("900,902,904,906,908", SPECTRA, ""),
+        ("900.5,902.1,903.8,905.2,906.9", SPECTRA, ""),
+        ("7157,1956,672,4609,1", SPECTRA, ""),
+        ("1,2,3,4,5", SPECTRA, ""),
+    ] {
+        scratch.write("t.csv", format!("{first}\n{body}"));
+        let fit = format!("fit t.csv {flags} --lambda 0.001 --json");
+        for division in DIVISIONS {
+            scratch.riata(&format!("{fit} {division}")).expect_refusal(&QUESTION);
+        }
+        let rows = body.lines().count();
+        assert_eq!(scratch.riata(&format!("{fit} --header")).json()["rows"], rows, "{first}");
+        let as_data = scratch.riata(&format!("{fit} --no-header --drop-missing --max-iter 0"));
+        let as_data: Value = serde_json::from_str(&as_data.stdout).unwrap();
+        assert_eq!(as_data["rows"], rows + usize::from(!first.contains("NA")), "{first}");
+    }
+    scratch.write("t.csv", format!("country,2018,2019,2020\n{countries}"));
+    scratch.riata("split t.csv --header --ignore 1 --agents 2 --out {rank}.csv").expect_code(0);
+    scratch.riata("fit {rank}.csv --agents 2 --lambda 0.001").expect_refusal(&QUESTION);
+    assert_eq!(scratch.riata("fit {rank}.csv --agents 2 --lambda 0.001 --header --json").json()["rows"], 4);
+}
+
+#[test]
+fn tables_without_names_keep_their_first_row() {
+    let scratch = Scratch::new();
+    for (contents, has_note) in [
+        (SPECTRA, false),
+        ("1,2,3\n2,1,5\n4,4,6\n0,3,1\n", false),
+        ("0,0,0\n0.5,0.25,1.5\n1.5,0.75,2.5\n", false),
+        ("1950,1990\n1961,2003\n1948,2011\n", false),
+        ("1000,1001,1002\n1001,1002,1003\n1007,1003,1001\n", false),
+        ("120,125,130\n118,131,127\n140,122,135\n", true),
+        ("3,1,2\n0.5,0.25,1.5\n1.5,0.75,2.5\n", true),
+    ] {
+        scratch.write("t.csv", contents);
+        let run = scratch.riata("fit t.csv --lambda 0.1 --json");
+        assert_eq!(run.json()["rows"], contents.lines().count(), "{contents}");
+        assert_eq!(run.stderr.contains("line 1 is read as data"), has_note, "{run}");
+    }
+}
+
+#[test]
+fn numeric_names_are_no_row_of_a_matrix_or_a_vector() {
+    let scratch = Scratch::new();
+    scratch.write("t.csv", format!("900,902,904,906,octane\n{SPECTRA}"));
+    let fit = |flags: &str, contents: &str| {
+        scratch.write("m.csv", contents);
+        scratch.riata(&format!("fit t.csv {flags} m.csv --lambda 0.1 --json"))
+    };
+    for (flags, names, body) in [
+        ("--penalty generalized --penalty-matrix", "900,902,904,906", "1,-1,0,0\n0,0,1,-1\n"),
+        ("--constraints", "900,902,904,906,limit", "1,1,1,1,0\n"),
+        ("--constraints", "a,b,c,d,limit", "120,250,310,440,1000\n-1,0,0,0,0\n0,-1,0,0,0\n"),
+    ] {
+        let named = fit(flags, &format!("{names}\n{body}")).json();
+        assert_eq!(named["settings"]["model"], fit(flags, body).json()["settings"]["model"], "{names}");
+    }
+    for first in ["900,902,904,906,0", "2017,2018,2019,2020,2021", "1,2,3,5,1O"] {
+        fit("--constraints", &format!("{first}\n1,1,1,1,0\n")).expect_refusal(&[
+            "m.csv, line 1",
+            "names or data?",
+            "remove",
+        ]);
+    }
+    fit("--weights", "2020\n1\n2\n1\n2\n1\n2\n").expect_refusal(&["7 values", "6 rows"]);
+}

@@ -60,6 +60,7 @@ impl DataArgs {
             decimal: self.decimal,
             header: (self.header || self.no_header).then_some(self.header),
             skip_lines: self.skip_lines.unwrap_or(0),
+            ..TextOptions::default()
         };
         let indices =
             IndexOptions { base: self.index_base, features: self.n_features, ..IndexOptions::default() };

@@ -98,8 +98,10 @@ impl ProblemArgs {
         let (mut solver, agents) = (self.solver.solver(), network.agents());
         network.connect(&self.graph, solver.seed)?;
         let loaded = load(network, spec, division)?;
+        let mut options = spec.options.clone();
+        options.text.expect_names(&loaded.features);
         let model = Readers::all(network)
-            .ask_leader(|| self.model.model(&loaded.layout.group_labels(), has_lambda, &spec.options))?;
+            .ask_leader(|| self.model.model(&loaded.layout.group_labels(), has_lambda, &options))?;
         if self.solver.mixing_weights.is_some() {
             solver.mixing_weights = Readers::all(network)
                 .ask_leader(|| self.solver.read_mixing_weights(agents, &spec.options))?;

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use num_complex::Complex64;
 
-use super::csv::{Csv, TextOptions};
+use super::csv::{Contents, Csv, TextOptions};
 use super::market::Market;
 use super::npy::{NPY_MAGIC, Npy};
 use super::readers::Readers;
@@ -63,7 +63,8 @@ impl Entries {
                 batches(readers, found.shape).try_for_each(|rows| npy.read_entries(rows, cores, &mut take))
             }
             File::Csv(text) => {
-                let csv = Csv::open(readers, text, &TextOptions::default())?;
+                let options = TextOptions { contents: Contents::FixedSize, ..TextOptions::default() };
+                let csv = Csv::open(readers, text, &options)?;
                 let selection = Selection { predictors: csv.header().data_columns(), ..Selection::default() };
                 found.shape = (csv.rows(), selection.predictors.len());
                 found.notes.clone_from(&csv.header().notes);

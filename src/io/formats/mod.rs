@@ -19,7 +19,7 @@ mod sparse;
 mod table;
 mod writer;
 
-pub(crate) use self::csv::{Decimal, TextOptions};
+pub(crate) use self::csv::{Contents, Decimal, TextOptions};
 pub(crate) use blocks::{Blocks, overlap};
 pub(crate) use entries::Entries;
 pub(crate) use format::Format;

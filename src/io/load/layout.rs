@@ -80,6 +80,17 @@ impl Layout {
         features(&self.factors, self.predictors())
     }
 
+    /// The names of the file's predictors, from those of X's columns.
+    pub(super) fn predictor_names<'a>(&'a self, features: &'a [String]) -> Vec<&'a String> {
+        let mut columns: Vec<_> =
+            self.coding().into_iter().map(|feature| feature.predictor).zip(features).collect();
+        columns.dedup_by_key(|(predictor, _)| *predictor);
+        for factor in &self.factors {
+            columns[factor.predictor].1 = &factor.name;
+        }
+        columns.into_iter().map(|(_, name)| name).collect()
+    }
+
     /// A label for each column of X, which a factor's indicators share.
     pub fn group_labels(&self) -> Vec<usize> {
         self.coding().iter().map(|feature| feature.predictor).collect()

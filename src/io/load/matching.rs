@@ -21,9 +21,7 @@ pub(super) fn match_names(
     let mut taken = vec![false; header.width];
     let mut claim = |name: &str| find(name).filter(|&column| !std::mem::replace(&mut taken[column], true));
     let (mut columns, mut missing) = (Vec::new(), Vec::new());
-    let mut names = vec![""; layout.predictors()];
-    layout.coding().iter().zip(features).for_each(|(feature, name)| names[feature.predictor] = name);
-    layout.factors.iter().for_each(|factor| names[factor.predictor] = &factor.name);
+    let names = layout.predictor_names(features);
     for name in used.iter().map(|&at| names[at]) {
         match claim(name) {
             Some(column) => columns.push(column),

@@ -6,7 +6,7 @@ use sprs::CsMat;
 
 use super::vector::options_beside;
 use crate::error::{Result, require};
-use crate::io::formats::{ReadOptions, Readers, open_table};
+use crate::io::formats::{Contents, ReadOptions, Readers, open_table};
 
 /// A whole matrix, by rows, read by this agent alone. It must have `width` columns, which are `what`.
 pub(crate) fn read_matrix(
@@ -34,6 +34,8 @@ fn read(
 ) -> Result<CsMat<f64>> {
     let features = width - usize::from(with_label);
     let mut options = options_beside(data, None);
+    options.text.contents = Contents::Coefficients;
+    options.text.expect_names(&data.text.expected_names);
     options.indices.least_features = features;
     let table = open_table(&mut Readers::alone(1), path, &options)?;
     let (header, shown) = (table.header(), path.display());

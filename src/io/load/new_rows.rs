@@ -39,6 +39,9 @@ pub(crate) fn read_new_rows(
     wanted: &[usize],
 ) -> Result<NewRows> {
     let mut options = spec.options.clone();
+    if layout.named {
+        options.text.expect_names(layout.predictor_names(features).into_iter().chain([&layout.response]));
+    }
     options.indices.trained_base = layout.index_base;
     options.indices.least_features = layout.libsvm_features();
     let mut input = Input::open(network, &spec.path, &options)?;

@@ -6,7 +6,8 @@ use std::path::Path;
 use super::input::Input;
 use crate::error::{Result, require};
 use crate::io::formats::{
-    Blocks, Format, Gaps, IndexOptions, Kind, ReadOptions, Readers, Selection, Table, TextOptions, open_table,
+    Blocks, Contents, Format, Gaps, IndexOptions, Kind, ReadOptions, Readers, Selection, Table, TextOptions,
+    open_table,
 };
 use crate::io::text::excerpt;
 use crate::network::Network;
@@ -16,7 +17,12 @@ use crate::problem::Partition;
 pub(super) fn options_beside(data: &ReadOptions, header: Option<bool>) -> ReadOptions {
     ReadOptions {
         format: None,
-        text: TextOptions { decimal: data.text.decimal, header, ..TextOptions::default() },
+        text: TextOptions {
+            decimal: data.text.decimal,
+            header,
+            contents: Contents::FixedSize,
+            ..TextOptions::default()
+        },
         indices: IndexOptions { base: data.indices.base, ..IndexOptions::default() },
     }
 }

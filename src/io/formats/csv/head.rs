@@ -4,11 +4,12 @@ use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::first_row::{Verdict, classify, counts_from, may_be_gaps};
 use super::number::Notation;
-use super::options::TextOptions;
+use super::options::{Contents, TextOptions};
 use super::records::Position;
 use super::sample::{Class, Row, Sample};
-use crate::error::{Result, input_error, require};
+use crate::error::{Result, require};
 use crate::io::formats::header::{Header, default_name, some_names, unguard_name};
 use crate::io::text::{Text, decode, excerpt};
 
@@ -31,34 +32,32 @@ impl Head {
         let rows = &sample.rows[..];
         require!(!rows.is_empty(), "{path} is empty");
         let shape = Shape::of(rows);
-        let (top, named) = locate(rows, &shape, options).map_err(|row| {
-            input_error!(
-                "{path}, line {}: {} may be column names or a row of data; say which with --header or --no-header",
-                row.start.line + 1,
-                excerpt(&row.bytes)
-            )
-        })?;
+        let (top, verdict) = locate(rows, &shape, options);
+        let line = rows[top].start.line + 1;
+        let remedy = match options.contents {
+            Contents::Observations => "say which with --header or --no-header",
+            _ => "remove the line if it holds names, or else put a line of names such as a,b,c above it",
+        };
+        require!(
+            verdict != Verdict::Unknown,
+            "{path}, line {line}: is {} names or data? It may be column names or a row of data; {remedy}",
+            excerpt(&rows[top].bytes)
+        );
+        let named = verdict == Verdict::Names;
         let first = top + usize::from(named);
         let mut header = if named {
             name_columns(&rows[top], &rows[first..], &shape)
         } else {
             Header::unnamed(shape.width)
         };
-        let line = rows[top].start.line + 1;
         if top > 0 {
             header.notes.push(format!("the table starts at line {line}; the text above it is skipped"));
         }
         if options.header.is_none() && rows[top].count(Class::Number) > 0 && named {
             header.notes.push(format!("line {line} is read as column names; if it is data, use --no-header"));
         }
-        if options.header.is_none()
-            && !named
-            && rows[top].count(Class::Number) > 1
-            && counts_from(0, rows[top].cells())
-        {
-            header
-                .notes
-                .push(format!("line {line} is read as data; if it numbers the columns, use --header"));
+        if verdict == Verdict::ProbablyData {
+            header.notes.push(format!("line {line} is read as data; if it names the columns, use --header"));
         }
         header.notes.iter_mut().for_each(|note| *note = format!("{path}: {note}"));
         let notation = match options.decimal {
@@ -117,18 +116,14 @@ fn is_comment(row: &Row) -> bool {
     row.bytes.starts_with(b"# ") || row.bytes.starts_with(b"##") || row.bytes.starts_with(b"```")
 }
 
-/// The table's first row and whether it holds names, or the row that could be either.
+/// The table's first row, and what it holds.
 ///
 /// Every row below that one is parsed as data, so that a doubtful row is an error and is never dropped.
-fn locate<'a>(
-    rows: &'a [Row],
-    shape: &Shape,
-    options: &TextOptions,
-) -> std::result::Result<(usize, bool), &'a Row> {
+fn locate(rows: &[Row], shape: &Shape, options: &TextOptions) -> (usize, Verdict) {
     let uncommented = rows.iter().position(|row| !is_comment(row)).unwrap_or(0);
     match options.header {
-        Some(false) => return Ok((uncommented, false)),
-        Some(true) if options.skip_lines > 0 => return Ok((0, true)),
+        Some(false) => return (uncommented, Verdict::Data),
+        Some(true) if options.skip_lines > 0 => return (0, Verdict::Names),
         _ => {}
     }
     let above = &rows[..shape.first.unwrap_or(rows.len())];
@@ -138,17 +133,18 @@ fn locate<'a>(
         // In a single column of text labels, a name is the one that does not come again.
         let top = full.unwrap_or(uncommented);
         let repeated = shape.width == 1 && rows[top + 1..].iter().any(|row| row.bytes == rows[top].bytes);
-        return Ok((top, options.header.unwrap_or(!repeated)));
+        return (top, if options.header.unwrap_or(!repeated) { Verdict::Names } else { Verdict::Data });
     };
     if let Some(top) = full {
-        return Ok((top, true));
+        let is_doubtful = options.header.is_none() && may_be_gaps(&rows[top], &rows[first..]);
+        return (top, if is_doubtful { Verdict::Unknown } else { Verdict::Names });
     }
     // With no names above it, whatever holds a number or a missing value is data rather than a title.
     let damaged =
         above.iter().position(|row| !is_comment(row) && (is_void(row) || row.count(Class::Number) > 0));
-    let verdict = holds_names(&rows[first], &rows[first + 1..]);
-    if verdict == Some(true) {
-        return Ok((first, true));
+    let verdict = classify(&rows[first], &rows[first + 1..], options);
+    if verdict == Verdict::Names {
+        return (first, verdict);
     }
     let partial = above.last().is_some_and(|row| match is_comment(row) {
         true => comment_names(row).len() == shape.width,
@@ -159,47 +155,11 @@ fn locate<'a>(
         }
     });
     match (partial, verdict, options.header) {
-        (true, ..) => Ok((first - 1, true)),
-        (_, _, Some(true)) => Ok((first, true)),
-        (_, None, _) => Err(&rows[first]),
-        _ => Ok((damaged.unwrap_or(first), false)),
+        (true, ..) => (first - 1, Verdict::Names),
+        (_, _, Some(true)) => (first, Verdict::Names),
+        (_, Verdict::Unknown, _) => (first, verdict),
+        _ => damaged.map_or((first, verdict), |top| (top, Verdict::Data)),
     }
-}
-
-/// Whether a row with numbers in it names the columns, as wavelengths, years or pandas' 0, 1, 2, … do.
-fn holds_names(row: &Row, below: &[Row]) -> Option<bool> {
-    let numbers: Vec<f64> = row
-        .numbers()
-        .filter_map(|cell| Notation::POINT.parse(&cell).or(Notation::COMMA.parse(&cell)))
-        .collect();
-    let mut numeric_below = vec![below.is_empty(); row.classes.len()];
-    for other in below {
-        numeric_below
-            .iter_mut()
-            .zip(&other.classes)
-            .for_each(|(seen, &class)| *seen |= class == Class::Number);
-    }
-    let words = row
-        .classes
-        .iter()
-        .zip(&numeric_below)
-        .filter(|&(&class, &numeric)| class == Class::Text && numeric)
-        .count();
-    if words > 0 {
-        let ordered =
-            numbers.len() >= 4 && (numbers.is_sorted_by(|a, b| a < b) || numbers.is_sorted_by(|a, b| a > b));
-        return (ordered || words > numbers.len() || counts_from(0, row.numbers())).then_some(true);
-    }
-    let has_fractions =
-        || below.iter().flat_map(Row::numbers).any(|cell| !cell.iter().all(u8::is_ascii_digit));
-    let indexed =
-        row.classes[0] == Class::Empty && below.first().is_some_and(|next| next.classes[0] != Class::Empty);
-    let range = counts_from(0, row.numbers()) && (indexed || (numbers.len() >= 3 && has_fractions()));
-    Some(range)
-}
-
-fn counts_from(start: usize, cells: impl Iterator<Item = impl AsRef<[u8]>>) -> bool {
-    cells.zip(start..).all(|(cell, expected)| cell.as_ref() == expected.to_string().as_bytes())
 }
 
 /// Whether the header is one name short because the first column holds row names, as R's `write.table` has it.

@@ -1,5 +1,6 @@
 //! Tables in delimited text, as people save them.
 
+mod first_row;
 mod head;
 mod number;
 mod options;
@@ -10,5 +11,5 @@ mod survey;
 mod table;
 
 pub(crate) use number::Decimal;
-pub(crate) use options::TextOptions;
+pub(crate) use options::{Contents, TextOptions};
 pub(crate) use table::Csv;

@@ -1,4 +1,4 @@
-//! The flags that overrule a text file's dialect.
+//! What is known about a text table before it is read.
 
 use std::path::Path;
 
@@ -13,9 +13,31 @@ pub(crate) struct TextOptions {
     pub decimal: Option<Decimal>,
     pub header: Option<bool>,
     pub skip_lines: usize,
+    pub contents: Contents,
+    /// The names that the columns have elsewhere, as in a model's training file. Only numeric ones matter.
+    pub expected_names: Vec<String>,
+}
+
+/// What a table's rows are, on which it depends how names are told from data.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Contents {
+    /// DATA, to which `--header` and `--no-header` apply.
+    #[default]
+    Observations,
+    /// Any number of constraints or penalty terms.
+    Coefficients,
+    /// As many values as the caller expects, so that a misread first row shows in their count.
+    FixedSize,
 }
 
 impl TextOptions {
+    /// Tells the reader of names that it may meet, and could take for data.
+    pub fn expect_names<'a>(&mut self, names: impl IntoIterator<Item = &'a String>) {
+        let may_be_number =
+            |name: &&String| name.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
+        self.expected_names = names.into_iter().filter(may_be_number).cloned().collect();
+    }
+
     /// Refuses the options that make no sense for other formats.
     pub fn refuse_layout(&self, path: &Path) -> Result<()> {
         require!(
