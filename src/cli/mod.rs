@@ -22,6 +22,7 @@ mod report;
 mod reproduce;
 mod run;
 mod scale;
+mod shortfall;
 mod signals;
 mod solve;
 mod split;

@@ -9,7 +9,7 @@ use super::args::{OutputArgs, SolverArgs, number, positive, read_groups};
 use super::console::{print, table, tell, tell_notes};
 use super::flags::name_flags_in;
 use super::run::{Run, exit_code, on_leader};
-use super::summary::INTERRUPTED;
+use super::shortfall;
 use super::watch::{Watched, watched};
 use crate::api::{Quadratic, QuadraticFit, QuadraticOutcome};
 use crate::error::{Result, require};
@@ -17,7 +17,7 @@ use crate::io::{
     MOST_EDGES, Output, QuadraticRecord, QuadraticSettings, ReadOptions, Readers, arguments, counted,
     default_name, load_quadratic, short, write_json,
 };
-use crate::methods::{Status, relative_gap};
+use crate::methods::relative_gap;
 use crate::network::{Network, Topology};
 use crate::select::Lambdas;
 
@@ -154,7 +154,7 @@ impl QuadraticCommand {
             );
             print(&parts.join("\n\n"))
         };
-        for warning in record.outcome.warnings.iter().cloned().chain(shortfall(record)) {
+        for warning in record.outcome.warnings.iter().cloned().chain(shortfall::of_quadratic(record)) {
             tell(&format!("warning: {warning}"));
         }
         saved.and(printed)
@@ -215,23 +215,4 @@ fn coefficients(QuadraticFit { fit, value_imag, .. }: &QuadraticFit) -> String {
         (count > MOST_ROWS).then(|| format!("  and {} more, which --out or --json gives", count - MOST_ROWS)),
     );
     lines.join("\n")
-}
-
-fn shortfall(QuadraticRecord { outcome, settings, .. }: &QuadraticRecord) -> Option<String> {
-    let advice = match outcome.status() {
-        Status::Optimal => return None,
-        Status::Interrupted => return Some(INTERRUPTED.into()),
-        Status::Diverged => "leave out --set, or keep proximal=on, which indefinite shares of R need",
-        _ if settings.solver.max_seconds.is_some_and(|most| outcome.seconds.solve >= most) => {
-            "raise --max-seconds"
-        }
-        _ => "raise --max-iter or --tol",
-    };
-    Some(format!(
-        "{} of {} ended as `{}`, short of --tol {:e}: {advice}. The result holds the best answer found",
-        outcome.fits.iter().filter(|answer| !answer.fit.status.is_success()).count(),
-        counted(outcome.fits.len(), "fit"),
-        outcome.status(),
-        settings.solver.tol
-    ))
 }

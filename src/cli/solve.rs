@@ -8,8 +8,8 @@ use super::args::{OutputArgs, Problem, ProblemArgs};
 use super::console::{print, tell, tell_notes};
 use super::flags::name_flags_in;
 use super::run::{exit_code, on_leader};
-use super::summary;
 use super::watch::{Watched, watched};
+use super::{shortfall, summary};
 use crate::api::Regression;
 use crate::error::Result;
 use crate::io::{Loaded, MOST_EDGES, Output, Record, ResultFolder, Settings, arguments, short, write_json};
@@ -114,7 +114,7 @@ impl SolveArgs {
             true => Output::stdout().write_with(|writer| write_json(writer, record)),
             false => print(&summary::describe(record, out.as_deref().filter(|_| saved.is_ok()))),
         };
-        let warnings = record.outcome.warnings.iter().cloned().chain(summary::shortfall(record));
+        let warnings = record.outcome.warnings.iter().cloned().chain(shortfall::of_regression(record));
         warnings.for_each(|warning| tell(&format!("warning: {warning}")));
         if spread > WIDE_SPREAD {
             tell(&format!(

@@ -4,11 +4,9 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use super::console::table;
-
-use crate::io::{Record, counted, printable, short};
-use crate::methods::{Fit, Status, relative_gap};
-
 use crate::api::Outcome;
+use crate::io::{Record, counted, printable, short};
+use crate::methods::{Fit, relative_gap};
 use crate::select::{Curve, Rule};
 
 const MOST_COEFFICIENTS: usize = 30;
@@ -155,42 +153,4 @@ fn path(record: &Record) -> String {
     let order =
         if first.is_empty() { String::new() } else { format!("\nFirst to enter: {}", first.join(", ")) };
     format!("Path ({shown} of {} fits shown)\n{}{order}", fits.len(), table(&rows))
-}
-
-pub const INTERRUPTED: &str =
-    "a signal stopped the job; the same command with --resume goes on from its checkpoint";
-
-/// Which fits fell short, why, and what to change. An infeasible problem has the solver's own warning.
-pub fn shortfall(record: &Record) -> Option<String> {
-    let (outcome, solver) = (&record.outcome, &record.settings.solver);
-    let status =
-        Some(outcome.status()).filter(|&status| !status.is_success() && status != Status::Infeasible)?;
-    if status == Status::Interrupted {
-        return Some(INTERRUPTED.into());
-    }
-    let short_fits: Vec<&Fit> = outcome.fits.iter().filter(|fit| !fit.status.is_success()).collect();
-    let short_folds =
-        outcome.cv.iter().flat_map(|cv| &cv.status).filter(|status| !status.is_success()).count();
-    let mut who = Vec::new();
-    match (short_fits.len(), outcome.fits.len()) {
-        (0, _) => {}
-        (_, 1) => who.push("the fit".into()),
-        (count, all) => who.push(format!("{count} of {all} fits")),
-    }
-    if short_folds > 0 {
-        who.push(format!("folds at {short_folds} of {} values of lambda", outcome.fits.len()));
-    }
-    let used_up = |most: u64| short_fits.is_empty() || short_fits.iter().any(|fit| fit.iterations >= most);
-    let advice = match (solver.max_seconds, solver.max_iter) {
-        _ if status != Status::Limit => "try the default --method and no --set".into(),
-        (Some(most), _) if outcome.seconds.solve >= most => format!("time ran out; raise --max-seconds from {most}"),
-        (_, Some(most)) if used_up(most) => format!("the iterations ran out; raise --max-iter from {most}"),
-        _ => "the iterations or the floating-point precision ran out; raise --max-iter or --tol, or try --standardize".into(),
-    };
-    Some(format!(
-        "{} ended as `{status}`, short of --tol {:e}: {advice}. \
-         The result holds the best answer found, with its true gap",
-        who.join(" and "),
-        solver.tol
-    ))
 }
