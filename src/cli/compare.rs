@@ -1,10 +1,8 @@
 //! `riata compare`
 
-use std::path::PathBuf;
-
 use clap::{Args, ValueEnum};
 
-use super::args::{Problem, ProblemArgs, StrengthArgs};
+use super::args::{Problem, ProblemArgs, ResultArgs, StrengthArgs};
 use super::console::{tell, tell_notes};
 use super::flags::name_flags_in;
 use super::run::{Run, exit_code, on_leader};
@@ -22,6 +20,7 @@ use crate::studies::{Comparison, Entrant, Level};
     mut_arg("lambda_ratio", |arg| arg.help("λ as a share of λmax [default: 0.1]")),
     mut_arg("method", |arg| arg.help("The method of the reference")),
     mut_arg("set", |arg| arg.help("Settings for each of the methods that has them")),
+    mut_arg("out", |arg| arg.help("Write result.json, CSV files and report.html to this folder")),
     after_help = "\
 Examples:
   riata compare data.csv --standardize --agents 8 --methods dlasso,dqp,nids,admm --out versus
@@ -36,16 +35,8 @@ pub struct CompareCommand {
     strength: StrengthArgs,
     #[command(flatten)]
     problem: ProblemArgs,
-
-    /// Write result.json, CSV files and report.html to this folder
-    #[arg(long, value_name = "DIR", help_heading = "Output")]
-    out: Option<PathBuf>,
-    /// Print the result as JSON instead of the table
-    #[arg(long, help_heading = "Output")]
-    json: bool,
-    /// Leave out progress and notes; warnings and errors remain
-    #[arg(long, short, help_heading = "Output")]
-    quiet: bool,
+    #[command(flatten)]
+    result: ResultArgs,
 }
 
 /// One of `--methods`.
@@ -136,7 +127,7 @@ impl Run for CompareCommand {
             partitions.len() == 1 || self.problem.division(Method::Auto, false)?.split.is_none(),
             "some of --methods need rows and others columns, but --split divides only one of the two"
         );
-        if let Some(out) = &self.out {
+        if let Some(out) = &self.result.out {
             study::check_folder(network, out)?;
             let inputs = self.problem.inputs(&spec, network.agents());
             on_leader(network, || {
@@ -148,7 +139,7 @@ impl Run for CompareCommand {
             self.problem.read(network, &spec, division, self.strength.sigma.is_none())
         };
         let problems: Vec<Problem> = partitions.into_iter().map(read).collect::<Result<_>>()?;
-        let (Problem { loaded, model, solver }, speaks) = (&problems[0], network.rank() == 0 && !self.quiet);
+        let (Problem { loaded, model, solver }, speaks) = (&problems[0], self.result.speaks(network));
         if speaks {
             tell_notes(&loaded.notes);
         }
@@ -176,7 +167,7 @@ impl Run for CompareCommand {
         })?;
         // The methods' warnings are among the paragraphs.
         result.sections.iter_mut().for_each(|section| name_flags_in(&mut section.text, definition));
-        study::publish(network, &result, self.out.as_deref(), self.json)?;
+        study::publish(network, &result, &self.result)?;
         Ok(exit_code(status))
     }
 }

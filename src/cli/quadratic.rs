@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use clap::{ArgGroup, Args};
 
-use super::args::{OutputArgs, SolverArgs, number, positive, read_groups};
+use super::args::{OutputArgs, ResultArgs, SolverArgs, number, positive, read_groups};
 use super::console::{print, table, tell, tell_notes};
 use super::flags::name_flags_in;
 use super::run::{Run, exit_code, on_leader};
@@ -94,7 +94,7 @@ impl Run for QuadraticCommand {
             read_groups(labels, self.group_size, weights, (form.size(), "rows in R"), &ReadOptions::default())
         })?;
         let read_seconds = started.elapsed().as_secs_f64();
-        if network.rank() == 0 && !self.output.quiet {
+        if self.output.result.speaks(network) {
             tell_notes(&notes);
         }
         let lambdas = match self.lambda_ratio {
@@ -140,7 +140,7 @@ impl QuadraticCommand {
 
     /// Prints the result even if it cannot be saved, and saves it even if it cannot be printed.
     fn report(&self, record: &QuadraticRecord) -> Result<()> {
-        let OutputArgs { out, json, .. } = &self.output;
+        let ResultArgs { out, json, .. } = &self.output.result;
         let saved = out.as_deref().map_or(Ok(()), |folder| record.save(folder));
         let printed = if *json {
             Output::stdout().write_with(|writer| write_json(writer, record))

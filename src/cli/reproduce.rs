@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::args::positive;
+use super::args::{ResultArgs, positive};
 use super::console::tell;
 use super::run::{Run, SUCCESS};
 use super::study::{check_folder, publish};
@@ -17,6 +17,9 @@ use crate::studies::papers::{Experiment, Request, reproduce};
 /// A run that needs J agents uses the ranks if there are exactly J, and otherwise J threads; the ranks then share
 /// the runs. The exit code is 0 whether or not the results match.
 #[derive(Args)]
+#[command(mut_arg("out", |arg| {
+    arg.required_unless_present("json").help("The folder for report.html, result.json and a CSV file for each table and chart")
+}))]
 #[command(after_help = "\
 Examples:
   riata reproduce birthweight --out births
@@ -25,9 +28,6 @@ Examples:
 pub struct ReproduceCommand {
     /// The experiment
     name: Experiment,
-    /// The folder for report.html, result.json and a CSV file for each table and chart
-    #[arg(long, value_name = "DIR", required_unless_present = "json")]
-    out: Option<PathBuf>,
     /// Take seconds instead of minutes, with smaller problems, coarser grids and fewer rounds
     #[arg(long)]
     quick: bool,
@@ -41,12 +41,8 @@ pub struct ReproduceCommand {
     /// Fixes the generated data, the graphs, the folds and the random starts
     #[arg(long, default_value_t = 0)]
     seed: u64,
-    /// Print the result as JSON instead of the findings
-    #[arg(long)]
-    json: bool,
-    /// Show no progress
-    #[arg(long, short)]
-    quiet: bool,
+    #[command(flatten)]
+    result: ResultArgs,
 }
 
 const MOST_TRIALS: usize = 10_000;
@@ -63,18 +59,18 @@ impl Run for ReproduceCommand {
             "--trials applies only to the experiment recovery"
         );
         require!(trials.is_none_or(|trials| trials <= MOST_TRIALS), "--trials can be at most {MOST_TRIALS}");
-        if let Some(out) = &self.out {
+        if let Some(out) = &self.result.out {
             check_folder(network, out)?;
         }
         let request = Request { seed, quick, trials, train_flag: self.train_flag.as_deref() };
-        let speaks = network.rank() == 0 && !self.quiet;
+        let speaks = self.result.speaks(network);
         let progress = |line: &str| {
             if speaks {
                 tell(line);
             }
         };
         let study = reproduce(network, name, request, &progress)?;
-        publish(network, &study, self.out.as_deref(), self.json)?;
+        publish(network, &study, &self.result)?;
         Ok(SUCCESS)
     }
 }

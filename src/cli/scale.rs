@@ -1,10 +1,10 @@
 //! `riata scale`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
 
-use super::args::{number, positive, whole};
+use super::args::{ResultArgs, number, positive, whole};
 use super::console::tell;
 use super::run::{NOT_SOLVED, Run, SUCCESS, on_leader};
 use super::study;
@@ -93,22 +93,18 @@ struct Runs {
     /// Keep the fastest of this many solves
     #[arg(long, value_name = "N", value_parser = positive, default_value = "3")]
     repeats: usize,
-    /// Leave out progress
-    #[arg(long, short)]
-    quiet: bool,
     #[command(flatten)]
     results: Results,
 }
 
 #[derive(Args)]
-#[command(next_help_heading = "Results")]
+#[command(next_help_heading = "Projection")]
+#[command(mut_arg("out", |arg| {
+    arg.help("Add the runs to those in this folder, and write result.json, CSV files and report.html for them all")
+}))]
 struct Results {
-    /// Add the runs to those in this folder, and write result.json, CSV files and report.html for them all
-    #[arg(long, value_name = "DIR")]
-    out: Option<PathBuf>,
-    /// Print the result as JSON instead of the tables
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    output: ResultArgs,
     /// The latency for the projection [default: measured]
     #[arg(long, value_name = "SECONDS", value_parser = above_zero)]
     latency: Option<f64>,
@@ -137,7 +133,7 @@ impl Run for ScaleCommand {
             Action::Merge { folders, results } => {
                 let (file, mut timings) = (results.prepare(network)?, Vec::new());
                 on_leader(network, || {
-                    let known = results.out.as_deref().map_or(Ok(Vec::new()), read_timings)?;
+                    let known = results.output.out.as_deref().map_or(Ok(Vec::new()), read_timings)?;
                     for folder in folders {
                         let found = read_timings(folder)?;
                         require!(!found.is_empty(), "{} holds no runs of `riata scale`", folder.display());
@@ -179,7 +175,9 @@ impl Runs {
                 timings.extend(network.agree(timing.transpose())?);
                 // A job that is cut off keeps what it has measured.
                 on_leader(network, || file.as_deref().map_or(Ok(()), |file| write_timings(file, &timings)))?;
-                if let Some(Timing { status, seconds, .. }) = timings.last().filter(|_| !self.quiet) {
+                if !self.results.output.quiet
+                    && let Some(Timing { status, seconds, .. }) = timings.last()
+                {
                     tell(&format!(
                         "progress: {method} on {}: {status} in {} s",
                         counted(ranks, "rank"),
@@ -225,7 +223,7 @@ impl Runs {
 impl Results {
     /// Checks the folder and the runs in it, and names this job's file there. Collective.
     fn prepare(&self, network: &mut Network) -> Result<Option<PathBuf>> {
-        let Some(out) = &self.out else { return Ok(None) };
+        let Some(out) = &self.output.out else { return Ok(None) };
         study::check_folder(network, out)?;
         on_leader(network, || read_timings(out).map(drop))?;
         Ok(Some(new_timings_file(out)))
@@ -233,11 +231,14 @@ impl Results {
 
     /// Publishes all runs in the folder or, without one, the leader's `own`. Collective.
     fn publish(&self, network: &mut Network, own: Vec<Timing>) -> Result<u8> {
-        let out: Option<&Path> = self.out.as_deref();
-        let timings = network.agree(out.filter(|_| network.rank() == 0).map_or(Ok(own), read_timings))?;
+        let timings = match &self.output.out {
+            Some(out) if network.rank() == 0 => read_timings(out),
+            _ => Ok(own),
+        };
+        let timings = network.agree(timings)?;
         let assumed = Assumed { latency_seconds: self.latency, bytes_per_second: self.bandwidth };
         let (result, all_valid): (Study, bool) = summarize(&timings, assumed);
-        study::publish(network, &result, out, self.json)?;
+        study::publish(network, &result, &self.output)?;
         Ok(if all_valid { SUCCESS } else { NOT_SOLVED })
     }
 }

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::args::{OutputArgs, Problem, ProblemArgs};
+use super::args::{OutputArgs, Problem, ProblemArgs, ResultArgs};
 use super::console::{print, tell, tell_notes};
 use super::flags::name_flags_in;
 use super::run::{exit_code, on_leader};
@@ -59,10 +59,10 @@ impl SolveArgs {
             problem.read(network, &spec, division, job.sigma.is_none())?;
         let Loaded { dataset, fold_ids, features, layout, notes } = loaded;
         let read_seconds = reading.elapsed().as_secs_f64();
-        if network.rank() == 0 && !output.quiet {
+        if output.result.speaks(network) {
             tell_notes(&notes);
         }
-        let wants_hint = !(model.standardize || output.quiet || spec.identity);
+        let wants_hint = !(model.standardize || output.result.quiet || spec.identity);
         let spread = if wants_hint { scale_spread(network, &dataset) } else { 1.0 };
 
         let Watched { mut outcome, mut details, traced } =
@@ -108,7 +108,7 @@ impl SolveArgs {
 
     /// Prints the result even if it cannot be saved, and saves it even if it cannot be printed.
     fn report(&self, record: &Record, spread: f64) -> Result<()> {
-        let OutputArgs { out, json, .. } = &self.output;
+        let ResultArgs { out, json, .. } = &self.output.result;
         let saved = out.as_ref().map_or(Ok(()), |folder| ResultFolder(folder).write(record));
         let printed = match json {
             true => Output::stdout().write_with(|writer| write_json(writer, record)),

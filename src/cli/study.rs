@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::args::ResultArgs;
 use super::console::{print, table};
 use super::run::on_leader;
 use crate::error::Result;
@@ -20,18 +21,20 @@ pub fn check_folder(network: &mut Network, out: &Path) -> Result<()> {
 }
 
 /// Saves the leader's study with its report, and prints it even if that fails. Collective.
-pub fn publish(network: &mut Network, study: &Study, out: Option<&Path>, json: bool) -> Result<()> {
+pub fn publish(network: &mut Network, study: &Study, args: &ResultArgs) -> Result<()> {
+    let out = args.out.as_deref();
     on_leader(network, || {
         let save =
             |folder: &Path| study.save(folder).and_then(|()| report::write(study, &folder.join(REPORT_FILE)));
         let saved = out.map_or(Ok(()), save);
-        if json {
+        if args.json {
             return saved.and(Output::stdout().write_with(|writer| write_json(writer, study)));
         }
         let mut parts = vec![printable(&study.title)];
         parts.extend(study.sections.iter().filter_map(describe));
-        let folder = out.filter(|_| saved.is_ok());
-        parts.extend(folder.map(|folder| format!("Saved in {}, with {REPORT_FILE}", folder.display())));
+        if let (Some(folder), Ok(())) = (out, &saved) {
+            parts.push(format!("Saved in {}, with {REPORT_FILE}", folder.display()));
+        }
         saved.and(print(&parts.join("\n\n")))
     })
 }

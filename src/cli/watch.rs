@@ -30,7 +30,7 @@ pub fn watched<T>(
     let announce = |event: Event| match event {
         Event::Resumed(fits) => {
             resumed.set(true);
-            if !output.quiet {
+            if !output.result.quiet {
                 tell(&format!("note: resuming from the checkpoint, with {} finished", counted(fits, "fit")));
             }
         }
@@ -47,7 +47,7 @@ pub fn watched<T>(
 
     let mut trace =
         output.trace.as_deref().filter(|_| network.rank() == 0).map(|path| Trace::new(path, &resumed));
-    let (mut progress, mut sampler) = ((!output.quiet).then(Progress::new), Sampler::default());
+    let (mut progress, mut sampler) = ((!output.result.quiet).then(Progress::new), Sampler::default());
     let mut observer = |check: &Check| {
         trace.iter_mut().for_each(|trace| trace.record(check));
         progress.iter_mut().for_each(|progress| progress.show(check));

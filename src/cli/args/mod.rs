@@ -15,7 +15,7 @@ mod values;
 pub use data::{DataArgs, DivisionArgs};
 pub use lambdas::LambdaArgs;
 pub use model::read_groups;
-pub use output::OutputArgs;
+pub use output::{OutputArgs, ResultArgs};
 pub use problem::{Problem, ProblemArgs};
 pub use solver::SolverArgs;
 pub use strength::StrengthArgs;

@@ -10,22 +10,40 @@ use crate::io::{ResultFolder, check_not_input, check_writable};
 use crate::methods::checkpoint::CHECKPOINT_FILE;
 use crate::network::Network;
 
+// The output flags of every command that has a result. clap would take a doc comment for the command's own.
+#[derive(Args)]
+pub struct ResultArgs {
+    /// Write result.json, coefficients.csv and, for cv, cv.csv to this folder
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    pub out: Option<PathBuf>,
+    /// Print the result as JSON instead of the summary
+    #[arg(long, help_heading = "Output")]
+    pub json: bool,
+    /// Leave out progress, notes and hints; warnings and errors remain
+    #[arg(long, short, help_heading = "Output")]
+    pub quiet: bool,
+}
+
+impl ResultArgs {
+    /// Whether this agent shows progress and notes.
+    pub fn speaks(&self, network: &Network) -> bool {
+        network.rank() == 0 && !self.quiet
+    }
+
+    /// Whether the whole result is kept, and not just summed up.
+    pub fn wants_details(&self) -> bool {
+        self.out.is_some() || self.json
+    }
+}
+
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct OutputArgs {
-    /// Write result.json, coefficients.csv and, for cv, cv.csv to this folder
-    #[arg(long, value_name = "DIR")]
-    pub out: Option<PathBuf>,
-    /// Print the result as JSON instead of the summary
-    #[arg(long)]
-    pub json: bool,
+    #[command(flatten)]
+    pub result: ResultArgs,
     /// Write a CSV row for each test of the stopping rule
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
-    /// Leave out progress, notes and hints; warnings and errors remain
-    #[arg(long, short)]
-    pub quiet: bool,
-
     /// Save the state in this folder now and then; on SIGUSR1, SIGTERM or SIGINT, save it and exit with code 4
     #[arg(long, value_name = "DIR", help_heading = "Checkpoints")]
     pub checkpoint: Option<PathBuf>,
@@ -53,12 +71,17 @@ impl OutputArgs {
     }
 
     fn check_all(&self, checkpoint: Option<PathBuf>, inputs: &[PathBuf]) -> Result<()> {
-        let results: Vec<PathBuf> = self.out.iter().flat_map(|folder| ResultFolder(folder).files()).collect();
+        let results: Vec<PathBuf> =
+            self.result.out.iter().flat_map(|folder| ResultFolder(folder).files()).collect();
         if let Some(trace) = &self.trace {
             let is_needed = |files: &[PathBuf], folder: &Option<PathBuf>| {
                 files.iter().chain(folder).any(|path| path == trace)
             };
-            require!(!is_needed(&results, &self.out), "--trace {} is needed for --out", trace.display());
+            require!(
+                !is_needed(&results, &self.result.out),
+                "--trace {} is needed for --out",
+                trace.display()
+            );
             require!(
                 !is_needed(checkpoint.as_slice(), &self.checkpoint),
                 "--trace {} is needed for --checkpoint",
