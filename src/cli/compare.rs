@@ -12,7 +12,7 @@ use crate::io::check_not_input;
 use crate::methods::{Method, Solver, Stage1, Stage2};
 use crate::network::Network;
 use crate::problem::Partition;
-use crate::studies::{Comparison, Entrant, Level};
+use crate::studies::{Comparison, Entrant};
 
 /// Run several methods on one problem and graph, against one certified reference
 #[derive(Args)]
@@ -134,9 +134,10 @@ impl Run for CompareCommand {
                 Comparison::files().try_for_each(|name| check_not_input(&out.join(name), &inputs))
             })?;
         }
+        let level = self.strength.level();
         let read = |partition| {
             let division = crate::io::Division { partition, ..self.problem.division(Method::Auto, false)? };
-            self.problem.read(network, &spec, division, self.strength.sigma.is_none())
+            self.problem.read(network, &spec, division, level.sigma().is_none())
         };
         let problems: Vec<Problem> = partitions.into_iter().map(read).collect::<Result<_>>()?;
         let (Problem { loaded, model, solver }, speaks) = (&problems[0], self.result.speaks(network));
@@ -151,11 +152,7 @@ impl Run for CompareCommand {
         };
         let comparison = Comparison {
             model,
-            level: match (self.strength.lambda, self.strength.sigma) {
-                (Some(lambda), _) => Level::Lambda(lambda),
-                (_, Some(sigma)) => Level::Sigma(sigma),
-                _ => Level::Ratio(self.strength.lambda_ratio.unwrap_or(0.1)),
-            },
+            level,
             reference: (&problems[places[0]].loaded.dataset, solver),
             entrants: self.methods.iter().zip(&places[1..]).map(entrant).collect(),
             graph: self.problem.graph.to_string(),

@@ -7,7 +7,6 @@ use super::run::Run;
 use super::solve::{Job, SolveArgs};
 use crate::error::Result;
 use crate::network::Network;
-use crate::select::Lambdas;
 
 /// Fit one model, with a duality gap as proof that it is optimal
 #[derive(Args)]
@@ -34,14 +33,11 @@ impl Run for FitCommand {
     }
 
     fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
-        let lambdas = match self.strength.lambda {
-            Some(lambda) => Lambdas::Values(vec![lambda]),
-            None => Lambdas::Ratios(self.strength.lambda_ratio.into_iter().collect()),
-        };
+        let level = self.strength.level();
         self.shared.solve(
             network,
             definition,
-            &Job { command: "fit", lambdas, sigma: self.strength.sigma, validation: None },
+            &Job { command: "fit", lambdas: level.lambdas(), sigma: level.sigma(), validation: None },
         )
     }
 }

@@ -1,6 +1,7 @@
 //! Several methods on one problem, each measured against one certified reference.
 
 use super::coefficients::dense;
+use super::level::Level;
 use crate::api::{Outcome, Regression};
 use crate::error::{Result, require};
 use crate::io::study::{Chart, Scale, Section, Series, Sheet, Study, Style, cells};
@@ -9,7 +10,6 @@ use crate::matrix::kernels::norm;
 use crate::methods::{Check, Fit, Goal, Solver, Status, Task, relative_gap};
 use crate::network::Network;
 use crate::problem::{Dataset, Model, Penalty};
-use crate::select::Lambdas;
 
 /// The reference aims this far below the methods' tolerance, but no further than round-off allows.
 const REFERENCE_MARGIN: f64 = 1e-5;
@@ -27,14 +27,6 @@ const VIEWS: [View; 3] = [
     ("error-by-bytes", "bytes sent by agent 0", |check| check.bytes as f64),
     ("error-by-seconds", "seconds", |check| check.seconds),
 ];
-
-#[derive(Clone, Copy)]
-pub(crate) enum Level {
-    Lambda(f64),
-    /// A share of λmax.
-    Ratio(f64),
-    Sigma(f64),
-}
 
 pub(crate) struct Entrant<'a> {
     pub label: String,
@@ -104,10 +96,9 @@ impl Comparison<'_> {
         let mut observer = |check: &Check| checks.push(check.clone());
         let regression =
             Regression::new(data).model(self.model.clone()).solver(solver).observer(&mut observer);
-        let outcome = match level {
-            Level::Lambda(lambda) => regression.fit(network, lambda),
-            Level::Ratio(ratio) => regression.path(network, &Lambdas::Ratios(vec![ratio])),
-            Level::Sigma(sigma) => regression.fit_within(network, sigma),
+        let outcome = match level.sigma() {
+            Some(sigma) => regression.fit_within(network, sigma),
+            None => regression.path(network, &level.lambdas()),
         };
         Ok((outcome?, checks))
     }

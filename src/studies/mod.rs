@@ -3,10 +3,12 @@
 mod coefficients;
 mod comparison;
 mod generator;
+mod level;
 pub(crate) mod papers;
 pub(crate) mod scaling;
 mod sensors;
 
-pub(crate) use comparison::{Comparison, Entrant, Level};
+pub(crate) use comparison::{Comparison, Entrant};
 pub(crate) use generator::{Design, Generator};
+pub(crate) use level::Level;
 pub(crate) use sensors::{SensorDesign, SensorProblem};
