@@ -83,10 +83,12 @@ impl SolveArgs {
                     (None, None) => regression.path(network, &job.lambdas),
                 }
             })?;
-        if outcome.traffic.neighbor_rounds > 0 && network.graph().edges <= MOST_EDGES {
-            details.edges = network.gather_edges();
+        if output.result.wants_details() {
+            if outcome.traffic.neighbor_rounds > 0 && network.graph().edges <= MOST_EDGES {
+                details.edges = network.gather_edges();
+            }
+            details.series = series(network, &dataset);
         }
-        details.series = series(network, &dataset);
         name_flags_in(&mut outcome.warnings, definition);
         (outcome.seconds.read, outcome.seconds.total) = (read_seconds, started.elapsed().as_secs_f64());
 

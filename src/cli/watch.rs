@@ -14,7 +14,7 @@ use crate::network::Network;
 
 pub struct Watched<T> {
     pub outcome: T,
-    /// On the leader, without the graph and the series.
+    /// On the leader, without the graph and the series. Empty unless the result is saved or printed whole.
     pub details: Details,
     /// Whether the trace could be written. The result comes first, so this is for afterwards.
     pub traced: Result<()>,
@@ -45,18 +45,24 @@ pub fn watched<T>(
         tell: &announce,
     });
 
-    let mut trace =
-        output.trace.as_deref().filter(|_| network.rank() == 0).map(|path| Trace::new(path, &resumed));
-    let (mut progress, mut sampler) = ((!output.result.quiet).then(Progress::new), Sampler::default());
+    let mut trace = match &output.trace {
+        Some(path) if network.rank() == 0 => Some(Trace::new(path, &resumed)),
+        _ => None,
+    };
+    let mut progress = (!output.result.quiet).then(Progress::new);
+    let mut sampler = output.result.wants_details().then(Sampler::default);
     let mut observer = |check: &Check| {
         trace.iter_mut().for_each(|trace| trace.record(check));
         progress.iter_mut().for_each(|progress| progress.show(check));
-        sampler.record(check);
+        sampler.iter_mut().for_each(|sampler| sampler.record(check));
     };
     let (outcome, usage) = network.metered(|network| solve(network, &mut observer, checkpoints));
     let outcome = outcome?;
     drop(progress);
-    let details =
-        Details { by_agent: network.gather(&usage), convergence: sampler.finish(), ..Details::default() };
+    let mut details = Details::default();
+    if let Some(sampler) = sampler {
+        details.by_agent = network.gather(&usage);
+        details.convergence = sampler.finish();
+    }
     Ok(Watched { outcome, details, traced: trace.map_or(Ok(()), Trace::finish) })
 }
