@@ -1,6 +1,7 @@
 //! DIHTA's recovery against measurements, sparsity, graph and agents: figures 5 and 6.
 
-use super::trial::{Links, Means, Point, Recoverer, repeat, spread};
+use super::batch::{Means, repeat, spread};
+use super::trial::{Links, Point, Recoverer};
 use crate::error::Result;
 use crate::io::study::{Chart, Finding, Scale, Section, Series, Style};
 use crate::network::Network;

@@ -1,5 +1,6 @@
 //! The thresholding paper's compressed sensing (section VI-B), and its claim about memory (section IV-C).
 
+mod batch;
 mod hard;
 mod memory;
 mod noisy;
@@ -10,7 +11,8 @@ use super::lab::Lab;
 use super::page::{THRESHOLDING_PAPER, section};
 use crate::error::Result;
 use crate::io::study::Section;
-use trial::{LENGTH, ROUNDS, trials};
+use batch::trials;
+use trial::{LENGTH, ROUNDS};
 
 /// Collective.
 pub(super) fn run(lab: &mut Lab<'_>) -> Result<Vec<Section>> {

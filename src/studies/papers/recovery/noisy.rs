@@ -1,8 +1,9 @@
 //! The error against the noise: figure 11.
 
+use super::batch::Means;
 use super::soft::SPARSITY;
 use super::trial::Recoverer::{self, Admm, Dista, Dsm};
-use super::trial::{BIAS, Links, Means, Point};
+use super::trial::{BIAS, Links, Point};
 use crate::error::Result;
 use crate::io::study::{Chart, Scale, Section, Series, Style};
 use crate::studies::papers::lab::Lab;

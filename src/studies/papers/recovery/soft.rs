@@ -1,6 +1,7 @@
 //! DISTA's recovery on three graphs, and against ADMM and the subgradient method: figures 7 to 10.
 
-use super::trial::{BIAS, Links, Means, Point, ROUNDS, Recoverer, spread};
+use super::batch::{Means, spread};
+use super::trial::{BIAS, Links, Point, ROUNDS, Recoverer};
 use crate::error::Result;
 use crate::io::study::{Chart, Scale, Section, Series, Style};
 use crate::studies::papers::lab::Lab;

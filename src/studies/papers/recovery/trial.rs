@@ -1,4 +1,4 @@
-//! One attempt to recover a sparse signal, and batches of them.
+//! One attempt to recover a sparse signal.
 
 use ndarray::{Array1, Array2};
 use rand::Rng;
@@ -11,15 +11,14 @@ use crate::error::Result;
 use crate::methods::{IterateView, Method, Solver};
 use crate::network::{Network, Topology};
 use crate::problem::{Dataset, Model, Penalty};
-use crate::studies::papers::lab::{Lab, solver, stream};
-use crate::studies::papers::page::mean;
+use crate::studies::papers::lab::{solver, stream};
 use crate::studies::papers::reference::squared_distance;
 use crate::studies::papers::rows::lasso;
 
 pub(super) const LENGTH: usize = 150;
 pub(super) const ROUNDS: u64 = 2_000;
 const SUCCESS: f64 = 1e-4;
-const ROUNDS_BETWEEN_LOOKS: u64 = 20;
+const ROUNDS_BETWEEN_CHECKS: u64 = 20;
 /// λ/J, which is about the Lasso's bias in each entry. Its share of the error is then a tenth of `SUCCESS`.
 pub(super) const BIAS: f64 = 0.005;
 
@@ -156,9 +155,10 @@ impl Point {
         let mut last = vec![0.0; LENGTH];
         let mut probe = |network: &mut Network, seen: &IterateView<'_>| {
             last.copy_from_slice(seen.estimate);
-            self.decibels.is_none()
-                && seen.round.is_multiple_of(ROUNDS_BETWEEN_LOOKS)
-                && judge(network, &last).is_success()
+            if self.decibels.is_some() || !seen.round.is_multiple_of(ROUNDS_BETWEEN_CHECKS) {
+                return false;
+            }
+            judge(network, &last).is_success()
         };
         Regression::new(&data)
             .model(Model { penalty, ..lasso() })
@@ -167,54 +167,4 @@ impl Point {
             .fit(network, lambda)?;
         Ok(judge(network, &last))
     }
-}
-
-pub(super) fn trials(lab: &Lab<'_>) -> usize {
-    lab.request.trials.unwrap_or(lab.size(5, 1))
-}
-
-/// What `run` gives for each trial at each point. Collective.
-pub(super) fn repeat<T: Serialize + serde::de::DeserializeOwned + Send + Clone>(
-    lab: &mut Lab<'_>,
-    what: &str,
-    points: &[Point],
-    run: impl Fn(&Point, &mut Network, u64, usize) -> Result<T> + Sync,
-) -> Result<Vec<Vec<T>>> {
-    let (count, seed) = (trials(lab), lab.request.seed);
-    let jobs: Vec<(&Point, usize)> =
-        points.iter().flat_map(|point| (0..count).map(move |k| (point, k))).collect();
-    let answers =
-        lab.each(what, &jobs, |job| job.0.agents, |&(point, k), network| run(point, network, seed, k))?;
-    Ok(answers.chunks(count).map(<[T]>::to_vec).collect())
-}
-
-/// Points, each with a mean over its trials.
-pub(super) struct Means(pub Vec<(Point, f64)>);
-
-impl Means {
-    /// Collective.
-    pub fn new(lab: &mut Lab<'_>, what: &str, points: Vec<Point>, value: fn(Ending) -> f64) -> Result<Self> {
-        let endings = repeat(lab, what, &points, Point::attempt)?;
-        Ok(Self(
-            points.into_iter().zip(endings.into_iter().map(|all| mean(all.into_iter().map(value)))).collect(),
-        ))
-    }
-
-    /// Collective.
-    pub fn of_success(lab: &mut Lab<'_>, what: &str, points: Vec<Point>) -> Result<Self> {
-        Self::new(lab, what, points, |ending| f64::from(ending.is_success()))
-    }
-
-    pub fn among(&self, wanted: impl Fn(&Point) -> bool) -> impl Iterator<Item = (Point, f64)> {
-        self.0.iter().copied().filter(move |(point, _)| wanted(point))
-    }
-
-    pub fn over(&self, wanted: impl Fn(&Point) -> bool) -> f64 {
-        mean(self.among(wanted).map(|(_, value)| value))
-    }
-}
-
-/// The largest of some rates less the smallest.
-pub(super) fn spread(rates: &[f64]) -> f64 {
-    rates.iter().copied().fold(0.0, f64::max) - rates.iter().copied().fold(1.0, f64::min)
 }
