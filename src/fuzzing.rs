@@ -19,7 +19,8 @@ fn with_file(ending: &str, bytes: &[u8], read: impl FnOnce(&Path) -> bool) -> bo
 /// Reads a file with this ending as DATA, or as another of the inputs that may have its format. The length chooses
 /// how, so that a sample file is a valid input as it is.
 pub fn table(ending: &str, bytes: &[u8]) -> bool {
-    let (way, options) = (bytes.len(), ReadOptions::default());
+    let way = bytes.len();
+    let options = ReadOptions::default();
     with_file(ending, bytes, |path| {
         let spec = DataSpec {
             path: path.into(),
@@ -38,8 +39,8 @@ pub fn table(ending: &str, bytes: &[u8]) -> bool {
             1 => read_matrix(path, "--penalty-matrix", 3, "predictors", &options).is_ok(),
             2 => load_quadratic(&mut Network::solo(), path, path).is_ok(),
             3 | 4 => {
-                let (accepted, by_three) =
-                    (alone(), Network::threads(3, loads).expect("no agent is left waiting"));
+                let accepted = alone();
+                let by_three = Network::threads(3, loads).expect("no agent is left waiting");
                 assert_eq!(by_three, [accepted; 3], "the verdict depends on the number of agents");
                 accepted
             }

@@ -44,7 +44,8 @@ pub struct CompareCommand {
 struct Entry {
     label: String,
     method: Method,
-    stages: (Option<Stage1>, Option<Stage2>),
+    stage1: Option<Stage1>,
+    stage2: Option<Stage2>,
     set: Vec<(String, String)>,
 }
 
@@ -61,11 +62,11 @@ fn named<T: ValueEnum>(name: &str) -> std::result::Result<T, String> {
 fn entry(text: &str) -> std::result::Result<Entry, String> {
     let mut parts = text.trim().split(':');
     let method = named(parts.next().unwrap_or_default())?;
-    let mut entry = Entry { label: text.trim().into(), method, stages: (None, None), set: Vec::new() };
+    let mut entry = Entry { label: text.trim().into(), method, stage1: None, stage2: None, set: Vec::new() };
     for part in parts {
         match part.split_once('=').ok_or("expected NAME=VALUE after a colon")? {
-            ("stage1", scheme) => entry.stages.0 = Some(named(scheme)?),
-            ("stage2", scheme) => entry.stages.1 = Some(named(scheme)?),
+            ("stage1", scheme) => entry.stage1 = Some(named(scheme)?),
+            ("stage2", scheme) => entry.stage2 = Some(named(scheme)?),
             (name, value) => entry.set.push((name.into(), value.into())),
         }
     }
@@ -79,15 +80,19 @@ impl Entry {
 
     /// The command's solver, with those of its settings that this method has, and then the entry's own.
     fn solver(&self, common: &Solver) -> Solver {
-        let (shared, staged) = (common.set.clone().into_iter(), self.method == Method::TwoStage);
-        Solver {
-            method: self.method,
-            set: shared.filter(|(name, _)| self.takes(name)).chain(self.set.clone()).collect(),
-            stage1: self.stages.0.or(common.stage1.filter(|_| staged)),
-            stage2: self.stages.1.or(common.stage2.filter(|_| staged)),
-            mixing_weights: common.mixing_weights.clone().filter(|_| self.takes("mixing")),
-            ..common.clone()
+        let mut solver = Solver { method: self.method, ..common.clone() };
+        solver.set.retain(|name, _| self.takes(name));
+        solver.set.extend(self.set.clone());
+        if self.method != Method::TwoStage {
+            solver.stage1 = None;
+            solver.stage2 = None;
         }
+        solver.stage1 = self.stage1.or(solver.stage1);
+        solver.stage2 = self.stage2.or(solver.stage2);
+        if !self.takes("mixing") {
+            solver.mixing_weights = None;
+        }
+        solver
     }
 }
 
@@ -111,7 +116,8 @@ impl Run for CompareCommand {
     }
 
     fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
-        let (spec, common) = (self.problem.spec(None)?, self.problem.solver.solver());
+        let spec = self.problem.spec(None)?;
+        let common = self.problem.solver.solver();
         if let Some(name) = common.set.keys().find(|name| !self.methods.iter().any(|entry| entry.takes(name)))
         {
             return Err(input_error!(
@@ -140,7 +146,8 @@ impl Run for CompareCommand {
             self.problem.read(network, &spec, division, level.sigma().is_none())
         };
         let problems: Vec<Problem> = partitions.into_iter().map(read).collect::<Result<_>>()?;
-        let (Problem { loaded, model, solver }, speaks) = (&problems[0], self.result.speaks(network));
+        let Problem { loaded, model, solver } = &problems[0];
+        let speaks = self.result.speaks(network);
         if speaks {
             tell_notes(&loaded.notes);
         }

@@ -85,7 +85,10 @@ impl GenerateCommand {
         })?;
         require!(!is_sharded(&self.out), "--out names one file; `riata split` cuts that into shards");
         let truth_path = self.truth.clone().or_else(|| {
-            let stem = self.out.file_stem().filter(|_| !is_stream(&self.out))?;
+            if is_stream(&self.out) {
+                return None;
+            }
+            let stem = self.out.file_stem()?;
             Some(self.out.with_file_name(format!("{}-truth.csv", stem.to_string_lossy())))
         });
         require!(truth_path.as_ref() != Some(&self.out), "--truth and --out name the same file");
@@ -115,9 +118,11 @@ impl GenerateCommand {
     }
 
     fn write_rows(&self, generator: &Generator, writer: &mut TableWriter, cores: usize) -> Result<()> {
-        let (format, step) = (writer.format(), (TASK_VALUES / self.columns).max(1));
+        let format = writer.format();
+        let step = (TASK_VALUES / self.columns).max(1);
         let encode = |start: usize| {
-            let (rows, mut encoded) = (start..self.rows.min(start + step), Vec::new());
+            let rows = start..self.rows.min(start + step);
+            let mut encoded = Vec::new();
             for (row, x) in rows.clone().zip(generator.block(rows, 0..self.columns)?.rows()) {
                 push_row(&mut encoded, format, x.iter().copied().chain([generator.response(row)]));
             }

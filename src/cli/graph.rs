@@ -68,7 +68,8 @@ impl GraphCommand {
         };
         let graph = topology.connected(agents, self.seed as u64)?;
         let summary = graph.summary();
-        let (name, spectral_gap) = (topology.to_string(), summary.spectral_gap());
+        let name = topology.to_string();
+        let spectral_gap = summary.spectral_gap();
         if self.json {
             let (degrees, edge_list) = (graph.degrees().collect(), graph.edges().collect());
             let description =

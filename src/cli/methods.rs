@@ -49,7 +49,8 @@ struct SettingDescription {
 
 impl Description {
     fn of(method: Method) -> Self {
-        let (entry, value) = (method.entry(), method.to_possible_value().expect("no method is hidden"));
+        let entry = method.entry();
+        let value = method.to_possible_value().expect("no method is hidden");
         let settings = entry.settings.iter().map(|setting| SettingDescription {
             name: setting.name,
             values: setting.values.to_string(),

@@ -91,7 +91,7 @@ impl Run for QuadraticCommand {
         let (form, notes) = load_quadratic(network, &self.matrix, &self.linear)?;
         let groups = Readers::all(network).ask_leader(|| {
             let (labels, weights) = (self.groups.as_deref(), self.group_weights.as_deref());
-            read_groups(labels, self.group_size, weights, (form.size(), "rows in R"), &ReadOptions::default())
+            read_groups(labels, self.group_size, weights, form.size(), "rows in R", &ReadOptions::default())
         })?;
         let read_seconds = started.elapsed().as_secs_f64();
         if self.output.result.speaks(network) {
@@ -149,9 +149,9 @@ impl QuadraticCommand {
             if let [answer] = &record.outcome.fits[..] {
                 parts.push(coefficients(answer));
             }
-            parts.extend(
-                out.iter().filter(|_| saved.is_ok()).map(|out| format!("Saved in {}", out.display())),
-            );
+            if let (Some(out), Ok(())) = (out, &saved) {
+                parts.push(format!("Saved in {}", out.display()));
+            }
             print(&parts.join("\n\n"))
         };
         for warning in record.outcome.warnings.iter().cloned().chain(shortfall::of_quadratic(record)) {

@@ -131,7 +131,8 @@ impl Run for ScaleCommand {
             Action::Strong(runs) => runs.run(network, Growth::Strong),
             Action::Weak(runs) => runs.run(network, Growth::Weak),
             Action::Merge { folders, results } => {
-                let (file, mut timings) = (results.prepare(network)?, Vec::new());
+                let file = results.prepare(network)?;
+                let mut timings = Vec::new();
                 on_leader(network, || {
                     let known = results.output.out.as_deref().map_or(Ok(Vec::new()), read_timings)?;
                     for folder in folders {
@@ -139,7 +140,10 @@ impl Run for ScaleCommand {
                         require!(!found.is_empty(), "{} holds no runs of `riata scale`", folder.display());
                         timings.extend(found.into_iter().filter(|run| !known.contains(run)));
                     }
-                    file.filter(|_| !timings.is_empty()).map_or(Ok(()), |file| write_timings(&file, &timings))
+                    match file {
+                        Some(file) if !timings.is_empty() => write_timings(&file, &timings),
+                        _ => Ok(()),
+                    }
                 })?;
                 results.publish(network, timings)
             }
@@ -158,7 +162,9 @@ impl Runs {
                 names()
             );
         }
-        let (counts, file, mut timings) = (self.counts(network)?, self.results.prepare(network)?, Vec::new());
+        let counts = self.counts(network)?;
+        let file = self.results.prepare(network)?;
+        let mut timings = Vec::new();
         if self.methods.iter().any(|&method| follows_graph(method)) {
             let fits = |&ranks: &usize| {
                 self.graph.connected(ranks, self.seed as u64).map(drop).map_err(|error| {
@@ -191,8 +197,11 @@ impl Runs {
 
     /// The numbers of ranks to time.
     fn counts(&self, network: &Network) -> Result<Vec<usize>> {
-        let (launched, most) = (network.agents(), self.ranks.iter().copied().chain(self.agents).max());
-        if let Some(most) = most.filter(|_| network.is_on_ranks()) {
+        let launched = network.agents();
+        let most = self.ranks.iter().copied().chain(self.agents).max();
+        if network.is_on_ranks()
+            && let Some(most) = most
+        {
             require!(most <= launched, "{most} ranks were asked for, but the launcher started {launched}");
         }
         let most = most.unwrap_or(if network.is_on_ranks() { launched } else { network.cores() });

@@ -47,7 +47,8 @@ pub struct Validation<'a> {
 impl SolveArgs {
     /// Returns the exit code. Collective.
     pub fn solve(&self, network: &mut Network, definition: &clap::Command, job: &Job) -> Result<u8> {
-        let (started, Self { problem, output }) = (Instant::now(), self);
+        let started = Instant::now();
+        let Self { problem, output } = self;
         let spec = problem.spec(job.validation.as_ref().and_then(|validation| validation.fold_ids))?;
         let by_agents =
             job.validation.as_ref().is_some_and(|cv| cv.fold_ids.is_none() && *cv.folds == Folds::Agents);
@@ -114,7 +115,7 @@ impl SolveArgs {
         let saved = out.as_ref().map_or(Ok(()), |folder| ResultFolder(folder).write(record));
         let printed = match json {
             true => Output::stdout().write_with(|writer| write_json(writer, record)),
-            false => print(&summary::describe(record, out.as_deref().filter(|_| saved.is_ok()))),
+            false => print(&summary::describe(record, if saved.is_ok() { out.as_deref() } else { None })),
         };
         let warnings = record.outcome.warnings.iter().cloned().chain(shortfall::of_regression(record));
         warnings.for_each(|warning| tell(&format!("warning: {warning}")));

@@ -45,8 +45,9 @@ fn overview(record: &Record) -> String {
         ),
     ];
     if *agents > 1 && traffic.neighbor_rounds > 0 {
-        let (rounds, bytes, graph) =
-            (traffic.neighbor_rounds, traffic.neighbor_bytes, &record.settings.graph);
+        let rounds = traffic.neighbor_rounds;
+        let bytes = traffic.neighbor_bytes;
+        let graph = &record.settings.graph;
         lines.push(format!(
             "Traffic  {rounds} rounds and {bytes} bytes between neighbours, on the graph {graph}"
         ));

@@ -89,7 +89,8 @@ impl Ranged for Axis {
     }
 
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
-        let (span, range) = (self.high - self.low, self.range());
+        let span = self.high - self.low;
+        let range = self.range();
         match self.is_logarithmic {
             _ if hint.max_num_points() == 0 => Vec::new(),
             true if span > 2.2 => {

@@ -16,7 +16,8 @@ pub(super) fn verdict(status: Status, fits: &[&Fit], tol: f64) -> String {
 
 pub(super) fn section(
     details: &Details,
-    (traffic, seconds): (&Traffic, &Seconds),
+    traffic: &Traffic,
+    seconds: &Seconds,
     graph: Option<Chart>,
 ) -> Section {
     let mut text = vec![format!("Reading took {:.3} s, and solving {:.3} s.", seconds.read, seconds.solve)];
@@ -51,7 +52,8 @@ fn convergence(samples: &[Sample], by_rounds: bool) -> Option<Chart> {
     ];
     series.retain(|series| series.points.iter().any(|point| point[1] > 0.0));
     let unit = if by_rounds { "rounds" } else { "iterations" };
-    let (x, y) = (Scale::linear(unit), Scale::logarithmic("relative size"));
+    let x = Scale::linear(unit);
+    let y = Scale::logarithmic("relative size");
     (samples.len() > 1).then(|| Chart::new("gap", format!("Gap against {unit}"), x, y, series))
 }
 
@@ -107,7 +109,8 @@ pub(super) fn graph(
     title: &str,
     nodes: usize,
     edges: &[(usize, usize)],
-    (name, picked): (&str, &[usize]),
+    name: &str,
+    picked: &[usize],
 ) -> Option<Chart> {
     if edges.is_empty() || nodes > MOST_EDGES || edges.iter().any(|&(a, b)| a.max(b) >= nodes) {
         return None;

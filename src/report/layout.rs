@@ -19,10 +19,14 @@ pub(super) fn positions(nodes: usize, edges: &[(usize, usize)]) -> Vec<[f64; 2]>
     let hops: Vec<Vec<usize>> = (0..nodes).map(|node| graph.hops_from(node)).collect();
     let apart = hops.iter().flatten().filter(|&&hops| hops < nodes).max().map_or(1, |most| most + 1);
     for node in (0..SWEEPS).flat_map(|_| 0..nodes) {
-        let (own, mut sum, mut total) = (places[node], [0.0; 2], 0.0);
+        let own = places[node];
+        let mut sum = [0.0; 2];
+        let mut total = 0.0;
         for other in (0..nodes).filter(|&other| other != node) {
-            let (wanted, [x, y]) = (hops[node][other].min(apart) as f64, places[other]);
-            let (weight, stretch) = (wanted.powi(-2), wanted / (own[0] - x).hypot(own[1] - y).max(1e-9));
+            let wanted = hops[node][other].min(apart) as f64;
+            let [x, y] = places[other];
+            let weight = wanted.powi(-2);
+            let stretch = wanted / (own[0] - x).hypot(own[1] - y).max(1e-9);
             sum = [
                 sum[0] + weight * (x + stretch * (own[0] - x)),
                 sum[1] + weight * (y + stretch * (own[1] - y)),

@@ -25,7 +25,8 @@ pub(crate) fn study_of(stored: Stored) -> Study {
 }
 
 pub(crate) fn write(study: &Study, path: &Path) -> Result<()> {
-    let (page, mut output) = (page::render(study)?, Output::create(path)?);
+    let page = page::render(study)?;
+    let mut output = Output::create(path)?;
     output.write_with(|writer| writer.write_all(page.as_bytes()))?;
     output.commit()
 }

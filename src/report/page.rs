@@ -119,7 +119,8 @@ fn chart(chart: &Chart) -> Result<String> {
         format!("<li><i class=\"{class}\" style=\"color:{}\"></i>{}</li>", css(key.colour), text(key.name))
     });
     if !chart.cells.is_empty() {
-        let ((low, high), scale) = (plot::heat_range(chart), plot::HEAT.map(css).join(","));
+        let (low, high) = plot::heat_range(chart);
+        let scale = plot::HEAT.map(css).join(",");
         let bar = format!("<i class=\"heat\" style=\"background:linear-gradient(to right,{scale})\"></i>");
         legend += &format!("<li>{}{bar}{}</li>", rounded(low, 3), rounded(high, 3));
     }

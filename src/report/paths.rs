@@ -12,12 +12,7 @@ const MOST_LAMBDAS: usize = 200;
 const MOST_LISTED: usize = 40;
 
 /// A chart over the fits' λ, which is logarithmic unless that would hide λ = 0.
-pub(super) fn over_lambda(
-    fits: &[&Fit],
-    (name, title): (&str, &str),
-    y: Scale,
-    series: Vec<Series>,
-) -> Chart {
+pub(super) fn over_lambda(fits: &[&Fit], name: &str, title: &str, y: Scale, series: Vec<Series>) -> Chart {
     let is_logarithmic = fits.iter().all(|fit| fit.lambda > Some(0.0));
     Chart::new(name, title, Scale { label: "λ".into(), is_logarithmic }, y, series)
 }
@@ -57,7 +52,7 @@ pub(super) fn coefficient_paths(fits: &[&Fit], features: &[String]) -> Chart {
         }
         count => format!("Coefficient paths of the first {MOST_PATHS} of {count} to enter"),
     };
-    over_lambda(&fits, ("paths", &title), Scale::linear("coefficient"), series)
+    over_lambda(&fits, "paths", &title, Scale::linear("coefficient"), series)
 }
 
 pub(super) fn stems(fit: &Fit, columns: usize) -> Chart {

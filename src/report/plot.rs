@@ -86,7 +86,9 @@ pub(super) fn svg(chart: &Chart) -> Result<Option<String>, String> {
         extent.extend(points);
         extent
             .extend(points.iter().zip(errors).flat_map(|(&[x, y], error)| [[x, y - error], [x, y + error]]));
-        extent.extend(points.first().filter(|_| *style == Style::Stems).map(|&[x, _]| [x, 0.0]));
+        if *style == Style::Stems {
+            extent.extend(points.first().map(|&[x, _]| [x, 0.0]));
+        }
     }
     extent.retain(shows);
     if extent.is_empty() {
@@ -97,7 +99,7 @@ pub(super) fn svg(chart: &Chart) -> Result<Option<String>, String> {
     let y = Axis::around(chart.y.is_logarithmic, extent.iter().map(|point| point[1]));
     let mut text = String::new();
     let area = SVGBackend::with_string(&mut text, CANVAS).into_drawing_area();
-    draw(&area, chart, (x, y), (&series, &tiles))
+    draw(&area, chart, (x, y), &series, &tiles)
         .and_then(|()| area.present())
         .map_err(|error| error.to_string())?;
     drop(area);
@@ -129,9 +131,10 @@ fn tiles(chart: &Chart) -> Vec<Tile> {
         places
     });
     let edges = |axis: usize, place: f64| {
-        let (places, at) = (&grid[axis], grid[axis].partition_point(|&other| other < place));
-        let (before, after) =
-            (at.checked_sub(1).map(|at| place - places[at]), places.get(at + 1).map(|next| next - place));
+        let places = &grid[axis];
+        let at = grid[axis].partition_point(|&other| other < place);
+        let before = at.checked_sub(1).map(|at| place - places[at]);
+        let after = places.get(at + 1).map(|next| next - place);
         [place - 0.5 * before.or(after).unwrap_or(1.0), place + 0.5 * after.or(before).unwrap_or(1.0)]
     };
     let (low, high) = heat_range(chart);
@@ -153,9 +156,12 @@ fn draw(
     area: &DrawingArea<SVGBackend<'_>, Shift>,
     chart: &Chart,
     (x, y): (Axis, Axis),
-    (series, tiles): (&[Series], &[Tile]),
+    series: &[Series],
+    tiles: &[Tile],
 ) -> Drawn {
-    let (has_axes, heights, font) = (!chart.x.label.is_empty(), y.range(), FONT.into_font().color(&INK));
+    let has_axes = !chart.x.label.is_empty();
+    let heights = y.range();
+    let font = FONT.into_font().color(&INK);
     let widest = y.key_points(10).into_iter().map(|tick| Axis::label(tick).len() as u32).max().unwrap_or(0);
     let (below, beside) = if has_axes { (90, 70 + 17 * widest) } else { (0, 0) };
     let mut builder = ChartBuilder::on(area);

@@ -31,21 +31,23 @@ pub(super) fn study(record: &QuadraticRecord) -> Study {
     let mut sections = vec![Section { text, ..Section::new("Run") }];
 
     if fits.len() > 1 {
-        let chart = |names: (&str, &str), label: &str, values: Vec<f64>| {
+        let chart = |name: &str, title: &str, label: &str, values: Vec<f64>| {
             over_lambda(
                 &fits,
-                names,
+                name,
+                title,
                 Scale::linear(label),
                 vec![along(&fits, label, Style::LineWithDots, values)],
             )
         };
         let charts = vec![
             chart(
-                ("nodes", "Nodes kept"),
+                "nodes",
+                "Nodes kept",
                 "nodes",
                 answers.iter().map(|answer| answer.nodes.len() as f64).collect(),
             ),
-            chart(("cost", "Quadratic cost"), "cost", answers.iter().map(|answer| answer.cost).collect()),
+            chart("cost", "Quadratic cost", "cost", answers.iter().map(|answer| answer.cost).collect()),
             coefficient_paths(&fits, features),
         ];
         sections.push(Section { charts, ..Section::new("Path") });
@@ -57,14 +59,14 @@ pub(super) fn study(record: &QuadraticRecord) -> Study {
         last.nodes.len(),
         counted(*nodes, "node")
     );
-    let graph = effort::graph("The nodes' graph", *nodes, &details.edges, ("kept", &last.nodes));
+    let graph = effort::graph("The nodes' graph", *nodes, &details.edges, "kept", &last.nodes);
     sections.push(Section {
         text: vec![text],
         charts: graph.into_iter().chain([stems(&last.fit, *columns)]).collect(),
         tables: vec![largest(&last.fit, features)],
         ..Section::new(if fits.len() > 1 { "The last answer" } else { "The answer" })
     });
-    sections.push(effort::section(details, (&outcome.traffic, &outcome.seconds), None));
+    sections.push(effort::section(details, &outcome.traffic, &outcome.seconds, None));
     let study = Study::new("quadratic", "Group-sparse quadratic problem", sections);
     Study { version: record.version.clone(), arguments: settings.arguments.clone(), ..study }
 }

@@ -18,9 +18,10 @@ pub(super) fn study(record: &Record) -> Study {
         &format!("The agents' graph: {}", settings.graph),
         outcome.agents,
         &details.edges,
-        ("agent 0", &[0]),
+        "agent 0",
+        &[0],
     );
-    sections.push(effort::section(details, (&outcome.traffic, &outcome.seconds), graph));
+    sections.push(effort::section(details, &outcome.traffic, &outcome.seconds, graph));
     let kind = if details.series.is_empty() { "Sparse regression" } else { "Denoising" };
     let title = format!("{kind} of {}", record.data.response);
     Study {
@@ -61,7 +62,8 @@ fn path(record: &Record, fits: &[&Fit]) -> Section {
     if cv.is_none() && record.details.series.is_empty() {
         section.charts.push(over_lambda(
             fits,
-            ("sizes", "Size of the model"),
+            "sizes",
+            "Size of the model",
             Scale::linear("coefficients not zero"),
             vec![sizes],
         ));
@@ -81,17 +83,18 @@ fn path(record: &Record, fits: &[&Fit]) -> Section {
 
 fn residuals(fits: &[&Fit]) -> Chart {
     let series = along(fits, "all rows", Style::Line, fits.iter().map(|fit| fit.residual_norm));
-    over_lambda(fits, ("residuals", "Fit to the training data"), Scale::linear("residual norm"), vec![series])
+    over_lambda(fits, "residuals", "Fit to the training data", Scale::linear("residual norm"), vec![series])
 }
 
 fn curve(cv: &Curve, fits: &[&Fit]) -> Chart {
     let points = fits.iter().enumerate().filter_map(|(at, fit)| Some([fit.lambda?, cv.mean[at], cv.se[at]]));
     let series = Series::with_errors("mean ± standard error", points.step_by(fits.len().div_ceil(400)));
-    over_lambda(fits, ("cv", "Cross-validation"), Scale::linear("mean squared error"), vec![series])
+    over_lambda(fits, "cv", "Cross-validation", Scale::linear("mean squared error"), vec![series])
 }
 
 fn model(record: &Record, fit: &Fit) -> Section {
-    let (Outcome { columns, fits, cv, .. }, data) = (&record.outcome, &record.details.series);
+    let Outcome { columns, fits, cv, .. } = &record.outcome;
+    let data = &record.details.series;
     let which = match (cv, fits.len()) {
         (Some(_), _) => "The chosen model",
         (None, 1) => "The model",

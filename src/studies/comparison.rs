@@ -133,7 +133,8 @@ impl Comparison<'_> {
         let certainty = relative_gap(best.gap.unwrap_or(0.0), size);
         let error = |objective: f64| relative_gap((objective - best.objective).abs(), size);
         let row = |Run { label, outcome, .. }: &Run<'_>| {
-            let (fit, traffic) = (&outcome.fits[0], outcome.traffic);
+            let fit = &outcome.fits[0];
+            let traffic = outcome.traffic;
             cells![
                 *label,
                 fit.status.to_string(),
@@ -164,7 +165,8 @@ impl Comparison<'_> {
             let series = runs
                 .iter()
                 .map(|run| Series::new(run.label, Style::LineWithDots, run.checks.iter().map(point)));
-            let (x, y) = (Scale::logarithmic(label), Scale::logarithmic("objective error"));
+            let x = Scale::logarithmic(label);
+            let y = Scale::logarithmic("objective error");
             Chart::new(name, format!("Error against {label}"), x, y, series.collect())
         };
         let level = best.lambda.map_or_else(

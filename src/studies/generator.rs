@@ -124,7 +124,8 @@ impl Row<'_> {
     /// The entries from the column `first` on.
     fn fill(&self, first: usize, values: &mut [f64]) {
         let level = self.decay.len() - 1;
-        let (rho, left) = (self.decay[level], self.deviate(0));
+        let rho = self.decay[level];
+        let left = self.deviate(0);
         let right = rho * left + (1.0 - rho * rho).sqrt() * self.deviate(1 << level);
         self.bisect(0, level, [left, right], first, values);
     }
@@ -135,7 +136,8 @@ impl Row<'_> {
             values[start - first] = left;
             return;
         };
-        let (middle, rho) = (start + (1 << level), self.decay[level]);
+        let middle = start + (1 << level);
+        let rho = self.decay[level];
         let entry =
             (rho * (left + right) + (1.0 - rho.powi(4)).sqrt() * self.deviate(middle)) / (1.0 + rho * rho);
         if first < middle {
@@ -202,7 +204,8 @@ mod tests {
 
     #[test]
     fn the_response_is_the_truth_plus_noise() {
-        let (generator, rows) = (generator(20, 0.5), 20_000);
+        let generator = generator(20, 0.5);
+        let rows = 20_000;
         let x = generator.block(0..rows, 0..20).unwrap();
         let signal =
             |row: usize| generator.truth().iter().map(|&(j, value)| x[[row, j]] * value).sum::<f64>();

@@ -46,7 +46,8 @@ impl SensorDesign {
             "R would be a sum of {terms:.1e} terms, and the limit is {MOST_TERMS:e}; lower --nodes or \
              --group-size, or choose a sparser --graph"
         );
-        let (size, mut random) = (nodes * group_size, ChaCha8Rng::seed_from_u64(seed));
+        let size = nodes * group_size;
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
         random.set_stream(1);
         let mut gains = || -> [Complex64; SOURCES] {
             std::array::from_fn(|_| match Complex64::cis(TAU * random.random::<f64>()) {
@@ -76,7 +77,8 @@ impl SensorDesign {
         }
         let sum: CsMat<Complex64> = sum.to_csr();
         let lower: Vec<_> = sum.iter().map(|(&value, (i, j))| (i, j, value)).collect();
-        let (x, mut linear) = (|i: usize| (i + 1) as f64 / size as f64, vec![Complex64::ZERO; size]);
+        let x = |i: usize| (i + 1) as f64 / size as f64;
+        let mut linear = vec![Complex64::ZERO; size];
         for &(i, j, value) in &lower {
             linear[i] += value * x(j);
             if i != j {

@@ -180,7 +180,7 @@ impl ModelArgs {
         if labels.is_none() && self.group_size.is_none() {
             return weigh(Groups::from_labels(default.iter().copied()), weights, data);
         }
-        read_groups(labels, self.group_size, weights, (default.len(), "predictors"), data)
+        read_groups(labels, self.group_size, weights, default.len(), "predictors", data)
     }
 }
 
@@ -189,7 +189,8 @@ pub fn read_groups(
     labels: Option<&str>,
     size: Option<usize>,
     weights: Option<&str>,
-    (count, unit): (usize, &str),
+    count: usize,
+    unit: &str,
     data: &ReadOptions,
 ) -> Result<Groups> {
     let groups = match labels {
@@ -250,7 +251,8 @@ impl List<'_> {
     }
 
     fn counted<T>(&self, entries: Vec<T>) -> Result<Vec<T>> {
-        let (Self { flag, count, unit, .. }, found) = (self, entries.len());
+        let Self { flag, count, unit, .. } = self;
+        let found = entries.len();
         let file = self.file().map(|path| format!(" {}", path.display())).unwrap_or_default();
         require!(found == *count, "{flag}{file} has {found} values, but there are {count} {unit}");
         Ok(entries)

@@ -61,7 +61,8 @@ impl ProblemArgs {
 
     /// The user's division, with what the method demands of it, and folds that are agents.
     pub fn division(&self, method: Method, folds_are_agents: bool) -> Result<Division<'_>> {
-        let (mut division, mut because) = (self.division.division(), "--partition".to_owned());
+        let mut division = self.division.division();
+        let mut because = "--partition".to_owned();
         let demands = [
             (format!("--method {method}"), method.partition()),
             ("--folds agents".to_owned(), folds_are_agents.then_some(Partition::Rows)),
@@ -95,7 +96,8 @@ impl ProblemArgs {
         division: Division<'_>,
         has_lambda: bool,
     ) -> Result<Problem> {
-        let (mut solver, agents) = (self.solver.solver(), network.agents());
+        let mut solver = self.solver.solver();
+        let agents = network.agents();
         network.connect(&self.graph, solver.seed)?;
         let loaded = load(network, spec, division)?;
         let mut options = spec.options.clone();

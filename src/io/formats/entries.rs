@@ -49,7 +49,8 @@ impl Entries {
         let opened = File::open(path, readers.count() == 1);
         let file = readers.agree(opened)?;
         readers.require_same(path, path.metadata().map_or(0, |file| file.len()))?;
-        let (mut found, cores) = (Self::default(), readers.cores());
+        let mut found = Self::default();
+        let cores = readers.cores();
         let mut take =
             |row, column, value| found.own.extend((value != Complex64::ZERO).then_some((row, column, value)));
         let read = match file {

@@ -78,7 +78,8 @@ impl Sparse {
     ) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
         let [start, end] = [rows.start, rows.end]
             .map(|row| self.entries.partition_point(|entry| (entry.row as usize) < row));
-        let (first, places) = (rows.start, places(columns, self.header.width));
+        let first = rows.start;
+        let places = places(columns, self.header.width);
         self.entries[start..end].iter().filter_map(move |entry| {
             Some((entry.row as usize - first, places[self.column(entry)]? as usize, entry.value))
         })
@@ -90,8 +91,10 @@ impl Sparse {
         let mut starts = vec![0; columns.len() + 1];
         entries.clone().for_each(|(_, column, _)| starts[column + 1] += 1);
         (0..columns.len()).for_each(|column| starts[column + 1] += starts[column]);
-        let (mut next, stored) = (starts.clone(), starts[columns.len()]);
-        let (mut indices, mut values) = (vec![0; stored], vec![0.0; stored]);
+        let mut next = starts.clone();
+        let stored = starts[columns.len()];
+        let mut indices = vec![0; stored];
+        let mut values = vec![0.0; stored];
         for (row, column, value) in entries {
             (indices[next[column]], values[next[column]]) = (row, value);
             next[column] += 1;
@@ -158,8 +161,9 @@ impl Table for Sparse {
         for (row, at, value) in self.within(&rows, &columns) {
             let (column, kind) = selection.vectors[at];
             vectors[at][row] = kind.admit(value).map_err(|flaw| {
-                let (path, row, column) =
-                    (self.path.display(), rows.start + row + 1, self.header.describe(column));
+                let path = self.path.display();
+                let row = rows.start + row + 1;
+                let column = self.header.describe(column);
                 input_error!("{path}, row {row}, {column} (counted from 1): {value} {flaw}")
             })?;
         }
@@ -191,7 +195,8 @@ pub(crate) fn column_owners(
     agents: usize,
     owner: impl Fn(usize) -> usize,
 ) -> impl Fn(usize, usize) -> Range<usize> {
-    let (places, vectors) = (places(&selection.predictors, width), selection.vectors.clone());
+    let places = places(&selection.predictors, width);
+    let vectors = selection.vectors.clone();
     move |_, column| match places[column].map(|place| owner(place as usize)) {
         Some(owner) => owner..owner + 1,
         None if vectors.iter().any(|&(other, _)| other == column) => 0..agents,

@@ -35,7 +35,8 @@ pub(super) fn column_shard_roles(network: &mut Network, spec: &DataSpec, input: 
     };
     let origins = roles.vectors.iter().map(describe).collect::<Vec<_>>().join(" and ");
     let (leader_rows, leader_origins) = network.broadcast(Some((rows, origins.clone())));
-    let (own, leader) = (input.path.display(), shard_path(&spec.path, 0));
+    let own = input.path.display();
+    let leader = shard_path(&spec.path, 0);
     let alike = || {
         let leader = leader.display();
         require!(rows == leader_rows, "{own} has {rows} rows, but {leader} has {leader_rows}");

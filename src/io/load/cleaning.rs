@@ -142,7 +142,8 @@ fn own_factors(
 
 /// The whole table's factors, from each agent's number of predictors and its factors.
 fn join_factors(agents: Vec<(usize, Vec<Factor>)>, column_shards: bool) -> Vec<Factor> {
-    let (mut all, mut before) = (Vec::<Factor>::new(), 0);
+    let mut all = Vec::<Factor>::new();
+    let mut before = 0;
     for (predictors, factors) in agents {
         if column_shards || all.is_empty() {
             all.extend(factors.into_iter().map(|own| Factor { predictor: before + own.predictor, ..own }));

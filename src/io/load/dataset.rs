@@ -89,7 +89,8 @@ fn check_same_everywhere(network: &mut Network, spec: &DataSpec, vectors: &[(Rol
     for (role, own) in vectors {
         let mut leaders = own.clone();
         network.broadcast_values(0, &mut leaders);
-        let (flag, rank) = (role.flag(), network.rank());
+        let flag = role.flag();
+        let rank = network.rank();
         let same = own.iter().zip(&leaders).position(|(own, leaders)| own != leaders).map_or(Ok(()), |row| {
             Err(input_error!(
                 "{}: in row {}, agent {rank} has {} for {flag} and agent 0 has {}; \

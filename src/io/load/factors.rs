@@ -32,7 +32,8 @@ pub(super) struct Feature<'a> {
 
 /// The columns of X for so many predictors. The factors are ascending, and their indicators take their places.
 pub(super) fn features(factors: &[Factor], predictors: usize) -> Vec<Feature<'_>> {
-    let (mut features, mut factors) = (Vec::new(), factors.iter().peekable());
+    let mut features = Vec::new();
+    let mut factors = factors.iter().peekable();
     for predictor in 0..predictors {
         match factors.next_if(|factor| factor.predictor == predictor) {
             Some(factor) => {

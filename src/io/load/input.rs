@@ -28,7 +28,8 @@ impl Input {
         options: &ReadOptions,
         by_columns: bool,
     ) -> Result<Self> {
-        let (path, is_shard) = (shard_path(pattern, network.rank()), is_sharded(pattern));
+        let path = shard_path(pattern, network.rank());
+        let is_shard = is_sharded(pattern);
         if !is_shard {
             return Ok(Self {
                 table: open_table(&mut Readers::all(network), &path, options)?,
@@ -111,7 +112,8 @@ impl Input {
         let mut notes: Vec<String> = network.gather(own).into_iter().flatten().collect();
         notes.dedup();
         notes.truncate(MOST);
-        let (agents, next) = (network.agents(), shard_path(pattern, network.agents()));
+        let agents = network.agents();
+        let next = shard_path(pattern, network.agents());
         if network.rank() == 0 && next.exists() {
             notes.push(format!("{} is not read, because the number of agents is {agents}", next.display()));
         }

@@ -38,7 +38,8 @@ fn read(
     options.text.expect_names(&data.text.expected_names);
     options.indices.least_features = features;
     let table = open_table(&mut Readers::alone(1), path, &options)?;
-    let (header, shown) = (table.header(), path.display());
+    let header = table.header();
+    let shown = path.display();
     // pandas writes 0, 1, 2, … as names, and a matrix of small whole numbers may begin just so.
     let counts =
         |names: &Vec<String>| names.iter().zip(0_usize..).all(|(name, number)| *name == number.to_string());

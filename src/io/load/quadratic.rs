@@ -27,7 +27,8 @@ pub(crate) fn load_quadratic(
     );
     let (values, complex_linear, more_notes) = readers.ask_leader(|| {
         let vector = Entries::read(&mut Readers::alone(1), linear)?;
-        let ((rows, columns), path) = (vector.shape, linear.display());
+        let (rows, columns) = vector.shape;
+        let path = linear.display();
         require!(
             rows == 1 || columns == 1,
             "--linear {path} must be a vector, but it has {rows} rows of {columns} columns"

@@ -18,7 +18,8 @@ pub(crate) fn rows_to_columns(
     rows: &Blocks,
     columns: &Blocks,
 ) -> Result<Array2<f64>> {
-    let (width, own_width) = (columns.total(), columns.of(network.rank()).len());
+    let width = columns.total();
+    let own_width = columns.of(network.rank()).len();
     let mut new = network.agree(zeroed(rows.total(), own_width))?;
     let block = if block.is_standard_layout() { block } else { block.as_standard_layout().into_owned() };
     let (mut old, _) = block.into_raw_vec_and_offset();

@@ -100,7 +100,8 @@ impl Roles {
         }
         let mut vectors = Vec::new();
         for (role, wanted) in &spec.vectors {
-            let (flag, file) = (role.flag(), Path::new(wanted));
+            let flag = role.flag();
+            let file = Path::new(wanted);
             let origin = match find(wanted).or_else(|| header.numbered(wanted)) {
                 Some(column) => {
                     if let Some(other) = taken[column].replace(flag) {

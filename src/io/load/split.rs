@@ -42,7 +42,8 @@ pub(crate) fn write_shards(
 ) -> Result<Shards> {
     require!(count <= MAX_SHARDS, "at most {MAX_SHARDS} shards can be written, not {count}");
     let mut table = open_table(&mut Readers::all(network), &spec.path, &spec.options)?;
-    let (header, rows) = (table.header().clone(), table.rows());
+    let header = table.header().clone();
+    let rows = table.rows();
     let pattern = if is_sharded(out) {
         out.into()
     } else {
@@ -80,7 +81,8 @@ pub(crate) fn write_shards(
     }
 
     let own = (network.rank()..count).step_by(network.agents()).map(|shard| {
-        let (path, (rows, columns)) = (shard_path(&pattern, shard), contents(shard));
+        let path = shard_path(&pattern, shard);
+        let (rows, columns) = contents(shard);
         require!(!columns.is_empty(), "{} would have no columns; write fewer shards", path.display());
         check_not_input(&path, [&spec.path])?;
         if !format.is_sparse() {

@@ -34,7 +34,8 @@ struct Vector<'a> {
 
 impl<'a> Vector<'a> {
     fn of(table: &'a dyn Table, flag: &str, path: &Path) -> Result<Self> {
-        let (rows, columns) = (table.rows(), table.header().data_columns());
+        let rows = table.rows();
+        let columns = table.header().data_columns();
         require!(
             columns.len() == 1 || rows == 1,
             "{flag} {}: expected one value a line, but found {rows} rows of {} columns{}",
@@ -112,7 +113,9 @@ impl RowVector<'_> {
             (false, _) => (rows.total(), own, "the data have"),
         };
         let values = Vector::of(input.table.as_ref(), self.flag, &input.path).and_then(|vector| {
-            let (flag, path, len) = (self.flag, input.path.display(), vector.len());
+            let flag = self.flag;
+            let path = input.path.display();
+            let len = vector.len();
             let header = input.table.header();
             let name = header.names.as_ref().map(|_| excerpt(header.name(vector.columns[0]).as_bytes()));
             let below = name.map(|name| format!(" below the name {name}")).unwrap_or_default();

@@ -34,7 +34,8 @@ impl Store for CheckpointFolder<'_> {
 
     fn write(&self, name: &str, snapshot: &Snapshot) -> Result<()> {
         // The name is fixed, so that what a killed save leaves is reused by the next.
-        let (path, partial) = (self.0.join(name), self.0.join(format!(".{name}.part")));
+        let path = self.0.join(name);
+        let partial = self.0.join(format!(".{name}.part"));
         let write = || -> io::Result<()> {
             fs::create_dir_all(self.0)?;
             let mut file = File::create(&partial)?;

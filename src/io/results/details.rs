@@ -40,8 +40,9 @@ pub(crate) struct Sampler {
     last: Option<Sample>,
     seen: usize,
     halvings: u32,
-    /// The fits that have ended, and their iterations.
-    ended: (usize, u64),
+    fits_ended: usize,
+    /// The iterations of those fits.
+    iterations_ended: u64,
 }
 
 impl Sampler {
@@ -49,11 +50,12 @@ impl Sampler {
         if check.fold.is_some() {
             return;
         }
-        let iterations = self.ended.1 + check.iteration;
+        let iterations = self.iterations_ended + check.iteration;
         // A resumed job's first check follows fits that it has not seen.
-        if check.fits_done > self.ended.0 {
+        if check.fits_done > self.fits_ended {
             let has_ended = self.seen > 0 || check.fits_done == 1;
-            self.ended = (check.fits_done, if has_ended { iterations } else { 0 });
+            self.fits_ended = check.fits_done;
+            self.iterations_ended = if has_ended { iterations } else { 0 };
         }
         let sample = Sample {
             rounds: check.neighbor_rounds + check.collective_rounds,
@@ -66,7 +68,8 @@ impl Sampler {
             disagreement: check.disagreement.min(f64::MAX),
         };
         let is_kept = self.seen.is_multiple_of(1 << self.halvings);
-        (self.last, self.seen) = ((!is_kept).then_some(sample), self.seen + 1);
+        self.last = (!is_kept).then_some(sample);
+        self.seen += 1;
         self.samples.extend(is_kept.then_some(sample));
         if self.samples.len() > MOST_SAMPLES {
             self.samples = self.samples.iter().copied().step_by(2).collect();

@@ -81,7 +81,9 @@ impl QuadraticRecord {
 
     /// A column for each λ, followed by one for its imaginary parts if it has any.
     fn write_table(&self, writer: &mut dyn Write) -> io::Result<()> {
-        let (fits, mut titles, mut columns) = (&self.outcome.fits, Vec::new(), Vec::new());
+        let fits = &self.outcome.fits;
+        let mut titles = Vec::new();
+        let mut columns = Vec::new();
         for selection in fits {
             let fit = &selection.fit;
             let title = if fits.len() == 1 { "coefficient".into() } else { lambda_title(fit) };

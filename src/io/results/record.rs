@@ -48,7 +48,8 @@ impl Record {
         settings: Settings,
         details: Details,
     ) -> Self {
-        let (command, version) = (command.into(), env!("CARGO_PKG_VERSION").into());
+        let command = command.into();
+        let version = env!("CARGO_PKG_VERSION").into();
         Self {
             format: FORMAT,
             command,

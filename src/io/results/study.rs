@@ -114,7 +114,8 @@ pub(crate) enum Style {
 
 impl Study {
     pub fn new(command: &str, title: impl Into<String>, sections: Vec<Section>) -> Self {
-        let (command, version) = (command.into(), env!("CARGO_PKG_VERSION").into());
+        let command = command.into();
+        let version = env!("CARGO_PKG_VERSION").into();
         Self { format: FORMAT, command, version, arguments: arguments(), title: title.into(), sections }
     }
 

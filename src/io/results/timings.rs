@@ -96,8 +96,8 @@ pub(crate) fn read_timings(study: &Path) -> Result<Vec<Timing>> {
     files.sort();
     let mut runs = Vec::new();
     for file in files {
-        let (name, bytes) =
-            (file.display().to_string(), std::fs::read(&file).map_err(|error| unreadable(&file, error))?);
+        let name = file.display().to_string();
+        let bytes = std::fs::read(&file).map_err(|error| unreadable(&file, error))?;
         check_format(&name, &bytes, FORMAT)?;
         let job: Job = serde_json::from_slice(&bytes).map_err(|error| damaged(&name, error))?;
         if job.runs.iter().any(|run| run.ranks == 0) {

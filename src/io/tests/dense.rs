@@ -69,8 +69,8 @@ fn random_text(random: &mut ChaCha8Rng, x: &Array2<f64>) -> Vec<u8> {
 }
 
 fn npy(x: &Array2<f64>, fortran_order: bool, big_endian: bool) -> Vec<u8> {
-    let (order, byte_order) =
-        (if fortran_order { "True" } else { "False" }, if big_endian { '>' } else { '<' });
+    let order = if fortran_order { "True" } else { "False" };
+    let byte_order = if big_endian { '>' } else { '<' };
     let dictionary =
         format!("{{'shape': {:?}, 'fortran_order': {order}, 'descr': '{byte_order}f8'}}\n", x.dim());
     let stored = if fortran_order { x.t() } else { x.view() };
@@ -139,8 +139,8 @@ fn damaged_files_give_the_same_answer_or_error_in_any_split() {
             (random_text(random, &x), true)
         };
         for _ in 0..random.random_range(1..6) {
-            let (at, byte) =
-                (random.random_range(0..bytes.len()), *b"\"\n\r,;\t #9.e-(\xff".choose(random).unwrap());
+            let at = random.random_range(0..bytes.len());
+            let byte = *b"\"\n\r,;\t #9.e-(\xff".choose(random).unwrap();
             match random.random_range(0..3) {
                 0 => bytes[at] = byte,
                 1 => bytes.insert(at, byte),

@@ -44,8 +44,9 @@ fn random_matrix(random: &mut ChaCha8Rng) -> Array2<f64> {
 
 /// One line names every index, so that the base and the width can be found.
 fn libsvm_lines(random: &mut ChaCha8Rng, x: &Array2<f64>) -> Vec<String> {
-    let (base, full, features) =
-        (random.random_range(0..2), random.random_range(0..x.nrows()), x.ncols() - 1);
+    let base = random.random_range(0..2);
+    let full = random.random_range(0..x.nrows());
+    let features = x.ncols() - 1;
     let line = |i: usize| {
         let stored = (0..features).filter(|&j| i == full || x[[i, j]] != 0.0);
         stored.fold(format!("{:+?}", x[[i, features]]), |line, j| {
@@ -118,8 +119,8 @@ fn damaged_sparse_files_give_the_same_answer_or_error_in_any_division() {
         let x = random_matrix(random);
         let (mut bytes, format) = random_text(random, &x);
         for _ in 0..random.random_range(1..4) {
-            let (at, byte) =
-                (random.random_range(0..bytes.len()), *b"\n\r:, #%09.e-\xff".choose(random).unwrap());
+            let at = random.random_range(0..bytes.len());
+            let byte = *b"\n\r:, #%09.e-\xff".choose(random).unwrap();
             match random.random_range(0..3) {
                 0 => bytes[at] = byte,
                 1 => bytes.insert(at, byte),

@@ -59,7 +59,8 @@ impl<'a> Lines<'a> {
     /// Moves to the next line, if there is one. Lines end in LF, CRLF or CR.
     pub fn advance(&mut self) -> Result<bool> {
         self.line.clear();
-        let (start, mut after_return) = (self.offset, false);
+        let start = self.offset;
+        let mut after_return = false;
         loop {
             let buffer = self.reader.fill_buf().map_err(|error| self.text.unreadable(&error))?;
             let (taken, ended) = match memchr::memchr2(b'\n', b'\r', buffer) {

@@ -55,7 +55,7 @@ fn path_and_validation(lab: &mut Lab<'_>, problem: &RowProblem) -> Result<Sectio
     let run = |solver: &_, network: &mut _| problem.path(network, solver, &lambdas, 1);
     let path = lab.each("The path by DGLasso", &dglasso, |_| problem.agents(), run)?.swap_remove(0);
     // The rows are in random order, so these are random folds that cut across the agents.
-    let validation = Validation::new(lab, problem, (&dglasso[0], &lambdas), FOLDS, |row| row % FOLDS)?;
+    let validation = Validation::new(lab, problem, &dglasso[0], &lambdas, FOLDS, |row| row % FOLDS)?;
 
     let distances =
         path.iter().zip(&minima).map(|(stop, minimum)| squared_distance(&stop.own, &minimum.beta));
@@ -98,7 +98,8 @@ fn convergence(lab: &mut Lab<'_>, problem: &RowProblem) -> Result<Section> {
         Entrant { name: "subgradient", method: Method::Subgradient, settings: SUBGRADIENT.into() },
     ];
     let race = Race::new(lab, problem, LAMBDA, entrants)?;
-    let (trace, central) = (race.trace(Method::Dlasso), problem.minimum(lab, LAMBDA)?.beta);
+    let trace = race.trace(Method::Dlasso);
+    let central = problem.minimum(lab, LAMBDA)?.beta;
     let [second, seventh] = [1, 6].map(|agent| trace.estimates[agent].last().unwrap_or(&trace.end));
     // An agent's own estimate reaches zero only in the limit.
     let dropped: Vec<&str> =
@@ -134,8 +135,8 @@ fn convergence(lab: &mut Lab<'_>, problem: &RowProblem) -> Result<Section> {
     );
     let mut charts = Vec::from([2, 7].map(|agent: usize| {
         let lines = trace.lines(agent - 1..agent, &FACTORS, 100, strength);
-        let (title, y) =
-            (format!("Figure 1, bottom: agent {agent}'s factors"), Scale::linear("norm of the factor"));
+        let title = format!("Figure 1, bottom: agent {agent}'s factors");
+        let y = Scale::linear("norm of the factor");
         Chart::new(&format!("agent-{agent}"), title, Scale::linear("round"), y, lines)
     }));
     charts.extend(race.charts("Figure 2"));

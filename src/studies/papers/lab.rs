@@ -66,7 +66,9 @@ impl<'a> Lab<'a> {
         agents: impl Fn(&Job) -> usize + Sync,
         run: impl Fn(&Job, &mut Network) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let (rank, ranks, cores) = (self.network.rank(), self.ranks(), self.network.cores());
+        let rank = self.network.rank();
+        let ranks = self.ranks();
+        let cores = self.network.cores();
         let (joint, dealt): (Vec<usize>, Vec<usize>) =
             (0..jobs.len()).partition(|&k| ranks > 1 && agents(&jobs[k]) == ranks);
         self.runs_on_ranks += joint.len();
@@ -97,7 +99,9 @@ impl<'a> Lab<'a> {
 
     /// How the experiment ran, for its page.
     pub fn account(&self) -> String {
-        let (ranks, joint, dealt) = (self.ranks(), self.runs_on_ranks, self.runs_on_threads);
+        let ranks = self.ranks();
+        let joint = self.runs_on_ranks;
+        let dealt = self.runs_on_threads;
         let place = match (joint, dealt) {
             _ if ranks == 1 => format!("All {dealt} runs had their agents on the threads of one process"),
             (0, _) => {

@@ -73,7 +73,8 @@ impl Sensors {
         let (nodes, group_size) = (NODES, GROUP_SIZE);
         let design =
             SensorDesign { nodes, group_size, graph: None, complex: false, indefinite_shares: false, seed };
-        let (problem, mut r) = (design.generate()?, Array2::zeros([nodes * group_size; 2]));
+        let problem = design.generate()?;
+        let mut r = Array2::zeros([nodes * group_size; 2]);
         problem.lower.iter().for_each(|&(i, j, value)| (r[[i, j]], r[[j, i]]) = (value.re, value.re));
         Ok(Self {
             r,
@@ -137,7 +138,8 @@ fn convergence(sensors: &Sensors, runs: &[(&Minimum, &Descent)]) -> Section {
     let name = |minimum: &Minimum| format!("α = {}", minimum.level);
     let errors = runs.iter().map(|(minimum, descent)| by_iteration(name(minimum), &descent.errors));
     let costs = runs.iter().flat_map(|(minimum, descent)| {
-        let (early, least) = (&descent.objectives[..descent.objectives.len().min(60)], &minimum.beta);
+        let early = &descent.objectives[..descent.objectives.len().min(60)];
+        let least = &minimum.beta;
         let level =
             [1, early.len()].map(|iteration| [iteration as f64, -sensors.objective(minimum.level, least)]);
         let gains: Vec<f64> = early.iter().map(|cost| -cost).collect();
@@ -196,7 +198,8 @@ fn against_alpha(
     };
     let always =
         |holds: &dyn Fn(&Descent, &Descent) -> bool| runs.windows(2).all(|pair| holds(pair[0].1, pair[1].1));
-    let ((_, first), (top, last)) = (runs[0], runs[runs.len() - 1]);
+    let (_, first) = runs[0];
+    let (top, last) = runs[runs.len() - 1];
     let findings = vec![
         finding(
             "iterations-grow",
@@ -259,7 +262,8 @@ fn unreliable(alpha: f64, descents: &[Descent]) -> Section {
 
 /// Collective.
 pub(super) fn run(lab: &mut Lab<'_>) -> Result<Vec<Section>> {
-    let (sensors, agents) = (Sensors::new(lab.request.seed)?, lab.ranks());
+    let sensors = Sensors::new(lab.request.seed)?;
+    let agents = lab.ranks();
     let alphas = sensors.alphas(lab.size(1, 3));
     let minima = lab.alone(|network| sensors.minima(network, alphas))?;
     let descend = |minimum: &Minimum, network: &mut Network| sensors.descend(network, minimum, "");

@@ -30,10 +30,9 @@ pub(super) fn minima(
     let solver = Solver { tol: TOL, ..Solver::default() };
     let outcome = solve(Regression::new(data).model(model.clone()).solver(solver))?;
     let certified = |fit: &Fit| {
-        let (level, is_near) = (
-            fit.lambda.or(fit.sigma).unwrap_or_default(),
-            fit.status == Status::Limit && fit.gap.is_some_and(|gap| gap <= LARGEST_GAP * fit.objective),
-        );
+        let level = fit.lambda.or(fit.sigma).unwrap_or_default();
+        let is_near =
+            fit.status == Status::Limit && fit.gap.is_some_and(|gap| gap <= LARGEST_GAP * fit.objective);
         let beta = dense(fit, outcome.columns);
         (fit.status == Status::Optimal || is_near)
             .then_some(Minimum { level, intercept: fit.intercept, beta, objective: fit.objective })

@@ -92,7 +92,8 @@ impl RowProblem {
         &self,
         network: &mut Network,
         data: &Dataset,
-        (solver, lambdas): (&Solver, &[f64]),
+        solver: &Solver,
+        lambdas: &[f64],
         probe: Probe<'_>,
     ) -> Result<Outcome> {
         network.connect(if network.agents() > 1 { &self.graph } else { &Topology::Ring }, self.seed)?;
@@ -109,8 +110,9 @@ impl RowProblem {
         lambdas: &[f64],
         agent: usize,
     ) -> Result<Vec<Stop>> {
-        let (data, mut own) = (self.block(network), vec![Vec::new(); lambdas.len()]);
-        let outcome = self.solve(network, &data, (solver, lambdas), &mut |_, seen: &IterateView<'_>| {
+        let data = self.block(network);
+        let mut own = vec![Vec::new(); lambdas.len()];
+        let outcome = self.solve(network, &data, solver, lambdas, &mut |_, seen: &IterateView<'_>| {
             seen.estimate.clone_into(&mut own[lambdas.partition_point(|&lambda| lambda > seen.level)]);
             false
         })?;
@@ -129,10 +131,14 @@ impl RowProblem {
 
     /// Only agent 0 gets the estimates. Collective.
     pub fn trace(&self, network: &mut Network, solver: &Solver, lambda: f64) -> Result<Trace> {
-        let (data, sent_before) = (self.block(network), network.traffic().neighbor_bytes);
-        let (mut rounds, mut bytes, mut own, mut next) = (Vec::new(), Vec::new(), Vec::new(), 1);
+        let data = self.block(network);
+        let sent_before = network.traffic().neighbor_bytes;
+        let mut rounds = Vec::new();
+        let mut bytes = Vec::new();
+        let mut own = Vec::new();
+        let mut next = 1;
         let outcome =
-            self.solve(network, &data, (solver, &[lambda]), &mut |network, seen: &IterateView<'_>| {
+            self.solve(network, &data, solver, &[lambda], &mut |network, seen: &IterateView<'_>| {
                 if seen.round == next || Some(seen.round) == solver.max_iter {
                     next += if next < DENSE_ROUNDS { 1 } else { next / 30 };
                     rounds.push(seen.round);

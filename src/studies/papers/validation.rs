@@ -25,13 +25,14 @@ pub(super) struct Validation {
 fn test_fold(
     problem: &RowProblem,
     network: &mut Network,
-    path: (&Solver, &[f64]),
+    solver: &Solver,
+    lambdas: &[f64],
     is_held_out: impl Fn(usize) -> bool,
 ) -> Result<Vec<f64>> {
     let rows = problem.own_rows(network);
     let data =
         problem.block(network).with_weights(rows.clone().map(|i| f64::from(!is_held_out(i))).collect());
-    let outcome = problem.solve(network, &data, path, &mut |_, _| false)?;
+    let outcome = problem.solve(network, &data, solver, lambdas, &mut |_, _| false)?;
     let squares = outcome.fits.iter().map(|fit| {
         let beta = dense(fit, outcome.columns);
         let square = |i: usize| (problem.y[i] - problem.x.row(i).dot(&aview1(&beta))).powi(2);
@@ -49,7 +50,8 @@ impl Validation {
     pub fn new(
         lab: &mut Lab<'_>,
         problem: &RowProblem,
-        (solver, lambdas): (&Solver, &[f64]),
+        solver: &Solver,
+        lambdas: &[f64],
         folds: usize,
         fold_of: impl Fn(usize) -> usize + Sync,
     ) -> Result<Self> {
@@ -57,7 +59,7 @@ impl Validation {
             "Cross-validating",
             &Vec::from_iter(0..folds),
             |_| problem.agents(),
-            |&fold, network| test_fold(problem, network, (solver, lambdas), |row| fold_of(row) == fold),
+            |&fold, network| test_fold(problem, network, solver, lambdas, |row| fold_of(row) == fold),
         )?;
         let moments = |k: usize| {
             let center = mean(errors.iter().map(|fold| fold[k]));
@@ -78,7 +80,8 @@ impl Validation {
 
     pub fn chart(&self, title: &str, papers: f64) -> Chart {
         let points = (0..self.lambdas.len()).map(|k| [self.lambdas[k], self.mean[k], self.se[k]]);
-        let (x, y) = (Scale::logarithmic("λ"), Scale::linear("prediction error"));
+        let x = Scale::logarithmic("λ");
+        let y = Scale::linear("prediction error");
         let series = vec![Series::with_errors("mean and standard error", points)];
         Chart { marks: self.marks(papers), ..Chart::new("cross-validation", title, x, y, series) }
     }

@@ -21,7 +21,8 @@ pub(super) struct Demand {
 }
 
 pub(super) fn measured_talk(run: &Timing) -> Talk {
-    let (traffic, ranks) = (run.traffic, run.ranks as f64);
+    let traffic = run.traffic;
+    let ranks = run.ranks as f64;
     [
         traffic.neighbor_rounds as f64,
         traffic.neighbor_bytes as f64 / ranks,
@@ -32,9 +33,11 @@ pub(super) fn measured_talk(run: &Timing) -> Talk {
 
 /// Each entry is right up to a factor, which one measured run fixes.
 pub(super) fn demand(workload: &Workload, ranks: usize, iterations: f64, degree: f64) -> Demand {
-    let ((n, p), fits) = (workload.shape(ranks), workload.lambdas as f64);
+    let (n, p) = workload.shape(ranks);
+    let fits = workload.lambdas as f64;
     let (n, p, ranks) = (n as f64, p as f64, ranks as f64);
-    let (block, set) = (n * p / ranks, WORKING_SET.min(p));
+    let block = n * p / ranks;
+    let set = WORKING_SET.min(p);
     let (talk, gathered_bytes, flops) = match (workload.method, workload.partition()) {
         // One sum of the moments, and then the leader's path on them.
         (Method::Gram, _) => ([0.0, 0.0, 1.0, 4.0 * p * p], 0.0, block * p + 4.0 * iterations * p * p),

@@ -74,7 +74,8 @@ pub(super) struct Solved {
 impl Block {
     /// This agent's block. The whole is the same on any number of them.
     pub fn generate(workload: &Workload, network: &Network) -> Result<Self> {
-        let ((rows, columns), agents) = (workload.shape(network.agents()), network.agents());
+        let (rows, columns) = workload.shape(network.agents());
+        let agents = network.agents();
         let own = |length: usize| crate::matrix::even_part(length, agents, network.rank());
         rows.checked_mul(columns)
             .and_then(|entries| entries.checked_mul(agents))
@@ -116,8 +117,8 @@ impl Block {
             Self::Quadratic(form, groups) => {
                 let outcome =
                     Quadratic::new(form).groups(groups.clone()).solver(solver).path(network, &lambdas)?;
-                let (status, fits) =
-                    (outcome.status(), outcome.fits.into_iter().map(|answer| answer.fit).collect());
+                let status = outcome.status();
+                let fits = outcome.fits.into_iter().map(|answer| answer.fit).collect();
                 Solved { status, fits, traffic: outcome.traffic, seconds: outcome.seconds.solve }
             }
         })

@@ -72,7 +72,8 @@ impl Trend {
     fn at(&self, ranks: usize) -> f64 {
         let x = (ranks as f64).ln();
         let before = self.points.partition_point(|point| point[0] <= x).saturating_sub(1);
-        let ([x0, y0], next) = (self.points[before], self.points.get(before + 1));
+        let [x0, y0] = self.points[before];
+        let next = self.points.get(before + 1);
         (y0 + next.map_or(self.exponent, |[x1, y1]| (y1 - y0) / (x1 - x0)) * (x - x0).max(0.0)).exp()
     }
 }
@@ -84,10 +85,12 @@ impl<'a> Projection<'a> {
         let mut several: Vec<&Timing> = curve.valid().filter(|run| run.ranks > 1).collect();
         // Two ranks have the same graph under every name, so they say little about more.
         several.drain(..usize::from(several.len() > 2 && several[0].ranks == 2));
-        let (&anchor, timed) = (several.first()?, curve.valid().find(|run| !run.oversubscribed)?);
+        let &anchor = several.first()?;
+        let timed = curve.valid().find(|run| !run.oversubscribed)?;
         let of_run =
             |run: &Timing| demand(curve.workload, run.ranks, run.iterations.max(1) as f64, run.mean_degree);
-        let (measured, formula) = (measured_talk(anchor), of_run(anchor).talk);
+        let measured = measured_talk(anchor);
+        let formula = of_run(anchor).talk;
         Some(Self {
             curve,
             link,
@@ -147,7 +150,8 @@ impl<'a> Projection<'a> {
 
     /// Where it stops scaling, and why.
     pub fn limits(&self) -> Vec<Cell> {
-        let (ranks, is_strong) = (self.ranks(), self.curve.workload.growth == Growth::Strong);
+        let ranks = self.ranks();
+        let is_strong = self.curve.workload.growth == Growth::Strong;
         let about = |ranks: usize| rounded(ranks as f64, 2).parse::<u64>().ok();
         let halved =
             ranks.iter().copied().find(|&ranks| self.curve.gain(ranks, self.seconds(ranks))[1] < 0.5);
@@ -158,7 +162,7 @@ impl<'a> Projection<'a> {
             self.curve.label.as_str(),
             self.knows_growth.then(|| (100.0 * self.iterations.exponent).round() / 100.0),
             halved.and_then(about),
-            fastest.filter(|_| is_strong).and_then(about),
+            if is_strong { fastest.and_then(about) } else { None },
             largest,
             self.seconds(largest),
             causes.max_by(|a, b| a.0.total_cmp(&b.0)).map(|cause| cause.1),
@@ -183,7 +187,8 @@ impl<'a> Projection<'a> {
             let totals = |[rounds, bytes, collectives, summed]: Talk| {
                 [rounds + collectives, bytes + summed].map(|total| total.round() as u64)
             };
-            let (measured, model) = (totals(measured_talk(run)), totals(self.demand(run.ranks).talk));
+            let measured = totals(measured_talk(run));
+            let model = totals(self.demand(run.ranks).talk);
             cells![
                 self.curve.label.as_str(),
                 run.ranks,

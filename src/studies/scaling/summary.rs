@@ -27,8 +27,8 @@ const PARTS: [&str; 4] = ["compute", "neighbour", "allreduce", "waiting"];
 
 /// The study of all these runs, and whether every one of them was validated.
 pub(crate) fn summarize(timings: &[Timing], assumed: Assumed) -> (Study, bool) {
-    let (curves, link) =
-        (Curve::all(timings), |curve: &Curve<'_>| assumed.link(timings, curve.workload.on_threads));
+    let curves = Curve::all(timings);
+    let link = |curve: &Curve<'_>| assumed.link(timings, curve.workload.on_threads);
     let mut sections = Vec::new();
     for curves in curves.chunk_by(|a, b| a.workload.growth == b.workload.growth) {
         let (name, title) = match curves[0].workload.growth {
@@ -65,7 +65,8 @@ fn parts(run: &Timing) -> [[f64; 3]; 4] {
 }
 
 fn row(curve: &Curve<'_>, run: &Timing) -> Vec<Cell> {
-    let (seconds, traffic) = (curve.is_valid(run).then_some(run.seconds), run.traffic);
+    let seconds = curve.is_valid(run).then_some(run.seconds);
+    let traffic = run.traffic;
     let [speedup, efficiency] = curve.gain(run.ranks, seconds.unwrap_or(f64::NAN));
     cells![
         curve.label.as_str(),
@@ -92,8 +93,8 @@ fn row(curve: &Curve<'_>, run: &Timing) -> Vec<Cell> {
 fn lines(curve: &Curve<'_>, name: &str, value: impl Fn(&Timing) -> f64) -> [Series; 2] {
     let point = |run: &Timing| [run.ranks as f64, value(run)];
     let (crowded, fair): (Vec<&Timing>, Vec<&Timing>) = curve.valid().partition(|run| run.oversubscribed);
-    let dashes =
-        fair.last().filter(|_| !crowded.is_empty()).into_iter().chain(&crowded).map(|run| point(run));
+    let junction = if crowded.is_empty() { None } else { fair.last() };
+    let dashes = junction.into_iter().chain(&crowded).map(|run| point(run));
     [
         Series::new(name, Style::LineWithDots, fair.iter().map(|run| point(run))),
         Series::new(name, Style::Dashed, dashes),
@@ -168,8 +169,8 @@ fn projected(
     }
     let mut text = vec!["This is a cost model, not a measurement. Ranks on one machine measure its memory and not a network, so give your cluster's figures as --latency and --bandwidth.".into()];
     text.extend(projections.iter().map(|Projection { link, .. }| {
-        let (latency, bandwidth) =
-            (rounded(1e6 * link.latency_seconds, 2), rounded(1e-9 * link.bytes_per_second, 2));
+        let latency = rounded(1e6 * link.latency_seconds, 2);
+        let bandwidth = rounded(1e-9 * link.bytes_per_second, 2);
         format!("It takes a latency of {latency} µs and a bandwidth of {bandwidth} GB/s.")
     }));
     text.dedup();
@@ -180,7 +181,8 @@ fn projected(
         let point = |ranks: usize| [ranks as f64, projection.seconds(ranks)];
         Series::new(&projection.curve.label, Style::Line, projection.ranks().into_iter().map(point))
     });
-    let (x, y) = (Scale::logarithmic("ranks"), Scale::logarithmic("projected seconds"));
+    let x = Scale::logarithmic("ranks");
+    let y = Scale::logarithmic("projected seconds");
     let (limits, checks) =
         (projections.iter().map(Projection::limits), projections.iter().flat_map(Projection::checks));
     Section {

@@ -141,7 +141,8 @@ impl<'a> RowParser<'a> {
     /// A row may end in more empty cells than the header, as spreadsheets pad them, but in nothing else.
     #[cold]
     fn check_width(&self, line: &Line) -> Result<()> {
-        let (head, width) = (self.head, self.destinations.len());
+        let head = self.head;
+        let width = self.destinations.len();
         let cells = || Cells::new(line.bytes, head.delimiter);
         let count = cells().count();
         if count >= width && cells().skip(width).all(|cell| cell.is_empty()) {
@@ -168,7 +169,8 @@ impl<'a> RowParser<'a> {
 
     #[cold]
     pub(super) fn bad_cell(&self, line: &Line, column: usize, cell: &[u8], kind: Kind) -> Error {
-        let (head, shown) = (self.head, excerpt(cell));
+        let head = self.head;
+        let shown = excerpt(cell);
         let notation = head.notation;
         let ignore = match kind {
             Kind::Predictor => {

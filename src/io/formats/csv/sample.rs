@@ -107,7 +107,8 @@ impl Sample {
             };
             let cells = Cells::new(&bytes, delimiter).take(MAX_COLUMNS + 1);
             let classes: Vec<Class> = cells.map(|cell| Class::of(&cell)).collect();
-            let (path, line) = (text.path().display(), start.line + 1);
+            let path = text.path().display();
+            let line = start.line + 1;
             require!(classes.len() <= MAX_COLUMNS, "{path}, line {line}: more than {MAX_COLUMNS} columns");
             rows.push(Row { start, end: records.position(), bytes, classes, delimiter });
         }

@@ -72,7 +72,8 @@ fn spans(readers: &Readers, text: &Text, head: &Head) -> Vec<Range<u64>> {
 
 /// The pieces, or `None` if some scan started at a wrong guess.
 fn chain(scans: &[Scan], text: &Text, head: &Head) -> Result<Option<Vec<Piece>>> {
-    let (mut start, mut row) = (head.data, 0);
+    let mut start = head.data;
+    let mut row = 0;
     let mut pieces = Vec::with_capacity(scans.len());
     for scan in scans {
         if scan.start != start.offset {
@@ -101,7 +102,9 @@ impl Scan {
     }
 
     fn of(text: &Text, head: &Head, start: u64, limit: u64) -> Self {
-        let (mut end, mut rows, mut empty_rows) = (Position { offset: start, line: 0 }, 0, 0);
+        let mut end = Position { offset: start, line: 0 };
+        let mut rows = 0;
+        let mut empty_rows = 0;
         let counted = Records::new(text, head.delimiter, end).and_then(|mut records| {
             while end.offset < limit
                 && let Some(record) = records.next()?

@@ -33,7 +33,8 @@ impl Csv {
         let mut head = readers.ask_leader(|| Head::read(&text, options))?;
         let pieces = survey(readers, &text, &head)?;
         if let empty @ 1.. = pieces.iter().map(|piece| piece.empty_rows).sum() {
-            let (path, rows) = (text.path().display(), counted(empty, "row"));
+            let path = text.path().display();
+            let rows = counted(empty, "row");
             head.header.notes.push(format!(
                 "{path}: left out {rows} with only empty cells; write NA to keep a gap in its place"
             ));
@@ -58,7 +59,8 @@ impl Csv {
         rows: &Range<usize>,
         mut visit: impl FnMut(&Line) -> Result<()>,
     ) -> Result<()> {
-        let (text, delimiter) = (&self.text, self.head.delimiter);
+        let text = &self.text;
+        let delimiter = self.head.delimiter;
         let mut records =
             Records::new(text, delimiter, piece.start).map_err(|fault| fault.at(text, piece.start.line))?;
         let mut row = piece.rows.start;
@@ -93,7 +95,8 @@ impl Table for Csv {
 
     fn read(&self, rows: Range<usize>, selection: &Selection, cores: usize) -> Result<Block> {
         let (width, extra) = (selection.predictors.len(), selection.vectors.len());
-        let (mut x, mut vectors) = (zeroed(rows.len(), width)?, zeroed(rows.len(), extra)?);
+        let mut x = zeroed(rows.len(), width)?;
+        let mut vectors = zeroed(rows.len(), extra)?;
         let (mut x_left, mut vectors_left) = (&mut x[..], &mut vectors[..]);
         let tasks = self.pieces_of(&rows).map(|(piece, part)| {
             let x = x_left.split_off_mut(..part.len() * width);

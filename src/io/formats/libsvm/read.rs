@@ -44,7 +44,8 @@ struct Scan {
 pub(crate) fn open_libsvm(readers: &mut Readers, text: &Text, options: &IndexOptions) -> Result<Sparse> {
     let (rank, count) = (readers.rank(), readers.count());
     let seeks = text.seekable_len().is_some();
-    let (mut scan, mut entries) = (Scan::default(), Vec::new());
+    let mut scan = Scan::default();
+    let mut entries = Vec::new();
     // Without seeking, every reader passes every line, and they parse the rows in turn.
     let is_own = |row: usize| seeks || row % count == rank;
     let scanned = byte_share(text, 0, rank as u64, count as u64).and_then(|bytes| {
@@ -98,7 +99,8 @@ pub(crate) fn open_libsvm(readers: &mut Readers, text: &Text, options: &IndexOpt
 
 impl Scan {
     fn parse(&mut self, lines: &Lines, entries: &mut Vec<Entry>) -> Result<()> {
-        let (mut fields, row) = (lines.fields().peekable(), self.rows as u32);
+        let mut fields = lines.fields().peekable();
+        let row = self.rows as u32;
         let label = fields.next().unwrap_or_default();
         let label = finite(label).ok_or_else(|| bad_label(label))?;
         fields.next_if(|field| field.starts_with(b"qid:"));

@@ -36,7 +36,8 @@ impl Banner {
     pub fn read(lines: &mut Lines) -> Result<Self> {
         while lines.advance()? && lines.line.trim_ascii().is_empty() {}
         require!(!lines.line.trim_ascii().is_empty(), "{}: the file is empty", lines.place());
-        let (banner, place) = (decode(&lines.line).to_lowercase(), lines.place());
+        let banner = decode(&lines.line).to_lowercase();
+        let place = lines.place();
         let [MAGIC, "matrix", format, field, symmetry] = banner.split_whitespace().collect::<Vec<_>>()[..]
         else {
             return Err(input_error!(
@@ -86,7 +87,8 @@ impl Banner {
             "{}: {rows} rows and {columns} columns are not square, as the banner's symmetry demands",
             lines.place()
         );
-        let (all, diagonal) = (rows as u128 * columns as u128, rows as u128);
+        let all = rows as u128 * columns as u128;
+        let diagonal = rows as u128;
         let stored = listed.unwrap_or_else(|| match symmetry {
             Symmetry::General => all,
             Symmetry::Skew => (all - diagonal) / 2,

@@ -64,7 +64,8 @@ impl Market {
         let (body, lines_before) = (lines.offset, lines.number);
         drop(lines);
         let bytes = byte_share(&text, body, rank, count)?;
-        let (mut lines, mut entries) = (Lines::new(&text, SYNTAX, &bytes, 0)?, 0);
+        let mut lines = Lines::new(&text, SYNTAX, &bytes, 0)?;
+        let mut entries = 0;
         while lines.advance_to_data()? {
             entries += 1;
         }
@@ -117,7 +118,8 @@ impl Market {
             Field::Real => 1,
             Field::Complex => 2,
         };
-        let (expected, found) = (parts + if position.is_some() { 0 } else { 2 }, lines.fields().count());
+        let expected = parts + if position.is_some() { 0 } else { 2 };
+        let found = lines.fields().count();
         require!(found == expected, "found {found} numbers, but by the banner an entry has {expected}");
         let mut fields = lines.fields();
         let mut index = |axis: &str, count: usize| {

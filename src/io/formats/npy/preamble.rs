@@ -51,7 +51,8 @@ impl Preamble {
         require!(!descr.starts_with('['), "{path} holds a structured array; save a plain one of numbers");
         let descr = descr.split(['\'', '"']).nth(1).ok_or_else(|| damaged("descr"))?;
         let part = if allow_complex { complex_part(descr) } else { None };
-        let (complex, parts) = (part.is_some(), 1 + usize::from(part.is_some()));
+        let complex = part.is_some();
+        let parts = 1 + usize::from(part.is_some());
         let element = Element::parse(part.as_deref().unwrap_or(descr))
             .map_err(|kind| input_error!("{path} holds {kind}; save it with .astype(float)"))?;
         let fortran_order = match value(&dictionary, "fortran_order") {

@@ -69,11 +69,13 @@ impl Npy {
         cores: usize,
         mut take: impl FnMut(usize, usize, Complex64),
     ) -> Result<()> {
-        let ((height, width), columns) = (self.value_shape(), Vec::from_iter(0..self.preamble.columns));
+        let (height, width) = self.value_shape();
+        let columns = Vec::from_iter(0..self.preamble.columns);
         let (block, _) = self.read_matrix(&(rows.start * height..rows.end * height), &columns, cores)?;
         for (i, row) in rows.enumerate() {
             for column in 0..columns.len() / width {
-                let (top, left) = (i * height, column * width);
+                let top = i * height;
+                let left = column * width;
                 let im = if self.is_complex() { block[[top + height - 1, left + width - 1]] } else { 0.0 };
                 let value = Complex64::new(block[[top, left]], im);
                 require!(value.is_finite(), "{}: the value is not a finite number", self.place(row, column));
@@ -92,8 +94,8 @@ impl Npy {
     ) -> Result<(Array2<f64>, bool)> {
         let Preamble { fortran_order, .. } = self.preamble;
         let shape = (rows.len(), columns.len());
-        let (rows, columns) =
-            (Axis::of_range(rows, self.rows()), Axis::of_indices(columns, self.header.width));
+        let rows = Axis::of_range(rows, self.rows());
+        let columns = Axis::of_indices(columns, self.header.width);
         let (lines, cells) = if fortran_order { (columns, rows) } else { (rows, columns) };
         let mut values = zeroed(shape.0, shape.1)?;
         let finite =
@@ -113,9 +115,11 @@ impl Npy {
         let element = self.preamble.element;
         let dense =
             cells.extent.saturating_sub(cells.len) * element.size() <= SHORT_GAP_BYTES * cells.runs.len();
-        let (mut window, mut window_start) = (Vec::new(), 0);
+        let mut window = Vec::new();
+        let mut window_start = 0;
         while !values.is_empty() {
-            let (line, cell) = (lines.run_from(first / cells.len), cells.run_from(first % cells.len));
+            let line = lines.run_from(first / cells.len);
+            let cell = cells.run_from(first % cells.len);
             let contiguous = if cell.end == cells.extent && cells.is_whole() {
                 line.len() * cells.extent - cell.start
             } else {

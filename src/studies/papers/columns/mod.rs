@@ -86,8 +86,9 @@ impl Bench {
 
 /// Collective.
 pub(super) fn run(lab: &mut Lab<'_>) -> Result<Vec<Section>> {
-    let (size @ (rows, columns, agents), seed, most_rounds) =
-        (lab.size(FULL, QUICK), lab.request.seed, lab.size(10_000, 2_000));
+    let size @ (rows, columns, agents) = lab.size(FULL, QUICK);
+    let seed = lab.request.seed;
+    let most_rounds = lab.size(10_000, 2_000);
     let instance = Instance::new(size, seed);
     let mut problems: Vec<Problem> = RUNS.iter().map(|run| run.problem).collect();
     problems.dedup();

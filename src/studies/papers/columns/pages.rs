@@ -40,7 +40,8 @@ fn stage_row(run: &Run, stage: &Stage<impl ValueEnum>, course: &Course, error: O
         _ => "limit",
     };
     let error = error.map(rough);
-    let (settings, seconds) = (stage.settings.replace(',', ", "), rough(course.seconds));
+    let settings = stage.settings.replace(',', ", ");
+    let seconds = rough(course.seconds);
     cells![
         problem(run),
         scheme(stage),
@@ -166,7 +167,8 @@ pub(super) fn comparison(courses: &[[Course; 2]], baselines: &[Course]) -> Secti
         |baseline: &Baseline| format!("{} with {}", baseline.name, baseline.settings.replace(',', ", "));
     let total = |rival: usize| courses[rival][0].rounds + courses[rival][1].rounds;
     let findings = runs().map(|(baseline, course)| {
-        let (rival, error) = (&RUNS[baseline.rival], courses[baseline.rival][1].error);
+        let rival = &RUNS[baseline.rival];
+        let error = courses[baseline.rival][1].error;
         let summary = |ours: f64, theirs: f64| format!("{} against {}", figure(ours), figure(theirs));
         finding(
             &format!("beats-{}", baseline.key),
@@ -186,15 +188,16 @@ pub(super) fn comparison(courses: &[[Course; 2]], baselines: &[Course]) -> Secti
         )
     });
     let rows = runs().map(|(baseline, course)| {
-        let (problem, (error, papers_rounds)) =
-            (RUNS[baseline.rival].problem.name(), baseline.printed.unzip());
+        let problem = RUNS[baseline.rival].problem.name();
+        let (error, papers_rounds) = baseline.printed.unzip();
         let [ours, x_error] = [course.error, course.x_error].map(rough);
         cells![name(baseline), problem, error, ours, x_error, papers_rounds, course.rounds]
     });
     let columns =
         ["method", "problem", "paper's error", "our error", "error of x", "paper's rounds", "our rounds"];
     let lines = runs().map(|(baseline, course)| line(name(baseline), course)).collect();
-    let (x, y) = (Scale::linear("round"), Scale::logarithmic("‖y − y*‖"));
+    let x = Scale::linear("round");
+    let y = Scale::logarithmic("‖y − y*‖");
     let text = "DC-ADMM has the iterates of the first stage's C-ADMM, and the paper gives it c = 0.05 where it gives \
                 C-ADMM 1.5. The last run, an addition, gives it 1.5 too. Both baselines are reconstructed from their \
                 known forms.";

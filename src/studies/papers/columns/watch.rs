@@ -41,8 +41,11 @@ impl Watch<'_> {
     /// A stage that did not run has no rounds and no x. Collective.
     pub fn run(&self, network: &mut Network, solver: Solver) -> Result<[Course; 2]> {
         let &Self { instance, problem, minimum, .. } = self;
-        let (data, best_y) = (instance.block(network), instance.residual(&minimum.beta));
-        let (mut courses, mut y, mut clock) = (<[Course; 2]>::default(), Vec::new(), Instant::now());
+        let data = instance.block(network);
+        let best_y = instance.residual(&minimum.beta);
+        let mut courses = <[Course; 2]>::default();
+        let mut y = Vec::new();
+        let mut clock = Instant::now();
         let mut probe = |_: &mut Network, seen: &IterateView<'_>| {
             let Some(dual) = &seen.dual else { return false };
             let stage = usize::from(dual.is_second_stage);

@@ -22,13 +22,15 @@ const ROUNDS: u64 = 20_000;
 fn warm_rounds(
     problem: &RowProblem,
     network: &mut Network,
-    (method, accuracy): (Method, f64),
+    method: Method,
+    accuracy: f64,
     minima: &[Minimum],
 ) -> Result<f64> {
     let lambdas: Vec<f64> = minima.iter().map(|minimum| minimum.level).collect();
-    let (data, solver) = (problem.block(network), solver(method, SETTINGS, 1e-12, ROUNDS));
+    let data = problem.block(network);
+    let solver = solver(method, SETTINGS, 1e-12, ROUNDS);
     let outcome =
-        problem.solve(network, &data, (&solver, &lambdas), &mut |network, seen: &IterateView<'_>| {
+        problem.solve(network, &data, &solver, &lambdas, &mut |network, seen: &IterateView<'_>| {
             let target = &minima[lambdas.partition_point(|&lambda| lambda > seen.level)].beta;
             let mut worst = [relative_distance(seen.estimate, target)];
             network.max(&mut worst);
@@ -56,9 +58,9 @@ fn path_and_validation(lab: &mut Lab<'_>, problem: &RowProblem) -> Result<Sectio
         "Warm paths to the paper's accuracy",
         &[(Method::Dcd, 4.5e-3), (Method::Dlasso, 3.1e-3)],
         |_| agents,
-        |&goal, network| warm_rounds(problem, network, goal, &minima),
+        |&(method, accuracy), network| warm_rounds(problem, network, method, accuracy, &minima),
     )?;
-    let validation = Validation::new(lab, problem, (&dlasso, &lambdas), agents, |row| row / SIZES[0])?;
+    let validation = Validation::new(lab, problem, &dlasso, &lambdas, agents, |row| row / SIZES[0])?;
 
     let text = format!(
         "The iterates are the paper's, with c = 6, on its graph of eight edges. The grid has {count} values from \

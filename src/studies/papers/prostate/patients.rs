@@ -29,7 +29,8 @@ impl Patients {
         let (training, test): (Vec<usize>, Vec<usize>) = (0..y.len()).partition(|&i| is_training[i]);
         let [(x, y), (test_x, test_y)] =
             [training, test].map(|rows| (x.select(Axis(0), &rows), y.select(Axis(0), &rows)));
-        let (center, graph) = (y.sum() / y.len() as f64, Topology::Edges(EDGES.into()));
+        let center = y.sum() / y.len() as f64;
+        let graph = Topology::Edges(EDGES.into());
         let training = RowProblem { x, y: y - center, model: lasso(), sizes: SIZES.into(), graph, seed };
         Self { training, center, test_x, test_y }
     }

@@ -21,7 +21,8 @@ pub(super) fn draw(seed: u64) -> Vec<bool> {
 pub(super) fn read(path: &Path) -> Result<Vec<bool>> {
     let columns = "row, from 1 to 97, and train, 0 or 1";
     let table = read_matrix(path, "--train-flag", 2, columns, &ReadOptions::default())?.to_dense();
-    let (file, rows) = (format!("--train-flag {}", path.display()), table.nrows());
+    let file = format!("--train-flag {}", path.display());
+    let rows = table.nrows();
     require!(rows == PATIENTS, "{file} has {rows} rows, but there are {PATIENTS} patients");
     let mut flags = vec![None; PATIENTS];
     for (place, entries) in (1..).zip(table.rows()) {

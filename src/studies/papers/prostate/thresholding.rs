@@ -137,7 +137,8 @@ fn soft(lab: &mut Lab<'_>, patients: &Patients, problem: &RowProblem, rounds: u6
     let mut table = vec![column(patients, "Lasso", printed::LASSO, 0.0, &target)];
     table.extend(columns(patients, &runs, &traces));
     let mut findings: Vec<_> = table.iter().map(Column::finding).collect();
-    let (dsm, dista) = (&traces[0], &traces[3..]);
+    let dsm = &traces[0];
+    let dista = &traces[3..];
     let early = |trace: &Trace| trace.error_by(&target, EARLY);
     findings.extend([
         finding(

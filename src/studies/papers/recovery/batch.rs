@@ -19,7 +19,8 @@ pub(super) fn repeat<T: Serialize + serde::de::DeserializeOwned + Send + Clone>(
     points: &[Point],
     run: impl Fn(&Point, &mut Network, u64, usize) -> Result<T> + Sync,
 ) -> Result<Vec<Vec<T>>> {
-    let (count, seed) = (trials(lab), lab.request.seed);
+    let count = trials(lab);
+    let seed = lab.request.seed;
     let jobs: Vec<(&Point, usize)> =
         points.iter().flat_map(|point| (0..count).map(move |k| (point, k))).collect();
     let answers =

@@ -19,7 +19,8 @@ const FIXED_MEASUREMENTS: usize = 120;
 /// Collective.
 fn fewest(point: &Point, network: &mut Network, seed: u64, trial: usize) -> Result<f64> {
     let step = point.rows * point.agents;
-    let (mut failing, mut succeeding) = (0, MOST_MEASUREMENTS / step);
+    let mut failing = 0;
+    let mut succeeding = MOST_MEASUREMENTS / step;
     while succeeding - failing > 1 {
         let middle = (failing + succeeding) / 2;
         match (Point { rows: middle * point.rows, ..*point }).attempt(network, seed, trial)?.is_success() {
@@ -103,7 +104,8 @@ fn transitions(lab: &mut Lab<'_>) -> Result<(Vec<Finding>, Vec<Chart>)> {
         });
         let title =
             format!("Figure 5: DIHTA's transitions on a {} graph, and the paper's in grey", links.name());
-        let (x, y) = (Scale::linear("agents"), Scale::linear("measurements in all"));
+        let x = Scale::linear("agents");
+        let y = Scale::linear("measurements in all");
         Chart::new(&format!("transitions-{}", links.name()), title, x, y, lines.collect())
     };
     Ok((findings, GRAPHS.map(chart).into()))
@@ -135,7 +137,8 @@ fn against_sparsity(lab: &mut Lab<'_>) -> Result<(Finding, Chart)> {
         )
     };
     let title = format!("Figure 6: recovery from {FIXED_MEASUREMENTS} measurements on a ring");
-    let (x, y) = (Scale::linear("non-zeros k"), Scale::linear("rate of success"));
+    let x = Scale::linear("non-zeros k");
+    let y = Scale::linear("rate of success");
     Ok((
         finding(
             "dihta-agents-matter-little",
@@ -152,7 +155,8 @@ fn against_sparsity(lab: &mut Lab<'_>) -> Result<(Finding, Chart)> {
 
 /// Collective.
 pub(super) fn run(lab: &mut Lab<'_>) -> Result<Section> {
-    let ((mut findings, mut charts), (finding, chart)) = (transitions(lab)?, against_sparsity(lab)?);
+    let (mut findings, mut charts) = transitions(lab)?;
+    let (finding, chart) = against_sparsity(lab)?;
     findings.push(finding);
     charts.push(chart);
     let text = format!(

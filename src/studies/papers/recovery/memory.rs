@@ -49,7 +49,8 @@ fn while_running(network: &mut Network, method: Method, length: usize, seed: u64
 
 /// Collective.
 pub(super) fn run(lab: &mut Lab<'_>) -> Result<Section> {
-    let (shortest, seed) = (lab.size(25_000, 10_000), lab.request.seed);
+    let shortest = lab.size(25_000, 10_000);
+    let seed = lab.request.seed;
     let lengths = [1, GROWTH, GROWTH * GROWTH].map(|factor| factor * shortest);
     let bytes: Vec<[f64; 2]> = lab.alone(|network| {
         network.set_cores(1);
@@ -107,7 +108,8 @@ pub(super) fn run(lab: &mut Lab<'_>) -> Result<Section> {
         )
     });
     let computed = Series::new("an n × n inverse", Style::Dashed, lengths.map(|n| [n as f64, inverse(n)]));
-    let (x, y) = (Scale::logarithmic("length n"), Scale::logarithmic("bytes"));
+    let x = Scale::logarithmic("length n");
+    let y = Scale::logarithmic("bytes");
     let chart =
         Chart::new("memory-by-length", "An agent's memory", x, y, measured.chain([computed]).collect());
     let text = "This is the growth in resident memory while one agent iterates on one measurement, as in the paper's \

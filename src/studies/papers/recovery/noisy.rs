@@ -53,7 +53,8 @@ pub(super) fn run(lab: &mut Lab<'_>) -> Result<Section> {
         let ours = listed(shares.iter().map(|&share| figure(share)));
         finding(key, &claim, "below 1", ours, shares.iter().all(|&share| share < 1.0))
     });
-    let (x, y) = (Scale::linear("signal-to-noise ratio, dB"), Scale::logarithmic("mean squared error"));
+    let x = Scale::linear("signal-to-noise ratio, dB");
+    let y = Scale::logarithmic("mean squared error");
     let title = format!("Figure 11: {agents} agents on a complete graph");
     let text = format!(
         "The paper gives no λ. All methods here have the larger of {BIAS} J and σ√J, where σ is the deviation of the \

@@ -29,7 +29,8 @@ fn on_each_graph(rates: &Means, networks: &[usize], rows: &[usize]) -> Section {
             "Figure {number}: DISTA's success on a {} graph, with a line at {ENOUGH} in all",
             links.name()
         );
-        let (x, y) = (Scale::linear("measurements of an agent"), Scale::linear("agents"));
+        let x = Scale::linear("measurements of an agent");
+        let y = Scale::linear("agents");
         let series = vec![Series::new("", Style::Line, border)];
         Chart {
             cells: cells.map(|(point, rate)| [point.rows as f64, point.agents as f64, rate]).collect(),
@@ -77,7 +78,8 @@ fn against_baselines(rates: &Means, networks: &[usize]) -> Section {
             let style = if recoverer == Recoverer::Dista { Style::Dashed } else { Style::LineWithDots };
             Series::new(recoverer.name(), style, points.map(|(point, rate)| [point.rows as f64, rate]))
         };
-        let (x, y) = (Scale::linear("measurements of an agent"), Scale::linear("rate of success"));
+        let x = Scale::linear("measurements of an agent");
+        let y = Scale::linear("rate of success");
         let title = format!("Figure 10: {agents} agents on a complete graph");
         Chart::new(&format!("methods-on-{agents}"), title, x, y, methods.map(line).into())
     };

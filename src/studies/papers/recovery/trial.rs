@@ -105,13 +105,15 @@ impl Point {
 
     /// The penalty, its weight and the solver.
     fn method(&self) -> (Penalty, f64, Solver) {
-        let (agents, by) =
-            (self.agents as f64, |method, settings: &str| solver(method, settings, 1e-5, ROUNDS));
+        let agents = self.agents as f64;
+        let by = |method, settings: &str| solver(method, settings, 1e-5, ROUNDS);
         // A column has the norm √J, so the second is the deviation of its product with the noise.
         let lambda = (BIAS * agents).max(self.noise() * agents.sqrt());
         match self.recoverer {
             Recoverer::PrintedDihta => {
-                let (alpha, q, tau) = (0.005, 0.5, 1.0 / agents);
+                let alpha = 0.005;
+                let q = 0.5;
+                let tau = 1.0 / agents;
                 (
                     Penalty::L0,
                     alpha * agents / (q * tau),
@@ -128,7 +130,8 @@ impl Point {
     /// The signal of a trial, and this agent's measurements of it.
     fn draw(&self, seed: u64, trial: usize, rank: usize) -> (Vec<f64>, Dataset) {
         let numbered = |part: usize| stream(seed, ((trial as u64) << 32) | part as u64);
-        let (mut signal, mut random) = (vec![0.0; LENGTH], numbered(0));
+        let mut signal = vec![0.0; LENGTH];
+        let mut random = numbered(0);
         sample(&mut random, LENGTH, self.sparsity)
             .iter()
             .for_each(|j| signal[j] = random.sample(StandardNormal));
@@ -144,8 +147,8 @@ impl Point {
 
     /// Collective.
     pub fn attempt(&self, network: &mut Network, seed: u64, trial: usize) -> Result<Ending> {
-        let ((signal, data), (penalty, lambda, solver)) =
-            (self.draw(seed, trial, network.rank()), self.method());
+        let (signal, data) = self.draw(seed, trial, network.rank());
+        let (penalty, lambda, solver) = self.method();
         network.connect(&self.links.topology(), seed.wrapping_add(trial as u64))?;
         let judge = |network: &mut Network, estimate: &[f64]| {
             let mut squares = [squared_distance(estimate, &signal)];

@@ -104,7 +104,8 @@ impl Field {
     }
 
     pub fn problem(&self, seed: u64) -> RowProblem {
-        let (Size { radios, bands, .. }, mut random) = (self.size, stream(seed, 1));
+        let Size { radios, bands, .. } = self.size;
+        let mut random = stream(seed, 1);
         let x = Array2::from_shape_fn((radios * bands, self.size.columns()), |(i, j)| {
             if i % bands == j % bands { gain(self.radios[i / bands], self.size.place(j)) } else { 0.0 }
         });

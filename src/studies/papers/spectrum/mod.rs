@@ -99,7 +99,8 @@ fn comparison(
             unfinished.map(|(stop, least)| [least.level, excess(stop, least)]),
         )
     });
-    let (x, y) = (Scale::logarithmic("λ"), Scale::logarithmic("relative excess of the objective"));
+    let x = Scale::logarithmic("λ");
+    let y = Scale::logarithmic("relative excess of the objective");
     (
         agreement,
         Sheet::new("methods", "The three paths", &columns, rows.collect()),
@@ -137,7 +138,7 @@ pub(super) fn run(lab: &mut Lab<'_>) -> Result<Vec<Section>> {
     )?;
     let fold_of = |row: usize| row / size.bands * FOLDS / size.radios;
     let brief = Solver { max_iter: Some(fold_rounds), ..solvers[0].clone() };
-    let validation = Validation::new(lab, &problem, (&brief, &lambdas), FOLDS, fold_of)?;
+    let validation = Validation::new(lab, &problem, &brief, &lambdas, FOLDS, fold_of)?;
 
     let set_up = [
         format!(
@@ -195,7 +196,8 @@ pub(super) fn run(lab: &mut Lab<'_>) -> Result<Vec<Section>> {
     map.findings.push(validation.finding(PAPERS_LAMBDA, 1.2));
     map.charts.push(validation.chart("Figure 4, top: the prediction error", PAPERS_LAMBDA));
     for (name, at) in [("chosen", validation.simplest), ("papers", near_papers)] {
-        let (lambda, beta) = (lambdas[at], &paths[0][at].own);
+        let lambda = lambdas[at];
+        let beta = &paths[0][at].own;
         map.findings.push(localisation(&format!("sources-at-{name}-lambda"), &field, lambda, beta));
         let title = format!(
             "Figure 4, bottom: radio {radio}'s map in dB at λ = {}, with the sources in grey",
