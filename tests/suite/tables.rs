@@ -283,6 +283,11 @@ fn a_first_row_that_may_be_names_or_data_gets_the_question() {
         let as_data: Value = serde_json::from_str(&as_data.stdout).unwrap();
         assert_eq!(as_data["rows"], rows + usize::from(!first.contains("NA")), "{first}");
     }
+    scratch.write("t.csv", format!("place,before,before,after\ncountry,2018,2019,2020\n{countries}"));
+    let fit = "fit t.csv --ignore 1 --lambda 0.001 --json";
+    assert!(scratch.riata(fit).stderr.contains("line 2 is read as data; if it names the columns"));
+    assert_eq!(scratch.riata(&format!("{fit} --skip-lines 1 --header")).json()["rows"], 4);
+
     scratch.write("t.csv", format!("country,2018,2019,2020\n{countries}"));
     scratch.riata("split t.csv --header --ignore 1 --agents 2 --out {rank}.csv").expect_code(0);
     scratch.riata("fit {rank}.csv --agents 2 --lambda 0.001").expect_refusal(&QUESTION);

@@ -60,6 +60,12 @@ pub(super) fn classify(row: &Row, below: &[Row], options: &TextOptions) -> Verdi
     }
 }
 
+/// Whether the row under a header looks like names too, as years do under a line of captions.
+pub(super) fn may_be_second_header(row: &Row, below: &[Row]) -> bool {
+    let numbers = values(row);
+    !numbers.is_empty() && are_distinct(&numbers) && among_observations(row, below) == Evidence::Strong
+}
+
 /// Whether a row that is mostly text could still be data: labels, and gaps where the numbers belong.
 pub(super) fn may_be_gaps(row: &Row, below: &[Row]) -> bool {
     let gaps = row.count(Class::Missing);
@@ -92,6 +98,10 @@ fn is_range_index(row: &Row, below: &[Row]) -> bool {
 /// An observation resembles those below it, and names follow a pattern of their own.
 fn among_observations(row: &Row, below: &[Row]) -> Evidence {
     let numbers = values(row);
+    let are_whole = row.numbers().all(|cell| is_digits(&cell));
+    if !(are_whole || is_monotone(&numbers) || is_progression(&numbers)) {
+        return Evidence::None;
+    }
     let columns = columns_under(row, below);
     // One column may be unlike the rest, as a response or an identifier is.
     let in_most_columns = |holds: fn(f64, &[f64]) -> bool| {
@@ -100,7 +110,6 @@ fn among_observations(row: &Row, below: &[Row]) -> Evidence {
     };
     let is_alone_in =
         |pattern: fn(&[f64]) -> bool| pattern(&numbers) && !below.iter().any(|other| pattern(&values(other)));
-    let are_whole = row.numbers().all(|cell| is_digits(&cell));
     let differ_in_size =
         in_most_columns(is_outlier) && (are_whole || (numbers.len() >= 3 && is_monotone(&numbers)));
     let differ_in_form = are_whole && in_most_columns(|_, column| is_fractional(column));

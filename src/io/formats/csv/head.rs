@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::first_row::{Verdict, classify, counts_from, may_be_gaps};
+use super::first_row::{Verdict, classify, counts_from, may_be_gaps, may_be_second_header};
 use super::number::Notation;
 use super::options::{Contents, TextOptions};
 use super::records::Position;
@@ -40,7 +40,7 @@ impl Head {
         };
         require!(
             verdict != Verdict::Unknown,
-            "{path}, line {line}: is {} names or data? It may be column names or a row of data; {remedy}",
+            "{path}, line {line}: names or data? {} may be either; {remedy}",
             excerpt(&rows[top].bytes)
         );
         let named = verdict == Verdict::Names;
@@ -58,6 +58,16 @@ impl Head {
         }
         if verdict == Verdict::ProbablyData {
             header.notes.push(format!("line {line} is read as data; if it names the columns, use --header"));
+        }
+        if named
+            && let [row, below @ ..] = &rows[first..]
+            && may_be_second_header(row, below)
+        {
+            let above = row.start.line;
+            header.notes.push(format!(
+                "line {} is read as data; if it names the columns, use --skip-lines {above} --header",
+                above + 1
+            ));
         }
         header.notes.iter_mut().for_each(|note| *note = format!("{path}: {note}"));
         let notation = match options.decimal {
