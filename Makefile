@@ -1,6 +1,6 @@
 # make demo   install what is missing, build, and cross-validate a real data set on RANKS ranks
 # make test   install what is missing, and run the tests
-# make lint   check formatting, clippy, the packaging, the API documentation and the benchmark's Python
+# make lint   check formatting, clippy with each set of features, the packaging, the API documentation and the benchmark's Python
 # make bench  compare with glmnet, scikit-learn and others, and run the kernel benchmarks
 # make fuzz   fuzz each parser for FUZZ_SECONDS
 # make test-cluster   as root, run jobs/ under a private Slurm, and a fit between two network namespaces
@@ -47,6 +47,7 @@ test: ALSO = $(call unless,command -v "$$CHROMIUM" || command -v chromium || com
 	|| command -v google-chrome,chromium) $(call unless,command -v python3,python3) \
 	$(if $(WITH_R),$(call unless,command -v Rscript,r-base-core))
 test: setup
+	$(CARGO) test --locked --no-default-features --features cli --test without_mpi
 	$(CARGO) test --locked
 
 test-cluster: ALSO = $(call unless,command -v slurmctld && command -v slurmd,slurmctld slurmd) \
@@ -77,7 +78,9 @@ lint: setup
 	$(CARGO) fmt --all --check
 	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
 	CARGO="$(CARGO)" .ci/packaging
-	$(CARGO) clippy --locked --all-targets -- -D warnings
+	for features in "" mpi cli cli,mpi; do \
+		$(CARGO) clippy --locked --all-targets --no-default-features --features "$$features" -- -D warnings || exit; \
+	done
 	$(CARGO) --config 'build.rustdocflags=["-D", "warnings"]' doc --locked --no-deps --lib
 	$(call python,lint,ruff==0.17.8 mypy==2.5.0)
 	$(TARGET)/lint/bin/ruff format --no-cache --check benches/peers

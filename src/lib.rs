@@ -21,15 +21,22 @@
 //! # Ok::<(), riata::Error>(())
 //! ```
 //!
-//! In an MPI program, [`Network::mpi`] takes your communicator; see `examples/own_communicator.rs`.
+//! In an MPI program, `Network::mpi` takes your communicator; see `examples/own_communicator.rs`.
+//!
+//! Two features are on by default: `mpi`, for agents on ranks, and `cli`, for the `riata` command. Without them the
+//! library needs only OpenBLAS at run time. `docs/library.md` has more.
+
+// Only the command calls the readers and some hooks of the solvers. The default build still finds dead code.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports, unused_macros))]
 
 // Links the system's OpenBLAS.
 extern crate openblas_src;
 
 mod api;
+#[cfg(feature = "cli")]
 mod cli;
 mod error;
-#[cfg(any(fuzzing, test))]
+#[cfg(all(feature = "cli", any(fuzzing, test)))]
 #[doc(hidden)]
 pub mod fuzzing;
 mod io;
@@ -38,13 +45,16 @@ mod matrix;
 mod methods;
 mod network;
 mod problem;
+#[cfg(feature = "cli")]
 mod report;
 mod select;
 mod splitmix;
+#[cfg(feature = "cli")]
 mod studies;
 mod system;
 
 pub use api::{Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regression, Seconds};
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use error::{Error, Result};
@@ -55,4 +65,6 @@ pub use problem::{
 };
 pub use select::{Curve, Folds, Lambdas, Rule};
 // The versions that the API is built on.
-pub use {mpi, ndarray, num_complex, sprs};
+#[cfg(feature = "mpi")]
+pub use mpi;
+pub use {ndarray, num_complex, sprs};

@@ -6,7 +6,9 @@ use super::averaging::Averaging;
 use super::buffers::{GossipBuffers, SparseBuffers};
 use super::neighborhood::Neighborhood;
 use super::traffic::Meter;
-use super::transport::{MpiTransport, ThreadTransport, Transport};
+#[cfg(feature = "mpi")]
+use super::transport::MpiTransport;
+use super::transport::{ThreadTransport, Transport};
 use crate::error::Result;
 
 /// The rank that builds the graph and speaks for the job.
@@ -71,10 +73,11 @@ impl Network {
         ThreadTransport::run(agents, cores, |transport| body(&mut Self::new(transport, cores / agents)))
     }
 
-    /// One agent for each rank of an intracommunicator. Collective.
+    /// One agent for each rank of an intracommunicator. Needs the feature `mpi`. Collective.
     ///
     /// The communicator is duplicated, so these messages never meet the caller's. Initialise MPI with
     /// `Threading::Funneled` or above, because an agent with several [`cores`](Self::cores) starts threads.
+    #[cfg(feature = "mpi")]
     pub fn mpi(communicator: &impl mpi::traits::Communicator) -> Self {
         let transport = MpiTransport::new(communicator);
         let cores = transport.share_of_cores(available_cores());

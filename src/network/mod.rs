@@ -6,6 +6,7 @@ mod collectives;
 mod gossip;
 mod graph;
 mod handle;
+#[cfg(feature = "cli")]
 mod launcher;
 mod metering;
 mod neighborhood;
@@ -22,6 +23,7 @@ pub use averaging::Averaging;
 pub use graph::Topology;
 pub(crate) use graph::{Graph, GraphSummary};
 pub use handle::Network;
+#[cfg(feature = "cli")]
 pub(crate) use launcher::{launch, launched_rank};
 pub(crate) use profile::Link;
 pub use traffic::Traffic;

@@ -4,8 +4,6 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::handle::LEADER;
-use super::transport::mpi::sleep_until_all_arrive;
 use super::{Network, Usage};
 use crate::error::Result;
 
@@ -25,7 +23,11 @@ pub(crate) struct Link {
 
 impl Network {
     pub(crate) fn is_on_ranks(&self) -> bool {
-        self.transport.communicator().is_some()
+        #[cfg(feature = "mpi")]
+        if self.transport.communicator().is_some() {
+            return true;
+        }
+        false
     }
 
     /// Runs `body` on the first few ranks while the others sleep or, without ranks, on so many threads. The leader
@@ -35,14 +37,15 @@ impl Network {
         agents: usize,
         body: impl Fn(&mut Self) -> T + Sync,
     ) -> Result<Option<T>> {
-        use mpi::topology::{Color, Communicator};
-        let Some(all) = self.transport.communicator() else {
-            return Ok(Self::threads(agents, body)?.into_iter().next());
-        };
-        let colour = if self.rank < agents { Color::with_value(0) } else { Color::undefined() };
-        let result = all.split_by_color(colour).map(|first| body(&mut Self::mpi(&first)));
-        sleep_until_all_arrive(all);
-        Ok(if self.rank == LEADER { result } else { None })
+        #[cfg(feature = "mpi")]
+        if let Some(all) = self.transport.communicator() {
+            use mpi::topology::{Color, Communicator};
+            let colour = if self.rank < agents { Color::with_value(0) } else { Color::undefined() };
+            let result = all.split_by_color(colour).map(|first| body(&mut Self::mpi(&first)));
+            super::transport::mpi::sleep_until_all_arrive(all);
+            return Ok(if self.rank == super::handle::LEADER { result } else { None });
+        }
+        Ok(Self::threads(agents, body)?.into_iter().next())
     }
 
     /// Whether the agents of any machine outnumber its cores. Collective.

@@ -2,6 +2,7 @@
 
 mod collectives;
 mod neighbors;
+#[cfg(all(feature = "cli", feature = "mpi"))]
 mod processes;
 mod threads;
 

@@ -14,6 +14,7 @@ pub(in crate::network) trait Transport {
     fn agents(&self) -> usize;
 
     /// All the agents, if they are MPI ranks.
+    #[cfg(feature = "mpi")]
     fn communicator(&self) -> Option<&::mpi::topology::SimpleCommunicator> {
         None
     }

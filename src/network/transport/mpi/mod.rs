@@ -1,6 +1,7 @@
 //! Agents on MPI ranks. The `mpi` crate wraps no neighbourhood collective, so those go through its `ffi`.
 
 mod cores;
+#[cfg(feature = "cli")]
 mod job;
 
 use std::ffi::c_int;
@@ -15,7 +16,9 @@ use mpi::traits::{
     AsRaw, Communicator, CommunicatorCollectives, Destination, Equivalence, FromRaw, Root, Source,
 };
 
+#[cfg(feature = "cli")]
 pub(in crate::network) use cores::online_cores;
+#[cfg(feature = "cli")]
 pub(in crate::network) use job::Job;
 
 use super::interface::{Reduction, Transport, from_order_key, order_key, starts};

@@ -1,0 +1,14 @@
+//! Starts the program's agents: on ranks under `mpirun` or `srun`, and otherwise on threads.
+
+mod environment;
+#[cfg(not(feature = "mpi"))]
+mod no_ranks;
+#[cfg(feature = "mpi")]
+mod open_mpi;
+mod panics;
+#[cfg(feature = "mpi")]
+mod ranks;
+mod start;
+
+pub(crate) use environment::launched_rank;
+pub(crate) use start::launch;
