@@ -53,6 +53,11 @@ mod splitmix;
 mod studies;
 mod system;
 
+/// Runs the manual's Rust as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct Manual;
+
 pub use api::{Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regression, Seconds};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
