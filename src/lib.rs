@@ -58,7 +58,7 @@ mod system;
 #[doc = include_str!("../docs/library.md")]
 struct Manual;
 
-pub use api::{Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regression, Seconds};
+pub use api::{Cancel, Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regression, Seconds};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::run_command_line;

@@ -1,9 +1,11 @@
 //! The library's entry points, and what they return.
 
+mod cancel;
 mod outcome;
 mod quadratic;
 mod regression;
 
+pub use cancel::Cancel;
 pub use outcome::{Outcome, Seconds};
 pub use quadratic::{Quadratic, QuadraticFit, QuadraticOutcome};
 pub use regression::Regression;

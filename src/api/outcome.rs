@@ -39,7 +39,7 @@ impl Outcome {
     /// The worst status of any fit, those of the folds included.
     pub fn status(&self) -> Status {
         let folds = self.cv.iter().flat_map(|curve| curve.status.iter().copied());
-        self.fits.iter().map(|fit| fit.status).chain(folds).max().unwrap_or(Status::Optimal)
+        Status::worst(self.fits.iter().map(|fit| fit.status).chain(folds))
     }
 }
 

@@ -2,12 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Cancel;
 use super::Seconds;
 use crate::error::{Result, require};
 use crate::matrix::SerialBlas;
 use crate::methods::checkpoint::{Checkpoints, Identity};
-use crate::methods::pdmm::{Answer, Pdmm, PdmmSettings, Placement, Splitting};
-use crate::methods::{Check, Fit, Method, Monitor, Observer, Probe, Solver, Status, fingerprint};
+use crate::methods::pdmm::{Pdmm, PdmmSettings, Placement};
+use crate::methods::{
+    Check, Fit, Judged, Method, Monitor, Observer, Probe, QuadraticSolution, Solver, Status, settings_hash,
+};
 use crate::network::{Averaging, Network, Topology, Traffic};
 use crate::problem::{Groups, QuadraticForm};
 use crate::select::Lambdas;
@@ -36,6 +39,7 @@ pub struct Quadratic<'a> {
     observer: Option<Observer<'a>>,
     probe: Option<Probe<'a>>,
     checkpoints: Option<Checkpoints<'a>>,
+    cancel: Option<&'a Cancel>,
 }
 
 /// The answer of [`Quadratic::path`], the same on every agent.
@@ -87,7 +91,7 @@ pub struct QuadraticFit {
 impl QuadraticOutcome {
     /// The worst status of any fit.
     pub fn status(&self) -> Status {
-        self.fits.iter().map(|answer| answer.fit.status).max().unwrap_or(Status::Optimal)
+        Status::worst(self.fits.iter().map(|answer| answer.fit.status))
     }
 }
 
@@ -103,6 +107,7 @@ impl<'a> Quadratic<'a> {
             observer: None,
             probe: None,
             checkpoints: None,
+            cancel: None,
         }
     }
 
@@ -126,6 +131,11 @@ impl<'a> Quadratic<'a> {
         Self { observer: Some(observer), ..self }
     }
 
+    /// Stops the solve on all agents once `cancel` is cancelled.
+    pub fn cancel(self, cancel: &'a Cancel) -> Self {
+        Self { cancel: Some(cancel), ..self }
+    }
+
     pub(crate) fn probe(self, probe: Probe<'a>) -> Self {
         Self { probe: Some(probe), ..self }
     }
@@ -145,14 +155,15 @@ impl<'a> Quadratic<'a> {
         monitor.probe = self.probe.take();
         self.validate(network, lambdas)?;
         let Self { form, groups, solver, .. } = &self;
-        let settings = PdmmSettings::parse(&solver.set)?;
+        PdmmSettings::parse(&solver.set)?;
         let placement = Placement::new(network, form, groups, self.graph.as_ref(), solver.seed)?;
         require!(
             solver.averaging == Averaging::Allreduce
                 || placement.graph_of_agents(network.agents()).is_connected(),
-            "--averaging gossip needs connected agents, but the graph is disconnected or some agents have no node"
+            "`averaging` gossip needs connected agents, but the graph is disconnected or some agents have no node"
         );
         let graph: Vec<(usize, usize)> = placement.graph.edges().collect();
+        monitor.watch(network, self.cancel.map(Cancel::flag));
         if let Some(checkpoints) = self.checkpoints {
             let identity = Identity::new(network, &Solver { method: Method::Pdmm, ..solver.clone() })
                 .with("groups", groups)
@@ -162,23 +173,23 @@ impl<'a> Quadratic<'a> {
             monitor.keep(network, checkpoints, identity)?;
         }
         let solve = |network: &mut Network| -> Result<_> {
-            let splitting = Splitting::new(network, form, &placement)?;
-            let mut method =
-                Pdmm::new(network, splitting, &groups.weights, (solver, settings), &mut monitor)?;
+            let mut method = Pdmm::new(network, form, &placement, &groups.weights, solver, &mut monitor)?;
             let earlier = network.averaging();
             network.set_averaging(solver.averaging);
-            let lambda_max = monitor.recall_lambda_max(|monitor| method.lambda_max(network, monitor));
-            // A set-up that was cut off is not the one that a resumed job would have.
-            monitor.agree_on_stop(network, true);
-            let lambdas = lambdas.resolve(lambda_max, false);
-            monitor.fits_total = lambdas.len();
-            let mut answers = method.path(network, &lambdas, &mut monitor);
-            if let Some(last) = answers.last_mut().filter(|_| monitor.is_interrupted()) {
-                last.status = Status::Interrupted;
-            }
+            let mut solve_path = || -> Result<_> {
+                let lambda_max = monitor.recall_lambda_max(|monitor| method.lambda_max(network, monitor))?;
+                // A set-up that was cut off is not the one that a resumed job would have.
+                monitor.stop_if_cut_off(network);
+                let lambdas = lambdas.resolve(lambda_max, false);
+                monitor.fits_total = lambdas.len();
+                Ok((lambda_max, method.path(network, &lambdas, &mut monitor)?, lambdas))
+            };
+            let solved = solve_path();
             network.set_averaging(earlier);
+            let (lambda_max, answers, lambdas) = solved?;
             let fit = |(lambda, answer)| reported(&placement, lambda, answer, method.gather(network, answer));
-            let fits = lambdas.into_iter().zip(&answers).map(fit).collect();
+            let mut fits: Vec<QuadraticFit> = lambdas.into_iter().zip(&answers).map(fit).collect();
+            monitor.mark_interruption(fits.last_mut().map(|last| &mut last.fit));
             Ok((lambda_max, fits, method.spectrum.lower_bound))
         };
         let (lambda_max, fits, bound) =
@@ -210,7 +221,7 @@ impl<'a> Quadratic<'a> {
         let Self { form, groups, solver, graph, .. } = self;
         let shared =
             (&form.linear, form.complex, groups, solver, graph.as_ref().map(Topology::to_string), lambdas);
-        let hashes = network.gather_all(&fingerprint(postcard::to_stdvec(&shared).into_iter()));
+        let hashes = network.gather_all(&settings_hash(&shared));
         require!(
             hashes.iter().all(|&hash| hash == hashes[0]),
             "the agents differ in d, the groups, the graph or the settings, or in whether R is complex"
@@ -239,10 +250,10 @@ impl<'a> Quadratic<'a> {
 fn reported(
     placement: &Placement,
     lambda: f64,
-    answer: &Answer,
+    answer: &QuadraticSolution,
     kept: Vec<(usize, Vec<f64>)>,
 ) -> QuadraticFit {
-    let (width, terms) = (placement.width, &answer.terms);
+    let (width, terms) = (placement.width, answer.terms());
     let mut entries: Vec<(usize, &[f64])> = Vec::new();
     for (node, values) in &kept {
         let columns = placement.variables[*node].iter().step_by(width).map(|variable| variable / width);
@@ -255,7 +266,7 @@ fn reported(
     let fit = Fit {
         lambda: Some(lambda),
         sigma: None,
-        status: answer.status,
+        status: answer.status(),
         intercept: 0.0,
         index: entries.iter().map(|&(column, _)| column).collect(),
         value: parts(0),

@@ -1,13 +1,16 @@
 //! The library's entry point.
 
+use std::cell::Cell;
+
+use super::Cancel;
 use super::{Outcome, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
 use crate::methods::adapted;
 use crate::methods::checkpoint::{Checkpoints, Identity, SavedBy};
-use crate::methods::{Check, Fit, Goal, Monitor, Observer, Probe, Solution, Solver, Status, Task};
+use crate::methods::{Check, Fit, FoldErrors, Goal, Monitor, Observer, Probe, Solution, Solver, Task};
 use crate::network::{Averaging, Network};
-use crate::problem::{Dataset, Model, Scaling};
+use crate::problem::{Dataset, DatasetView, Model};
 use crate::select::{Division, Folds, Lambdas, Rule, check_level};
 
 /// A penalised regression on this agent's block of the data.
@@ -16,17 +19,24 @@ use crate::select::{Division, Folds, Lambdas, Rule, check_level};
 /// all get the same answer or the same error. While one runs, OpenBLAS is kept on one thread.
 #[must_use]
 pub struct Regression<'a> {
-    data: &'a Dataset,
+    data: &'a DatasetView<'a>,
     model: Model,
     solver: Solver,
     observer: Option<Observer<'a>>,
     probe: Option<Probe<'a>>,
     checkpoints: Option<Checkpoints<'a>>,
+    cancel: Option<&'a Cancel>,
+    spread: Option<&'a Cell<f64>>,
 }
 
 impl<'a> Regression<'a> {
     /// The Lasso with an intercept, by the default method.
     pub fn new(data: &'a Dataset) -> Self {
+        Self::from_view(data.view())
+    }
+
+    /// The same on data that are borrowed.
+    pub fn from_view(data: &'a DatasetView<'a>) -> Self {
         Self {
             data,
             model: Model::default(),
@@ -34,6 +44,8 @@ impl<'a> Regression<'a> {
             observer: None,
             probe: None,
             checkpoints: None,
+            cancel: None,
+            spread: None,
         }
     }
 
@@ -52,12 +64,22 @@ impl<'a> Regression<'a> {
         Self { observer: Some(observer), ..self }
     }
 
+    /// Stops the solve on all agents once `cancel` is cancelled.
+    pub fn cancel(self, cancel: &'a Cancel) -> Self {
+        Self { cancel: Some(cancel), ..self }
+    }
+
     pub(crate) fn probe(self, probe: Probe<'a>) -> Self {
         Self { probe: Some(probe), ..self }
     }
 
     pub(crate) fn checkpoints(self, checkpoints: Option<Checkpoints<'a>>) -> Self {
         Self { checkpoints, ..self }
+    }
+
+    /// Sets `spread` to the largest deviation of a column over the smallest, which the solve finds anyway.
+    pub(crate) fn noting_spread(self, spread: &'a Cell<f64>) -> Self {
+        Self { spread: Some(spread), ..self }
     }
 
     /// Fits one model.
@@ -142,6 +164,7 @@ impl<'a> Regression<'a> {
         }
         let division = validation.map(|(folds, _)| Division::new(network, &task, folds)).transpose()?;
 
+        monitor.watch(network, self.cancel.map(Cancel::flag));
         if let Some(checkpoints) = self.checkpoints {
             let identity =
                 identity(network, &task, division.as_ref()).with("goal", &goal).with("lambdas", request);
@@ -151,53 +174,21 @@ impl<'a> Regression<'a> {
         // The set-up ends here.
         network.set_averaging(self.solver.averaging);
 
-        // Each fold has adaptive weights of its own, so the folds can then share no work.
-        let adapted = adapted(network, &task, &task.weights())?;
-        let shared_folds =
-            division.as_ref().filter(|division| division.is_grouped(&task) && adapted.is_none());
-        let mut method = adapted.as_ref().unwrap_or(&task).prepare(
-            network,
-            task.weights(),
-            shared_folds.map_or(&RowFolds::SINGLE, |division| &division.folds),
-        )?;
-        let unit =
-            if goal == Goal::Lambda { self.model.lambda_scale.unit(method.scaling().weight) } else { 1.0 };
-        // For most methods λmax is a by-product, but for a general problem it takes a solve of its own.
-        let wants_lambda_max = !matches!(request, Lambdas::Values(_))
-            || (goal == Goal::Lambda && !task.method.is_general() && !task.model.is_coupled());
-        let lambda_max =
-            wants_lambda_max.then(|| monitor.recall_lambda_max(|_| method.lambda_max(network)) / unit);
-        let lambdas = request.resolve(lambda_max.unwrap_or(0.0), task.layout.is_wide());
-        let summed: Vec<f64> = lambdas.iter().map(|lambda| lambda * unit).collect();
-        monitor.fits_total =
-            lambdas.len() * (1 + division.as_ref().map_or(0, |division| division.folds.count));
-        monitor.begin(None, unit);
-        let mut path = method.solve(network, &summed, &mut monitor);
-        monitor.close_path(network, &path.solutions);
-        let mut fits: Vec<Fit> = path
-            .solutions
-            .iter()
-            .zip(&lambdas)
-            .map(|(solution, &lambda)| reported(&task, solution, method.scaling(), (goal, lambda), unit))
-            .collect();
-        drop(method);
+        let FullPath { lambda_max, lambdas, summed, mut fits, shared_folds, spread } =
+            full_path(network, &task, goal, request, division.as_ref(), &mut monitor)?;
+        self.spread.inspect(|noted| noted.set(spread));
 
         let mut cv = None;
         if let (Some(division), Some((_, rule))) = (&division, validation) {
-            let mut errors = Vec::new();
-            while errors.len() < division.folds.count && !monitor.is_interrupted() {
-                let fold = errors.len();
-                errors.push(match path.folds.get_mut(fold).and_then(Option::take) {
-                    Some(errors) => errors,
-                    None => division.test_fold(network, &task, fold, &summed, &mut monitor)?,
-                });
-            }
-            cv = (!monitor.is_interrupted()).then(|| division.curve(&task, &errors, &lambdas, rule));
+            let errors = division.test_folds(network, &task, shared_folds, &summed, &mut monitor)?;
+            cv = errors.map(|errors| division.curve(&task, &errors, &lambdas, rule));
+        }
+        let has_simpler_models = !task.penalty.is_ridge() && lambda_max.is_some_and(|top| lambdas[0] < top);
+        if let Some(warning) = cv.as_ref().and_then(|curve| curve.warning(&lambdas, has_simpler_models)) {
+            monitor.warn(warning);
         }
         monitor.conclude(network, SavedBy::Leader, |_| {});
-        if let Some(last) = fits.last_mut().filter(|_| monitor.is_interrupted()) {
-            last.status = Status::Interrupted;
-        }
+        monitor.mark_interruption(fits.last_mut());
 
         let mut slowest =
             [monitor.started.elapsed().as_secs_f64(), network.communication_seconds() - communicated_before];
@@ -231,31 +222,67 @@ fn identity(network: &mut Network, task: &Task<'_>, division: Option<&Division>)
         .with_own(network, "folds", folds.map(|&fold| fold as u64))
 }
 
-/// A solution in the user's units.
-fn reported(
+/// The fits on all rows.
+struct FullPath {
+    lambda_max: Option<f64>,
+    /// The levels as the user sees them, and with the loss as a sum.
+    lambdas: Vec<f64>,
+    summed: Vec<f64>,
+    fits: Vec<Fit>,
+    /// By fold, the errors that the method got along the way.
+    shared_folds: Vec<Option<FoldErrors>>,
+    spread: f64,
+}
+
+/// Collective.
+fn full_path(
+    network: &mut Network,
     task: &Task<'_>,
-    solution: &Solution,
-    scaling: &Scaling,
-    (goal, level): (Goal, f64),
-    unit: f64,
-) -> Fit {
-    let (intercept, mut beta) = scaling.in_data_units(&solution.beta);
-    // Undoing the scaling can round a coefficient just past its bound.
-    for (&j, value) in beta.index.iter().zip(&mut beta.value) {
-        *value = value.clamp(task.coupling.lower[j], task.coupling.upper[j]);
+    goal: Goal,
+    request: &Lambdas,
+    division: Option<&Division>,
+    monitor: &mut Monitor<'_>,
+) -> Result<FullPath> {
+    let adapted = adapted(network, task, &task.weights())?;
+    let folds = match division {
+        // Each fold has adaptive weights of its own, so the folds can then share no work.
+        Some(division) if division.is_grouped(task) && adapted.is_none() => &division.folds,
+        _ => &RowFolds::SINGLE,
+    };
+    let task = adapted.as_ref().unwrap_or(task);
+    let mut method = task.prepare(network, task.weights(), folds)?;
+    if let Some(column) = method.scaling().left_out {
+        monitor.warn(format!(
+            "predictor {} is constant, so it cannot be standardised and its coefficient is 0; \
+             give it a penalty factor of 0, or fit an intercept",
+            column + 1
+        ));
     }
-    Fit {
-        lambda: (goal == Goal::Lambda).then_some(level),
-        sigma: (goal != Goal::Lambda).then_some(level),
-        status: solution.status,
-        intercept,
-        index: beta.index,
-        value: beta.value,
-        objective: solution.certificate.objective / unit,
-        gap: Some(solution.certificate.gap / unit).filter(|gap| gap.is_finite()),
-        residual_norm: solution.certificate.residual_squares.sqrt(),
-        disagreement: solution.disagreement,
-        iterations: solution.iterations,
-        stages: solution.stages.clone(),
+    let unit = if goal == Goal::Lambda { task.model.lambda_scale.unit(method.scaling().weight) } else { 1.0 };
+    let ridge_ends = monitor.recall_grid_ends(request.ridge_ends(task, method.scaling()));
+    // For most methods λmax is a by-product, but for a general problem it takes a solve of its own.
+    let is_by_product = goal == Goal::Lambda && !task.method.is_general() && !task.model.is_coupled();
+    let mut lambda_max = None;
+    if is_by_product || !matches!(request, Lambdas::Values(_)) {
+        lambda_max = Some(monitor.recall_lambda_max(|_| Ok(method.lambda_max(network)))? / unit);
     }
+    let lambdas = match ridge_ends {
+        Some(ends) => request.between(ends.map(|end| end / unit)),
+        None => request.resolve(lambda_max.unwrap_or(0.0), task.layout.is_wide()),
+    };
+    let summed: Vec<f64> = lambdas.iter().map(|lambda| lambda * unit).collect();
+    monitor.fits_total = lambdas.len() * (1 + division.map_or(0, |division| division.folds.count));
+    monitor.begin(None, unit);
+    let path = method.solve(network, &summed, monitor)?;
+    let report =
+        |(solution, &level): (&Solution, &f64)| solution.reported(task, method.scaling(), level, unit);
+    let fits = path.solutions.iter().zip(&lambdas).map(report).collect();
+    Ok(FullPath {
+        lambda_max,
+        lambdas,
+        summed,
+        fits,
+        shared_folds: path.folds,
+        spread: method.scaling().spread,
+    })
 }

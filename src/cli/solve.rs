@@ -1,5 +1,6 @@
 //! What `fit`, `path` and `cv` share: check, read, solve, report.
 
+use std::cell::Cell;
 use std::time::Instant;
 
 use clap::Args;
@@ -13,7 +14,6 @@ use super::{shortfall, summary};
 use crate::api::Regression;
 use crate::error::Result;
 use crate::io::{Loaded, MOST_EDGES, Output, Record, ResultFolder, Settings, arguments, short, write_json};
-use crate::methods::scale_spread;
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
 use crate::select::{Folds, Lambdas, Rule};
@@ -64,12 +64,13 @@ impl SolveArgs {
             tell_notes(&notes);
         }
         let wants_hint = !(model.standardize || output.result.quiet || spec.identity);
-        let spread = if wants_hint { scale_spread(network, &dataset) } else { 1.0 };
+        let spread = Cell::new(1.0);
 
         let Watched { mut outcome, mut details, traced } =
             watched(network, output, |network, mut observer, checkpoints| {
                 let regression = Regression::new(&dataset).model(model.clone()).solver(solver.clone());
-                let regression = regression.observer(&mut observer).checkpoints(checkpoints);
+                let regression =
+                    regression.observer(&mut observer).checkpoints(checkpoints).noting_spread(&spread);
                 match (&job.validation, job.sigma) {
                     (Some(cv), _) => {
                         let labels = fold_ids.map(Folds::Labels);
@@ -104,7 +105,7 @@ impl SolveArgs {
                 rule: job.validation.as_ref().map(|validation| validation.rule),
             };
             let record = Record::new(job.command, outcome, features, layout, settings, details);
-            self.report(&record, spread).and(traced)
+            self.report(&record, if wants_hint { spread.get() } else { 1.0 }).and(traced)
         })?;
         Ok(code)
     }

@@ -87,11 +87,7 @@ fn validation(record: &Record, cv: &Curve) -> String {
             short(cv.se[at]),
         ]);
     }
-    let mut text = format!("Cross-validation in {} folds\n{}", cv.folds, table(&rows));
-    if fits.len() > 1 && fits[fits.len() - 1].lambda == Some(cv.lambda_min) {
-        text += "\nThe error is least at the end of the path, so a smaller lambda may do better.";
-    }
-    text
+    format!("Cross-validation in {} folds\n{}", cv.folds, table(&rows))
 }
 
 /// λ has all its digits here, so that it gives the same model when passed back.

@@ -47,11 +47,13 @@ impl ActiveSet {
         let (mut objective_stall, mut last_imbalance) = (Stall::new(), f64::INFINITY);
         for round in 0.. {
             let imbalance = self.imbalance(problem, point);
-            // Until the members have followed λ, far more columns seem to violate than will.
-            let entering = if round == 0 && imbalance > 0.25 {
-                Vec::new()
-            } else {
-                self.violators(problem, movable, point)
+            let can_refine = imbalance > 0.25 && imbalance <= 0.5 * last_imbalance;
+            // Until the members have followed λ, far more columns seem to violate than will. Later, the copy of a
+            // member seems to violate by as much as that member is off.
+            let entering = match (can_refine, round) {
+                (true, 0) => Vec::new(),
+                (true, _) => self.violators(problem, movable, point, (4.0 * imbalance).min(1e3)),
+                (false, _) => self.violators(problem, movable, point, 0.5),
             };
             if entering.is_empty() {
                 if imbalance <= 0.25 || imbalance > 0.5 * last_imbalance || (round > 0 && good_enough(point))
@@ -101,12 +103,18 @@ impl ActiveSet {
         movable.iter().copied().filter(move |&j| !inside[j])
     }
 
-    /// The zero coefficients that would lower the objective most by moving.
-    fn violators(&self, problem: Subproblem<'_>, movable: &[usize], point: &Point) -> Vec<Member> {
+    /// The zero coefficients that would lower the objective most by moving, by more than `margin` times round-off.
+    fn violators(
+        &self,
+        problem: Subproblem<'_>,
+        movable: &[usize],
+        point: &Point,
+        margin: f64,
+    ) -> Vec<Member> {
         let gain = |j: usize| {
             let (at, norm) = (problem.coordinate(point, j), problem.loss.norms()[j]);
             let excess = problem.penalty.pull(at.correlation) - problem.lambda * problem.penalty.l1[j];
-            (excess > 0.5 * at.slack && norm > 0.0).then(|| (excess / norm, j))
+            (excess > margin * at.slack && norm > 0.0).then(|| (excess / norm, j))
         };
         let mut violators: Vec<(f64, usize)> = self.outsiders(movable, point).filter_map(gain).collect();
         violators.sort_by(|a, b| b.0.total_cmp(&a.0));

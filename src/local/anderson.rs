@@ -56,34 +56,35 @@ impl Anderson {
         &self.last_image
     }
 
-    /// Replaces the image by the combination of recent images with the least residual, and says whether it
-    /// did. `sum` adds inner products over the agents that share the vectors.
-    pub fn extrapolate(&mut self, image: &mut [f64], residual: &[f64], sum: impl FnOnce(&mut [f64])) -> bool {
-        self.record(image, residual);
-        let mut products = std::mem::take(&mut self.products);
-        if !products.is_empty() {
-            sum(&mut products);
-        }
+    /// Replaces the image by the combination of recent images with the least residual, and says whether it did.
+    pub fn extrapolate(&mut self, image: &mut [f64], residual: &[f64]) -> bool {
+        self.record_residual(residual);
+        self.record_image(image);
+        let products = std::mem::take(&mut self.products);
+        self.record_products(&products);
         let extrapolated =
             self.combination(&products, 0.0).map(|terms| add_multiples(terms, image)).is_some();
         self.products = products;
         extrapolated
     }
 
-    /// The first half of `extrapolate`. Returns this agent's share of the inner products.
-    pub fn record(&mut self, image: &[f64], residual: &[f64]) -> &[f64] {
-        self.record_residual(residual);
-        self.record_image(image);
-        &self.products
-    }
-
-    /// Completes `record_residual`, for an image that waits for the same sum as the products.
+    /// Follows `record_residual`.
     pub fn record_image(&mut self, image: &[f64]) {
         let memory = self.image_steps.len();
         record(&mut self.image_steps[(self.calls + 2 * memory - 2) % memory], &mut self.last_image, image);
     }
 
-    /// As `record`, without the image.
+    /// As `record_image`, and then replaces the image by the one before.
+    pub fn record_image_and_step_back(&mut self, image: &mut [f64]) {
+        let memory = self.image_steps.len();
+        let step = &mut self.image_steps[(self.calls + 2 * memory - 2) % memory];
+        for ((step, last), image) in step.iter_mut().zip(&mut self.last_image).zip(image) {
+            *step = *image - *last;
+            std::mem::swap(last, image);
+        }
+    }
+
+    /// Begins a round, and returns this agent's share of the inner products.
     pub fn record_residual(&mut self, residual: &[f64]) -> &[f64] {
         let memory = self.image_steps.len();
         let (used, newest) = (self.calls.min(memory), (self.calls + memory - 1) % memory);
@@ -96,17 +97,25 @@ impl Anderson {
         &self.products
     }
 
-    /// The second half: from the summed products, the multiples of vectors to add to the image. `damping` is added
-    /// to the diagonal of the least-squares system.
+    /// Takes note of the summed products.
+    pub fn record_products(&mut self, products: &[f64]) {
+        let memory = self.image_steps.len();
+        let newest = (self.calls + 2 * memory - 2) % memory;
+        for (k, &product) in products[..products.len() / 2].iter().enumerate() {
+            (self.gram[newest * memory + k], self.gram[k * memory + newest]) = (product, product);
+        }
+    }
+
+    /// From the summed products, the multiples of vectors to add to the image. `damping` is added to the diagonal of
+    /// the least-squares system.
     pub fn combination(
         &mut self,
         products: &[f64],
         damping: f64,
     ) -> Option<impl Iterator<Item = (f64, &[f64])> + use<'_>> {
         let (memory, used) = (self.image_steps.len(), products.len() / 2);
-        let newest = self.calls.checked_sub(2)? % memory;
-        for (k, &product) in products[..used].iter().enumerate() {
-            (self.gram[newest * memory + k], self.gram[k * memory + newest]) = (product, product);
+        if self.calls < 2 {
+            return None;
         }
         let (weights, system) = self.scratch.split_at_mut(used);
         weights.copy_from_slice(&products[used..]);
@@ -159,7 +168,7 @@ mod tests {
         for _ in 0..8 {
             let mut image: [f64; 3] = std::array::from_fn(|k| rates[k] * (x[k] - 1.0) + 1.0);
             let residual: [f64; 3] = std::array::from_fn(|k| image[k] - x[k]);
-            anderson.extrapolate(&mut image, &residual, |_| {});
+            anderson.extrapolate(&mut image, &residual);
             x = image;
         }
         assert!(x.iter().all(|x| (x - 1.0).abs() < 1e-6), "{x:?}");

@@ -1,11 +1,11 @@
 //! Minimising over one group while the others stay fixed.
 
 use ndarray::Array2;
-use ndarray_linalg::{Eigh, UPLO};
 
 use super::LeastSquares;
 use super::row;
 use crate::matrix::kernels::{add_multiples, announce, dots, norm};
+use crate::matrix::symmetric_eigen;
 use crate::problem::{Block, Regularizer};
 
 /// The proximal gradient steps on a group that has no closed form.
@@ -34,7 +34,7 @@ impl GroupCurvature {
             && columns.iter().all(|&j| penalty.l1[j] == 0.0)
             && columns.len() <= LARGEST_EXACT
             && norms().fold(0.0, f64::max) <= WIDEST_EXACT * norms().fold(f64::INFINITY, f64::min);
-        if let Some(Ok((values, vectors))) = exact.then(|| gram.eigh(UPLO::Lower)) {
+        if let Some(Ok((values, vectors))) = exact.then(|| symmetric_eigen(&gram)) {
             let values = values.iter().map(|value| value.max(0.0)).collect();
             return Self::Spectral { values, vectors: vectors.t().as_standard_layout().into_owned() };
         }

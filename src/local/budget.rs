@@ -5,12 +5,12 @@ use std::time::Instant;
 
 /// When work must end: at a time, or on a signal. Each agent sees its own.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Deadline {
+pub(crate) struct Deadline<'a> {
     pub at: Option<Instant>,
-    pub signal: Option<&'static AtomicBool>,
+    pub signal: Option<&'a AtomicBool>,
 }
 
-impl Deadline {
+impl Deadline<'_> {
     pub fn is_late(&self) -> bool {
         self.at.is_some_and(|at| Instant::now() >= at)
     }
@@ -26,13 +26,13 @@ impl Deadline {
 
 /// The iterations and the time left.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Budget {
+pub(crate) struct Budget<'a> {
     pub spent: u64,
     pub max_iterations: u64,
-    pub deadline: Deadline,
+    pub deadline: Deadline<'a>,
 }
 
-impl Budget {
+impl Budget<'_> {
     pub const UNLIMITED: Self =
         Self { spent: 0, max_iterations: u64::MAX, deadline: Deadline { at: None, signal: None } };
 

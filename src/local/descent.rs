@@ -125,7 +125,7 @@ impl Descent {
             if sweep > 0 {
                 columns.iter().zip(&mut iterate).for_each(|(&j, entry)| *entry = beta[j]);
                 iterate[columns.len()..].copy_from_slice(state);
-                if anderson.extrapolate(&mut iterate, &self.sweeper.moves, |_| {}) {
+                if anderson.extrapolate(&mut iterate, &self.sweeper.moves) {
                     let swept = problem.objective(beta, state);
                     adopt(&iterate, beta, state);
                     let feasible = !penalty.nonnegative || beta.iter().all(|&beta| beta >= 0.0);

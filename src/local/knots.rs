@@ -33,6 +33,15 @@ pub(crate) struct Knots {
     knots: Vec<Knot>,
 }
 
+/// An answer, with a feasible point of the dual.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(crate) struct Spline {
+    pub values: Vec<f64>,
+    /// v, and W^(−½) Dᵀv.
+    pub multipliers: Vec<f64>,
+    pub residual_dual: Vec<f64>,
+}
+
 /// Solves a positive definite tridiagonal system in place.
 fn solve_tridiagonal(diagonal: &mut [f64], beside: &[f64], x: &mut [f64]) {
     for i in 1..x.len() {
@@ -163,25 +172,25 @@ impl Knots {
     }
 
     /// Any v within ±λ is dual feasible, with the gap ½ Σ (w r − Dᵀv)²/w + Σ (λ|Dβ| − v Dβ).
-    fn certificate(&self, beta: &[f64], mean: f64, v: &[f64], lambda: f64) -> Certificate {
-        let v = |row: usize, back: usize| {
-            row.checked_sub(back).and_then(|row| v.get(row)).map_or(0.0, |v| v.clamp(-lambda, lambda))
-        };
+    fn certificate(&self, beta: &[f64], v: &[f64], lambda: f64) -> Certificate {
         let (mut residual_squares, mut penalty, mut gap, mut size) = (0.0, 0.0, 0.0, 0.0);
         for (i, (&y, &weight)) in self.y.iter().zip(&self.weights).enumerate() {
-            let (held, difference) = match self.differences {
-                Differences::First => (v(i, 1) - v(i, 0), beta.get(i + 1).map(|next| next - beta[i])),
-                Differences::Second => (
-                    (v(i, 0) - v(i, 1)) - (v(i, 1) - v(i, 2)),
-                    beta.get(i + 2).map(|last| (last - beta[i + 1]) - (beta[i + 1] - beta[i])),
-                ),
+            let difference = match self.differences {
+                Differences::First => beta.get(i + 1).map(|next| next - beta[i]),
+                Differences::Second => {
+                    beta.get(i + 2).map(|last| (last - beta[i + 1]) - (beta[i + 1] - beta[i]))
+                }
             };
-            let (residual, difference) = (y - (beta[i] - mean), difference.unwrap_or(0.0));
+            let (residual, difference) = (y - beta[i], difference.unwrap_or(0.0));
+            let (held, own) = (
+                self.transposed_difference(v, i, lambda),
+                v.get(i).map_or(0.0, |v| v.clamp(-lambda, lambda)),
+            );
             residual_squares += weight * residual * residual;
             size += weight * (y + self.mean).powi(2);
             penalty += lambda * difference.abs();
             gap += 0.5 * (weight * residual - held).powi(2) / weight
-                + (lambda * difference.abs() - v(i, 0) * difference);
+                + (lambda * difference.abs() - own * difference);
         }
         let objective = 0.5 * residual_squares + penalty;
         let floor = RoundOff::new(size.sqrt(), [].into_iter()).floor(objective);
@@ -192,7 +201,7 @@ impl Knots {
     fn inspect(&self, lambda: f64) -> (Certificate, Vec<f64>) {
         let beta = self.series(&self.knots, lambda, 0.0);
         let v = self.multipliers(&beta, lambda);
-        (self.certificate(&beta, 0.0, &v, lambda), v)
+        (self.certificate(&beta, &v, lambda), v)
     }
 
     /// Adds a knot at the peak of each run of multipliers beyond ±λ, and says whether there was one.
@@ -236,12 +245,11 @@ impl Knots {
         }
     }
 
-    /// The series and its certificate, from the knots of the last solve.
-    pub fn solve(&mut self, lambda: f64, tol: f64, budget: &mut Budget) -> (Vec<f64>, Certificate) {
+    /// Solves from the knots of the last solve.
+    pub fn solve(&mut self, lambda: f64, tol: f64, budget: &mut Budget) -> Spline {
         if lambda == 0.0 {
-            let beta: Vec<f64> = self.y.iter().map(|y| y + self.mean).collect();
-            let certificate = self.certificate(&beta, self.mean, &[], 0.0);
-            return (beta, certificate);
+            let values = self.y.iter().map(|y| y + self.mean).collect();
+            return self.with_dual(values, vec![0.0; self.y.len() - self.differences as usize]);
         }
         self.settle(lambda, true, budget);
         let ((mut certificate, mut v), mut stall) = (self.inspect(lambda), Stall::new());
@@ -262,8 +270,25 @@ impl Knots {
                 }
             }
         }
-        let beta = self.series(&self.knots, lambda, self.mean);
-        let certificate = self.certificate(&beta, self.mean, &v, lambda);
-        (beta, certificate)
+        v.iter_mut().for_each(|v| *v = v.clamp(-lambda, lambda));
+        self.with_dual(self.series(&self.knots, lambda, self.mean), v)
+    }
+
+    fn with_dual(&self, values: Vec<f64>, multipliers: Vec<f64>) -> Spline {
+        let dual = |(i, weight): (usize, &f64)| {
+            self.transposed_difference(&multipliers, i, f64::INFINITY) / weight.sqrt()
+        };
+        Spline { values, residual_dual: self.weights.iter().enumerate().map(dual).collect(), multipliers }
+    }
+
+    /// (Dᵀv)ᵢ, for v cut off at ±λ.
+    fn transposed_difference(&self, v: &[f64], i: usize, lambda: f64) -> f64 {
+        let v = |back: usize| {
+            i.checked_sub(back).and_then(|row| v.get(row)).map_or(0.0, |v| v.clamp(-lambda, lambda))
+        };
+        match self.differences {
+            Differences::First => v(1) - v(0),
+            Differences::Second => (v(0) - v(1)) - (v(1) - v(2)),
+        }
     }
 }

@@ -22,7 +22,7 @@ pub(crate) use forms::{
     Anchor, Curvature, DenseForm, GramForm, LeastSquares, ProximalForm, SparseColumn, SparseForm, SparseRows,
     row,
 };
-pub(crate) use knots::{Differences, Knots};
+pub(crate) use knots::{Differences, Knots, Spline};
 pub(crate) use point::{Point, Subproblem};
 pub(crate) use ridge::Ridge;
 pub(crate) use solver::LocalSolver;

@@ -51,6 +51,24 @@ impl Point {
             (correlations, round_off(loss, &self.beta), true);
     }
 
+    /// Zeroes the penalised coefficients that are round-off, as a sweep leaves on the copy of a column.
+    pub fn drop_near_zeros(&mut self, problem: Subproblem<'_>) {
+        let (norms, mut has_changed) = (problem.loss.norms(), false);
+        for block in problem.penalty.blocks() {
+            let is_hidden = |&j: &usize| self.round_off.hides(norms[j], self.beta[j]);
+            let is_whole_group = block.weight > 0.0 && block.columns.iter().all(is_hidden);
+            for &j in block.columns {
+                let is_kinked = is_whole_group || problem.penalty.l1[j] > 0.0;
+                if self.beta[j] != 0.0 && is_kinked && self.round_off.hides(norms[j], self.beta[j]) {
+                    (self.beta[j], has_changed) = (0.0, true);
+                }
+            }
+        }
+        if has_changed {
+            self.refresh(problem.loss);
+        }
+    }
+
     pub fn make_exact(&mut self, loss: &dyn LeastSquares) {
         if self.is_coarse {
             self.refresh(loss);

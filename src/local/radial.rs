@@ -114,15 +114,15 @@ impl Rays {
 }
 
 /// The problem on the lengths. Its solvers go from the residual `exact`, and leave the answer's in `residual`.
-struct Lengths {
+struct Lengths<'a> {
     start: Vec<f64>,
     thresholds: Vec<f64>,
     /// The images' squared norms.
     squares: Vec<f64>,
-    deadline: Deadline,
+    deadline: Deadline<'a>,
 }
 
-impl Lengths {
+impl Lengths<'_> {
     /// Coordinate descent until no correlation misses its threshold by more than this share, unless a factor is cheaper.
     fn by_sweeps(&self, residual: &mut QuantizedResidual<'_>, exact: &[f64], share: f64) -> Option<Vec<f64>> {
         let count = self.start.len();
@@ -146,7 +146,7 @@ impl Lengths {
                 return Some(lengths.to_vec());
             }
             residual.write(state);
-            anderson.extrapolate(&mut iterate, &moves, |_| {});
+            anderson.extrapolate(&mut iterate, &moves);
         }
         None
     }

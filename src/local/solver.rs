@@ -124,6 +124,7 @@ impl LocalSolver {
             self.point.make_exact(problem.loss);
         }
         loop {
+            self.point.drop_near_zeros(problem);
             self.settle_free_columns(problem);
             let certificate = problem.certificate(&self.point);
             // Just below λmax zero is within the tolerance, but users expect the first block to enter.

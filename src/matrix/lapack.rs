@@ -1,7 +1,5 @@
 //! The calls to LAPACK.
 
-#![allow(dead_code)]
-
 use ndarray::{Array1, Array2};
 use ndarray_linalg::error::Result;
 use ndarray_linalg::{CholeskyInto, Diag, EigValsh, Eigh, Inverse, QRInto, SolveTriangular, UPLO};

@@ -2,6 +2,7 @@
 
 mod affine;
 mod blas;
+mod double_double;
 mod factor;
 mod gram;
 pub(crate) mod kernels;
@@ -12,16 +13,14 @@ mod pool;
 mod storage;
 
 pub(crate) use affine::Affine;
-#[allow(unused_imports)]
 pub(crate) use blas::{SerialBlas, add_product};
-pub(crate) use factor::{Cholesky, Envelope, tridiagonal};
+pub(crate) use double_double::DoubleDouble;
+pub(crate) use factor::{Cholesky, Envelope, PreciseEnvelope, tridiagonal};
 pub(crate) use gram::{add_gram, gram};
 pub(crate) use kernels::cross_products;
-#[allow(unused_imports)]
 pub(crate) use lapack::{
     inverse, lower_cholesky, qr_triangle, solve_lower, symmetric_eigen, symmetric_eigenvalues,
 };
 pub(crate) use pages::prefer_huge_pages;
-#[allow(unused_imports)]
 pub(crate) use parallel::{even_part, for_each_mut, in_parts, useful_cores};
 pub(crate) use storage::{ColumnArena, Matrix, QuantizedColumns, QuantizedVector, RowFolds, joined};

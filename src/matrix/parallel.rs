@@ -30,7 +30,6 @@ pub(crate) fn in_parts<T: Send>(
 }
 
 /// Runs `task` on each item and its index, on at most `cores` threads, and returns the results in order.
-#[allow(dead_code)]
 pub(crate) fn for_each_mut<T: Send, R: Send>(
     cores: usize,
     items: &mut [T],

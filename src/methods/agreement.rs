@@ -9,13 +9,13 @@ use super::setup::Tuning;
 use super::{Goal, Layout, Method, Solver, Task, rows};
 use crate::error::{Result, input_error, require};
 use crate::network::{Averaging, Network};
-use crate::problem::{Coupling, Dataset, Model, Regularizer};
+use crate::problem::{Coupling, DatasetView, Model, Regularizer};
 
 impl<'a> Task<'a> {
     /// Checks the settings against the data, and chooses the method. Collective.
     pub fn new(
         network: &mut Network,
-        data: &'a Dataset,
+        data: &'a DatasetView<'a>,
         model: &Model,
         solver: &'a Solver,
         goal: Goal,
@@ -81,7 +81,7 @@ impl Tuning {
                 let owners = owners.map(|other| other.to_string()).collect::<Vec<_>>().join(", ");
                 let advice = match owners.is_empty() {
                     true => "`riata methods` lists all settings".into(),
-                    false => format!("The methods that have it are {owners}; choose one with --method"),
+                    false => format!("The methods that have it are {owners}; choose one with `method`"),
                 };
                 input_error!("{method} has no setting named '{name}': {known}. {advice}")
             })?;

@@ -39,7 +39,7 @@ impl Task<'_> {
             Method::Auto | Method::Gram | Method::WorkingSet => Box::new(WorkingSet::new(network, design)),
             Method::Series => Series::or_newton(network, design)?,
             Method::Newton => Box::new(NewtonPath::new(network, design)?),
-            Method::TwoStage | Method::DcAdmm | Method::PdcAdmm => Box::new(TwoStage::new(network, &design)?),
+            Method::TwoStage | Method::DcAdmm | Method::PdcAdmm => Box::new(TwoStage::new(network, design)?),
             _ => rows::prepare(network, design)?,
         })
     }

@@ -15,12 +15,11 @@ mod setup;
 mod working_set;
 
 pub use certify::{Fit, Stage, Status};
-pub(crate) use certify::{Solution, relative_gap};
+pub(crate) use certify::{Judged, QuadraticSolution, Solution, relative_gap};
 pub(crate) use outer::adapted;
 pub use run::Check;
 pub(crate) use run::{
     DualView, FoldErrors, IterateView, Monitor, Observer, Path, PathSolver, Probe, checkpoint,
 };
-pub(crate) use setup::statistics::scale_spread;
-pub(crate) use setup::{Goal, Layout, Task, fingerprint};
+pub(crate) use setup::{Goal, Layout, Task, settings_hash};
 pub use setup::{Method, Solver, Stage1, Stage2};

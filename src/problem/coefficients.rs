@@ -15,6 +15,12 @@ impl Coefficients {
         beta.iter().copied().enumerate().collect()
     }
 
+    pub fn to_dense(&self, columns: usize) -> Vec<f64> {
+        let mut dense = vec![0.0; columns];
+        self.iter().for_each(|(j, value)| dense[j] = value);
+        dense
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = (usize, f64)> + '_ {
         self.index.iter().copied().zip(self.value.iter().copied())
     }

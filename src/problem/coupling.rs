@@ -1,5 +1,7 @@
 //! The parts of a problem that are no sum over blocks: ‖Eβ‖₁, bounds and linear constraints.
 
+use std::collections::HashMap;
+
 use sprs::CsMat;
 
 use super::{Model, Penalty};
@@ -19,6 +21,61 @@ pub(crate) struct Coupling {
     /// C and d of Cβ ≤ d.
     pub constraints: CsMat<f64>,
     pub limits: Vec<f64>,
+    pub sides: Vec<Side>,
+}
+
+/// How a row of Cβ ≤ d stands to the others. Two opposite rows are one constraint with two sides. Taken apart, an
+/// equality would have no interior, and multipliers that can grow together without bound.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Side {
+    Alone,
+    /// Row `opposite` is −`factor` times this one, and leaves d − cᵀβ at most `width`.
+    Paired {
+        opposite: usize,
+        factor: f64,
+        width: f64,
+    },
+    /// The opposite of an earlier row, which stands for both.
+    Merged,
+}
+
+impl Side {
+    /// The range of d − cᵀβ.
+    pub fn room(self) -> (f64, f64) {
+        match self {
+            Self::Alone => (0.0, f64::INFINITY),
+            Self::Paired { width, .. } => (0.0, width),
+            Self::Merged => (f64::NEG_INFINITY, f64::INFINITY),
+        }
+    }
+}
+
+/// Pairs each row with a later one that is a negative multiple of it, unless the two contradict each other.
+fn sides(constraints: &CsMat<f64>, limits: &[f64]) -> Vec<Side> {
+    let mut sides = vec![Side::Alone; limits.len()];
+    // By their columns, their first entry's sign, and their entries over that one in single precision.
+    let mut unpaired: HashMap<(Vec<(usize, u32)>, bool), usize> = HashMap::new();
+    for (index, row) in constraints.outer_iterator().enumerate() {
+        let Some(&first) = row.data().first() else { continue };
+        let direction: Vec<_> =
+            row.iter().map(|(j, entry)| (j, ((entry / first) as f32).to_bits())).collect();
+        let paired = unpaired.get(&(direction.clone(), first < 0.0)).and_then(|&earlier| {
+            let other = constraints.outer_view(earlier)?;
+            let factor = -first / other.data()[0];
+            let cancels = |(a, b): (&f64, &f64)| (a + factor * b).abs() <= 4.0 * f64::EPSILON * a.abs();
+            let width = limits[earlier] + limits[index] / factor;
+            let is_consistent = width >= -4.0 * f64::EPSILON * limits[earlier].abs();
+            let side = Side::Paired { opposite: index, factor, width: width.max(0.0) };
+            (is_consistent && row.data().iter().zip(other.data()).all(cancels)).then_some((earlier, side))
+        });
+        if let Some((earlier, side)) = paired {
+            (sides[earlier], sides[index]) = (side, Side::Merged);
+            unpaired.remove(&(direction, first < 0.0));
+        } else {
+            unpaired.insert((direction, first > 0.0), index);
+        }
+    }
+    sides
 }
 
 /// The matrix that applies a stencil at every place along a vector.
@@ -103,7 +160,8 @@ impl Coupling {
         for (row, limit) in limits.iter().enumerate() {
             require!(limit.abs() <= super::LARGEST, "the limit of constraint {} is {limit:e}", row + 1);
         }
-        Ok(Self { operator, is_chain, lower, upper, constraints, limits })
+        let sides = sides(&constraints, &limits);
+        Ok(Self { operator, is_chain, lower, upper, constraints, limits, sides })
     }
 
     /// ‖Eβ‖₁, and the size of its round-off.
@@ -114,6 +172,24 @@ impl Coupling {
             magnitude += row.iter().map(|(j, entry)| (entry * beta[j]).abs()).sum::<f64>();
         }
         (norm, 16.0 * f64::EPSILON * magnitude)
+    }
+
+    /// Whether a difference, a constraint or a bound can move a coefficient off zero.
+    pub fn can_move(&self, j: usize) -> bool {
+        let is_linked = self.operator.indices().contains(&j) || self.constraints.indices().contains(&j);
+        is_linked || self.lower[j] > 0.0 || self.upper[j] < 0.0
+    }
+
+    /// The bound that a coefficient meets if it moves in this direction.
+    pub fn bound_towards(&self, j: usize, direction: f64) -> f64 {
+        if direction > 0.0 { self.upper[j] } else { self.lower[j] }
+    }
+
+    /// Moves coefficients, which `units` turn into the data's, to the nearest point within the bounds.
+    pub fn clamp(&self, beta: &mut [f64], units: &[f64]) {
+        for (j, beta) in beta.iter_mut().enumerate() {
+            *beta = beta.clamp(self.lower[j] / units[j], self.upper[j] / units[j]);
+        }
     }
 
     /// The largest violation of Cβ ≤ d, and whether each is within `tol`: as it stands, and relative to the

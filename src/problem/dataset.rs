@@ -37,9 +37,6 @@ impl Partition {
 #[derive(Clone, Debug)]
 pub struct Dataset {
     view: DatasetView<'static>,
-    /// For a test that moves the responses out, which `Deref` does not allow.
-    #[cfg(test)]
-    pub(crate) y: Vec<f64>,
 }
 
 /// As [`Dataset`], but it borrows the block of X. The responses and weights, one number a row, are copied.
@@ -66,11 +63,7 @@ pub struct DatasetView<'a> {
 
 impl Dataset {
     fn owning(view: DatasetView<'static>) -> Self {
-        Self {
-            #[cfg(test)]
-            y: view.y.clone(),
-            view,
-        }
+        Self { view }
     }
 
     /// This agent's rows and their responses. `x` may be in C or Fortran order; neither is copied.

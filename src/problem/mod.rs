@@ -12,10 +12,10 @@ mod scaling;
 
 pub(crate) use certificate::{Certificate, Coordinate, DualTerms};
 pub(crate) use coefficients::Coefficients;
-pub(crate) use coupling::Coupling;
+pub(crate) use coupling::{Coupling, Side};
 pub use dataset::{Dataset, DatasetView, Partition};
 pub use loss::QuadraticForm;
-pub(crate) use loss::{GroupPoint, LARGEST_ENTRY, QuadraticTerms, RoundOff, Spectrum};
+pub(crate) use loss::{GroupPoint, LARGEST_ENTRY, MAX_ROUNDOFF_GAP, QuadraticTerms, RoundOff, Spectrum};
 pub use model::{Constraints, Groups, LambdaScale, Model, Penalty};
 pub(crate) use penalty::{Block, Chain, Fused, Regularizer};
 use range::LARGEST;

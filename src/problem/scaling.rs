@@ -20,18 +20,38 @@ impl ColumnSums {
         if squares > CONSTANT * self.squares { squares } else { 0.0 }
     }
 
-    /// The centre, the factor and the norm of the column as a method sees it.
-    fn scale(&self, weight: f64, intercept: bool, standardize: bool, keep_constant: bool) -> (f64, f64, f64) {
+    /// The column as a method sees it. A constant one has no deviation to be standardised by, so unless it is `kept`
+    /// in its own units it is left out.
+    fn scale(
+        &self,
+        weight: f64,
+        intercept: bool,
+        standardize: bool,
+        kept: impl FnOnce() -> bool,
+    ) -> ColumnScale {
         let (mean, centred) = (self.origin + self.sum / weight, self.centred_squares(weight));
         let (center, squares) =
             if intercept { (mean, centred) } else { (0.0, centred + weight * mean * mean) };
-        let factor = match standardize && (centred > 0.0 || !keep_constant) {
-            true if centred > 0.0 => (weight / centred).sqrt(),
-            false if squares > 0.0 => 1.0,
-            _ => 0.0,
+        let factor = if standardize && centred > 0.0 {
+            (weight / centred).sqrt()
+        } else if squares > 0.0 && (!standardize || kept()) {
+            1.0
+        } else {
+            0.0
         };
-        (center, factor, factor * squares.sqrt())
+        let is_left_out = factor == 0.0 && squares > 0.0;
+        ColumnScale { center, factor, norm: factor * squares.sqrt(), deviation: centred.sqrt(), is_left_out }
     }
+}
+
+struct ColumnScale {
+    center: f64,
+    factor: f64,
+    norm: f64,
+    /// Times the root of the weight.
+    deviation: f64,
+    /// Whether it could have helped the fit.
+    is_left_out: bool,
 }
 
 /// How each column x of the whole matrix becomes (x − center) × factor.
@@ -49,6 +69,10 @@ pub(crate) struct Scaling {
     pub response_norm: f64,
     /// The sum of the row weights.
     pub weight: f64,
+    /// The largest deviation of a column over the smallest that is not zero.
+    pub spread: f64,
+    /// The first constant column that is left out although there is no intercept to stand in for it.
+    pub left_out: Option<usize>,
 }
 
 impl Scaling {
@@ -57,18 +81,38 @@ impl Scaling {
         model.intercept || model.standardize
     }
 
+    /// `keeps_constant(j)` says whether column j stays if it is constant and so cannot be standardised.
     pub fn new(
         model: &Model,
         weight: f64,
         columns: impl Iterator<Item = ColumnSums>,
         response: ColumnSums,
+        keeps_constant: impl Fn(usize) -> bool,
     ) -> Self {
-        let (centers, factors, norms): (_, Vec<f64>, _) = columns
-            .map(|sums| sums.scale(weight, model.intercept, model.standardize, model.is_coupled()))
-            .collect();
-        let (response_center, _, response_norm) = response.scale(weight, model.intercept, false, true);
-        let units = factors.iter().map(|&factor| if factor > 0.0 { factor } else { 1.0 }).collect();
-        Self { centers, factors, units, norms, response_center, response_norm, weight }
+        let response = response.scale(weight, model.intercept, false, || true);
+        let (mut centers, mut factors, mut norms) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut smallest, mut largest, mut left_out) = (f64::INFINITY, 0.0_f64, None);
+        for (j, sums) in columns.enumerate() {
+            let column = sums.scale(weight, model.intercept, model.standardize, || keeps_constant(j));
+            centers.push(column.center);
+            factors.push(column.factor);
+            norms.push(column.norm);
+            if column.deviation > 0.0 {
+                (smallest, largest) = (smallest.min(column.deviation), largest.max(column.deviation));
+            }
+            left_out = left_out.or(column.is_left_out.then_some(j));
+        }
+        Self {
+            units: factors.iter().map(|&factor| if factor > 0.0 { factor } else { 1.0 }).collect(),
+            centers,
+            factors,
+            norms,
+            response_center: response.center,
+            response_norm: response.norm,
+            weight,
+            spread: (largest / smallest).max(1.0),
+            left_out,
+        }
     }
 
     /// With these columns' signs changed.

@@ -23,3 +23,19 @@ pub struct Curve {
     /// The worst status among the folds' fits, at each λ.
     pub status: Vec<Status>,
 }
+
+impl Curve {
+    /// A warning if the least error is at an end of the grid, beyond which there are other models.
+    pub(crate) fn warning(&self, lambdas: &[f64], has_simpler_models: bool) -> Option<String> {
+        let (&[largest, .., smallest], lambda) = (lambdas, self.lambda_min) else { return None };
+        if lambda == largest {
+            let warning = format!(
+                "the error is least at the largest lambda, {lambda:e}, so a larger one may do better"
+            );
+            return has_simpler_models.then_some(warning);
+        }
+        (lambda == smallest && lambda > 0.0).then(|| {
+            format!("the error is least at the smallest lambda, {lambda:e}, so a smaller one may do better")
+        })
+    }
+}

@@ -5,7 +5,7 @@ use super::{Curve, Rule};
 use crate::error::Result;
 use crate::matrix::RowFolds;
 use crate::methods::adapted;
-use crate::methods::{FoldErrors, Monitor, Status, Task};
+use crate::methods::{FoldErrors, Judged, Monitor, Solution, Status, Task};
 use crate::network::Network;
 use crate::problem::Coefficients;
 
@@ -15,9 +15,29 @@ impl Division {
         task.layout.rows >= 3 * self.folds.count
     }
 
+    /// The errors of every fold, of which some may be `known`, unless the job is interrupted. Collective.
+    pub fn test_folds(
+        &self,
+        network: &mut Network,
+        task: &Task<'_>,
+        mut known: Vec<Option<FoldErrors>>,
+        lambdas: &[f64],
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Option<Vec<FoldErrors>>> {
+        known.resize(self.folds.count, None);
+        let mut errors = Vec::new();
+        for (fold, known) in known.into_iter().enumerate() {
+            if monitor.is_interrupted() {
+                break;
+            }
+            errors.push(known.map_or_else(|| self.test_fold(network, task, fold, lambdas, monitor), Ok)?);
+        }
+        Ok((!monitor.is_interrupted()).then_some(errors))
+    }
+
     /// Fits the path on the rows outside a fold, and tests it on those inside. Held-out rows get zero weight,
     /// so an agent that is held out whole goes on relaying. Collective.
-    pub fn test_fold(
+    fn test_fold(
         &self,
         network: &mut Network,
         task: &Task<'_>,
@@ -41,9 +61,9 @@ impl Division {
         let share = weight / self.weights.iter().sum::<f64>();
         monitor.begin(Some(fold), task.model.lambda_scale.unit(weight));
         let lambdas: Vec<f64> = lambdas.iter().map(|lambda| lambda * share).collect();
-        let solutions = method.solve(network, &lambdas, monitor).solutions;
+        let solutions = method.solve(network, &lambdas, monitor)?.solutions;
 
-        let betas: Vec<&Coefficients> = solutions.iter().map(|solution| &solution.beta).collect();
+        let betas: Vec<&Coefficients> = solutions.iter().map(Solution::beta).collect();
         let mut sums: Vec<[f64; 2]> = Vec::new();
         for betas in betas.chunks(task.residuals_at_once(network)) {
             for residuals in task.residuals(network, method.scaling(), &held_out, betas).rows() {
@@ -56,7 +76,7 @@ impl Division {
         let errors = FoldErrors {
             squares: sums.iter().map(|sums| sums[0]).collect(),
             fourth_powers: sums.iter().map(|sums| sums[1]).collect(),
-            status: solutions.iter().map(|solution| solution.status).collect(),
+            status: solutions.iter().map(Judged::status).collect(),
         };
         monitor.close_fold(network, fold, &errors);
         Ok(errors)
@@ -89,7 +109,7 @@ impl Division {
             chosen: if rule == Rule::Min { least } else { simplest },
             folds: errors.len(),
             status: (0..lambdas.len())
-                .map(|k| errors.iter().map(|fold| fold.status[k]).max().unwrap_or(Status::Optimal))
+                .map(|k| Status::worst(errors.iter().map(|fold| fold.status[k])))
                 .collect(),
             mean,
             se,

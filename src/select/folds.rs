@@ -3,9 +3,10 @@
 use super::Folds;
 use crate::error::{Result, input_error, require};
 use crate::matrix::RowFolds;
-use crate::methods::Task;
+use crate::methods::{Task, settings_hash};
 use crate::network::Network;
 use crate::problem::Partition;
+use crate::splitmix;
 
 /// The folds of this agent's rows, and each fold's weight over all agents. No fold has zero weight.
 pub(crate) struct Division {
@@ -17,6 +18,7 @@ impl Division {
     /// Collective.
     pub fn new(network: &mut Network, task: &Task<'_>, request: &Folds) -> Result<Self> {
         let layout = &task.layout;
+        agree_on_folds(network, layout.partition, request)?;
         let labels = network.agree(labels(task, request, network.rank()))?;
         let row_weights = task.weights();
         let mut own: Vec<i64> = labels
@@ -42,6 +44,21 @@ impl Division {
         of_row.iter().zip(row_weights).for_each(|(&fold, weight)| weights[fold] += weight);
         layout.sum_over_rows(network, &mut weights);
         Ok(Self { folds: RowFolds { count: names.len(), of_row }, weights })
+    }
+}
+
+/// Agents that divided the rows differently would train on each other's held-out rows. Collective.
+fn agree_on_folds(network: &mut Network, partition: Partition, request: &Folds) -> Result<()> {
+    let shared = match (request, partition) {
+        (Folds::Random(count), _) => settings_hash(&("random", count)),
+        (Folds::Agents, _) => settings_hash(&"agents"),
+        (Folds::Labels(_), Partition::Rows) => settings_hash(&"labels"),
+        (Folds::Labels(labels), Partition::Columns) => settings_hash(&("labels", labels)),
+    };
+    let hashes = network.gather_all(&shared);
+    match hashes.iter().position(|&hash| hash != hashes[0]) {
+        Some(agent) => Err(input_error!("agents 0 and {agent} were given different folds")),
+        None => Ok(()),
     }
 }
 
@@ -75,21 +92,17 @@ fn labels(task: &Task<'_>, request: &Folds, rank: usize) -> Result<Vec<i64>> {
 /// the next power of four, repeated until it lands in range.
 fn shuffled(mut index: u64, count: u64, seed: u64) -> u64 {
     let half_bits = (u64::BITS - count.leading_zeros()).div_ceil(2);
-    let (mask, key) = ((1 << half_bits) - 1, mixed(seed));
+    let (mask, key) = ((1 << half_bits) - 1, splitmix::draw(seed, 0));
     loop {
         let (mut left, mut right) = (index >> half_bits, index & mask);
         for round in 0..6 {
-            (left, right) = (right, left ^ (mixed(key ^ (right << 3 | round)) & mask));
+            (left, right) = (right, left ^ (splitmix::draw(key ^ (right << 3 | round), 0) & mask));
         }
         index = left << half_bits | right;
         if index < count {
             return index;
         }
     }
-}
-
-fn mixed(value: u64) -> u64 {
-    crate::splitmix::draw(value, 0)
 }
 
 #[cfg(test)]

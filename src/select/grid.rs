@@ -2,6 +2,8 @@
 
 use super::Lambdas;
 use crate::error::{Result, require};
+use crate::methods::Task;
+use crate::problem::Scaling;
 
 /// The most values on one path.
 const LONGEST_PATH: usize = 1_000_000;
@@ -12,7 +14,43 @@ pub(crate) fn check_level(name: &str, value: f64) -> Result<()> {
     Ok(())
 }
 
+/// A ridge's default grid runs from this multiple of the largest squared norm of a column down to a share of the
+/// smallest, which is larger on wide data.
+const RIDGE_TOP: f64 = 1e3;
+const RIDGE_BOTTOM: f64 = 1e-6;
+const WIDE_RIDGE_BOTTOM: f64 = 1e-3;
+
+/// Below this share of the largest squared norm, the objective of a nearly exact fit drowns in round-off.
+const CERTIFIABLE: f64 = 1e-9;
+
+fn geometric(top: f64, ratio: f64, count: usize) -> Vec<f64> {
+    (0..count).map(|k| top * ratio.powf(k as f64 / (count - 1).max(1) as f64)).collect()
+}
+
 impl Lambdas {
+    /// The ends of the default grid for a ridge, with the loss as a sum. A ridge halves a coefficient where λ is its
+    /// column's squared norm, whatever the units of y, whereas λmax grows with those.
+    pub(crate) fn ridge_ends(&self, task: &Task<'_>, scaling: &Scaling) -> Option<[f64; 2]> {
+        if !matches!(self, Self::Grid { min_ratio: None, .. }) || !task.penalty.is_ridge() {
+            return None;
+        }
+        let levels = || {
+            let ratios =
+                scaling.norms.iter().zip(&task.penalty.ridge).map(|(norm, ridge)| norm * norm / ridge);
+            ratios.filter(|level| level.is_normal())
+        };
+        let (largest, smallest) = (levels().reduce(f64::max)?, levels().reduce(f64::min)?);
+        let bottom = smallest * if task.layout.is_wide() { WIDE_RIDGE_BOTTOM } else { RIDGE_BOTTOM };
+        let may_fit_exactly = task.layout.rows < 2 * task.layout.columns;
+        Some([RIDGE_TOP * largest, if may_fit_exactly { bottom.max(CERTIFIABLE * largest) } else { bottom }])
+    }
+
+    /// A grid of this request's length between these ends.
+    pub(crate) fn between(&self, [top, bottom]: [f64; 2]) -> Vec<f64> {
+        let count = if let &Self::Grid { count, .. } = self { count } else { 1 };
+        geometric(top, bottom / top, count)
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         let (name, listed) = match self {
             Self::Values(values) => ("λ (lambda)", values),
@@ -42,8 +80,7 @@ impl Lambdas {
             &Self::Grid { count, min_ratio } => {
                 // Where λmax is zero every λ gives the same model, and any grid will do.
                 let top = if lambda_max > 0.0 { lambda_max } else { 1.0 };
-                let last = min_ratio.unwrap_or(if wide { 1e-2 } else { 1e-4 });
-                (0..count).map(|k| top * last.powf(k as f64 / (count - 1).max(1) as f64)).collect()
+                geometric(top, min_ratio.unwrap_or(if wide { 1e-2 } else { 1e-4 }), count)
             }
         };
         values.sort_by(|a, b| b.total_cmp(a));

@@ -15,7 +15,8 @@ pub enum Lambdas {
     Grid {
         /// The number of values.
         count: usize,
-        /// The last value's share of λmax. The default is 1e-4, or 1e-2 with more columns than rows.
+        /// The last value's share of λmax. The default is 1e-4, or 1e-2 with more columns than rows. A ridge
+        /// has no λmax, so its default grid spans the columns' squared norms instead.
         min_ratio: Option<f64>,
     },
 }

@@ -320,13 +320,18 @@ fn a_save_that_fails_leaves_the_job_running() {
 }
 
 #[test]
-fn the_stored_format_still_resumes() {
+fn the_stored_formats_still_resume() {
+    assert_resumes_from("fixtures/checkpoints-1");
+    assert_resumes_from("fixtures/checkpoints-2");
+}
+
+fn assert_resumes_from(folder: &str) {
     let scratch = Scratch::new();
-    for line in scratch.read("fixtures/checkpoints-1/jobs.txt").lines() {
+    for line in scratch.read(&format!("{folder}/jobs.txt")).lines() {
         let (name, job) = line.split_once(' ').unwrap();
         let expected = scratch.riata(&format!("{job} --json --trace trace.csv")).json();
         let beginning = take_start(&scratch).unwrap();
-        scratch.shell(&format!("cp -r fixtures/checkpoints-1/{name} saved")).expect_code(0);
+        scratch.shell(&format!("cp -r {folder}/{name} saved")).expect_code(0);
         let resumed = scratch.riata(&format!("{job} {RESUME}")).json();
         assert!(take_start(&scratch).unwrap() > beginning, "{name} started over");
         // Another processor's λmax differs in its last digits, so the jobs list their λ.

@@ -29,7 +29,6 @@ fn imports_point_down_and_unsafe_code_stays_in_its_place() {
 }
 
 #[test]
-#[ignore = "some folders still have circles"]
 fn no_files_import_each_other_in_a_circle() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let imports = imports(&|file| std::fs::read_to_string(root.join(file)).ok());
@@ -72,4 +71,21 @@ fn a_circle_is_found_however_its_last_import_is_written() {
     ] {
         assert_eq!(circles_with(harmless), [""; 0], "{harmless}");
     }
+}
+
+#[test]
+fn only_the_certifiers_can_make_a_fit_optimal() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut granting = Vec::new();
+    for file in ["api", "select", "methods"].iter().flat_map(|layer| sources(&root.join(layer))) {
+        let text = std::fs::read_to_string(&file).unwrap();
+        let mut code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        if code.any(|line| line.contains("::Optimal")) {
+            granting.push(file);
+        }
+    }
+    assert!(
+        !granting.is_empty() && granting.iter().all(|file| file.starts_with(root.join("methods/certify"))),
+        "{granting:?}"
+    );
 }

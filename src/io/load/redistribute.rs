@@ -21,6 +21,9 @@ pub(crate) fn rows_to_columns(
     let width = columns.total();
     let own_width = columns.of(network.rank()).len();
     let mut new = network.agree(zeroed(rows.total(), own_width))?;
+    if width == 0 {
+        return Ok(Array2::zeros((rows.total(), 0)));
+    }
     let block = if block.is_standard_layout() { block } else { block.as_standard_layout().into_owned() };
     let (mut old, _) = block.into_raw_vec_and_offset();
     let batch = (ROUND_VALUES / width).max(1);

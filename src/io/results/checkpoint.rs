@@ -9,12 +9,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Result, input_error, require};
 use crate::io::text::write_failed;
-use crate::methods::checkpoint::{Snapshot, Store};
+use crate::methods::checkpoint::{CHECKPOINT_FORMAT, Snapshot, Store};
 
 const MARK: &[u8] = b"riata checkpoint";
-
-/// Raised by any change that an older reader would misread.
-const FORMAT: u32 = 1;
 
 /// The folder that `--checkpoint` names.
 pub(crate) struct CheckpointFolder<'a>(pub &'a Path);
@@ -59,7 +56,7 @@ impl Store for CheckpointFolder<'_> {
 }
 
 fn encode(snapshot: &Snapshot) -> Vec<u8> {
-    let start = [MARK, &FORMAT.to_le_bytes()].concat();
+    let start = [MARK, &CHECKPOINT_FORMAT.to_le_bytes()].concat();
     let mut bytes = postcard::to_extend(snapshot, start).expect("a snapshot suits postcard");
     bytes.extend(xxh3_64(&bytes).to_le_bytes());
     bytes
@@ -75,10 +72,11 @@ fn decode(place: &str, bytes: &[u8]) -> Result<Snapshot> {
         .ok_or_else(|| damaged("its checksum does not match"))?;
     let format = u32::from_le_bytes(*format);
     require!(
-        format <= FORMAT,
-        "{place} is in format {format}, and this version reads up to format {FORMAT}; use a newer riata"
+        format <= CHECKPOINT_FORMAT,
+        "{place} is in format {format}, and this version reads up to format {CHECKPOINT_FORMAT}; use a newer riata"
     );
-    postcard::from_bytes(payload).map_err(|error| damaged(&error.to_string()))
+    let snapshot: Snapshot = postcard::from_bytes(payload).map_err(|error| damaged(&error.to_string()))?;
+    snapshot.migrated_from(format).ok_or_else(|| damaged(&format!("it is not what format {format} holds")))
 }
 
 #[cfg(test)]
@@ -107,8 +105,8 @@ mod tests {
 
     #[test]
     fn a_newer_format_asks_for_a_newer_program() {
-        let mut bytes = [MARK, &2_u32.to_le_bytes()].concat();
+        let mut bytes = [MARK, &3_u32.to_le_bytes()].concat();
         bytes.extend(xxh3_64(&bytes).to_le_bytes());
-        assert!(decode("f", &bytes).unwrap_err().to_string().contains("format 2"));
+        assert!(decode("f", &bytes).unwrap_err().to_string().contains("format 3"));
     }
 }

@@ -20,7 +20,7 @@ fn read(spec: &DataSpec, agents: usize, partition: Partition) -> Result<Array2<f
     let parts = Network::threads(agents, |network| {
         let dataset = load(network, spec, division)?.dataset;
         let [rows, columns] = [dataset.x.rows(), dataset.x.columns()].map(|count| Vec::from_iter(0..count));
-        Ok((dataset.x.block(&rows, &columns, Affine::default()), dataset.y))
+        Ok((dataset.x.block(&rows, &columns, Affine::default()), dataset.y.clone()))
     })?;
     let (blocks, mut responses): (Vec<Array2<f64>>, Vec<Vec<f64>>) =
         parts.into_iter().collect::<Result<_>>()?;

@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::Solution;
 use crate::matrix::{in_parts, useful_cores};
 use crate::methods::setup::Design;
 use crate::network::Network;
@@ -20,10 +21,29 @@ pub(crate) struct PassCertifier {
 
 /// What one pass says about some points.
 pub(crate) struct Evaluation {
-    pub lambdas: Vec<f64>,
-    pub certificates: Vec<Certificate>,
+    lambdas: Vec<f64>,
+    betas: Vec<Coefficients>,
+    certificates: Vec<Certificate>,
     /// Xᵀr for the columns that this agent judges, with one entry per point, column after column.
     correlations: Vec<f64>,
+}
+
+impl Evaluation {
+    pub fn lambdas(&self) -> &[f64] {
+        &self.lambdas
+    }
+
+    pub fn betas(&self) -> &[Coefficients] {
+        &self.betas
+    }
+
+    pub fn certificate(&self, point: usize) -> Certificate {
+        self.certificates[point]
+    }
+
+    pub fn solution(&self, point: usize, tol: f64) -> Solution {
+        Solution::judged(self.betas[point].clone(), self.certificates[point], true, tol)
+    }
 }
 
 impl PassCertifier {
@@ -87,8 +107,11 @@ impl PassCertifier {
         network: &mut Network,
         design: &Design<'_>,
         lambdas: &[f64],
-        betas: &[&Coefficients],
+        proposed: Vec<Coefficients>,
     ) -> Evaluation {
+        let within_bounds: Vec<Coefficients> =
+            proposed.into_iter().map(|beta| design.task.with_allowed_signs(beta)).collect();
+        let betas = &within_bounds.iter().collect::<Vec<_>>()[..];
         let (layout, points) = (&design.task.layout, betas.len());
         let residuals = design.residuals(network, betas);
         let mut correlations =
@@ -109,7 +132,12 @@ impl PassCertifier {
             network.sum(&mut shared);
             correlations.extend(shared);
         }
-        let mut evaluation = Evaluation { lambdas: lambdas.to_vec(), certificates: Vec::new(), correlations };
+        let mut evaluation = Evaluation {
+            lambdas: lambdas.to_vec(),
+            betas: Vec::new(),
+            certificates: Vec::new(),
+            correlations,
+        };
 
         let scaling = &design.scaling;
         let round_off = |beta: &&Coefficients| {
@@ -120,6 +148,7 @@ impl PassCertifier {
         evaluation.certificates = (0..points)
             .map(|point| terms[point].certificate(residual_squares[point], round_offs[point]))
             .collect();
+        evaluation.betas = within_bounds;
         evaluation
     }
 

@@ -1,5 +1,6 @@
 //! The certificate of one point that all agents of a row partition know.
 
+use super::Solution;
 use crate::local::{ActiveSet, Anchor, Budget, GramForm, Point, Subproblem};
 use crate::methods::certify::{Evaluation, PassCertifier};
 use crate::methods::setup::Design;
@@ -39,10 +40,17 @@ impl<'a> PointCertifier<'a> {
     }
 
     /// Collective.
-    pub fn certificate(&mut self, network: &mut Network, lambda: f64, dense: &[f64]) -> Certificate {
-        let (task, scaling, beta) = (self.design.task, &self.design.scaling, Coefficients::from_dense(dense));
-        let evaluation = self.certifier.evaluate(network, &self.design, &[lambda], &[&beta]);
-        let plain = evaluation.certificates[0];
+    pub fn judge(&mut self, network: &mut Network, lambda: f64, beta: Coefficients, tol: f64) -> Solution {
+        let evaluation = self.certifier.evaluate(network, &self.design, &[lambda], vec![beta]);
+        let certificate = self.certificate(network, &evaluation);
+        Solution::judged(evaluation.betas()[0].clone(), certificate, true, tol)
+    }
+
+    /// Collective.
+    fn certificate(&mut self, network: &mut Network, evaluation: &Evaluation) -> Certificate {
+        let (task, scaling) = (self.design.task, &self.design.scaling);
+        let (lambda, beta, plain) =
+            (evaluation.lambdas()[0], &evaluation.betas()[0], evaluation.certificate(0));
         if task.model.penalty == Penalty::L0 {
             let penalty = lambda * beta.index.iter().map(|&j| task.penalty.l1[j]).sum::<f64>();
             return Certificate {
@@ -52,31 +60,36 @@ impl<'a> PointCertifier<'a> {
                 ..plain
             };
         }
-        if let Some(fused) = task.fused().filter(|_| lambda > 0.0) {
+        if let Some(fused) = task.fused()
+            && lambda > 0.0
+        {
+            let dense = beta.to_dense(task.layout.columns);
             let round_off = RoundOff::new(
                 scaling.response_norm,
                 scaling.norms.iter().copied().zip(dense.iter().copied()),
             );
             let terms = fused.dual_terms(lambda, |j| Coordinate {
                 beta: dense[j],
-                correlation: self.certifier.correlations(&evaluation, j)[0],
+                correlation: self.certifier.correlations(evaluation, j)[0],
                 slack: round_off.in_correlation(scaling.norms[j]),
             });
             return terms.certificate(plain.residual_squares, round_off);
         }
-        let settled =
-            plain.objective.is_finite().then(|| self.settled(network, &beta, &evaluation)).flatten();
-        settled.map_or(plain, |settled| plain.tightened_by(&settled.certificates[0]))
+        if !plain.objective.is_finite() {
+            return plain;
+        }
+        let refitted = self.with_free_columns_refitted(network, evaluation);
+        refitted.map_or(plain, |refitted| plain.tightened_by(&refitted.certificate(0)))
     }
 
     /// The λ from which on zero is optimal or, for ℓ₀, no single column pays for itself. Collective.
     pub fn lambda_max(&mut self, network: &mut Network) -> f64 {
-        let (task, zero) = (self.design.task, Coefficients::default());
-        let at_zero = self.certifier.evaluate(network, &self.design, &[1.0], &[&zero]);
+        let task = self.design.task;
+        let at_zero = self.certifier.evaluate(network, &self.design, &[1.0], vec![Coefficients::default()]);
         if let Some(fused) = task.fused() {
             return fused.dual_norm(|j| self.certifier.correlations(&at_zero, j)[0], |_| 0.0);
         }
-        let evaluation = self.settled(network, &zero, &at_zero).unwrap_or(at_zero);
+        let evaluation = self.with_free_columns_refitted(network, &at_zero).unwrap_or(at_zero);
         if task.model.penalty != Penalty::L0 {
             return self.certifier.lambda_max(network, &self.design, &evaluation);
         }
@@ -88,13 +101,12 @@ impl<'a> PointCertifier<'a> {
     }
 
     /// The evaluation at β with its unpenalised coefficients refitted, if it has any. Collective.
-    fn settled(
+    fn with_free_columns_refitted(
         &mut self,
         network: &mut Network,
-        beta: &Coefficients,
         at_beta: &Evaluation,
     ) -> Option<Evaluation> {
-        let (penalty, lambda) = (&self.design.task.penalty, at_beta.lambdas[0]);
+        let (penalty, lambda, beta) = (&self.design.task.penalty, at_beta.lambdas()[0], &at_beta.betas()[0]);
         let columns = if lambda == 0.0 {
             (0..penalty.columns()).collect()
         } else {
@@ -114,7 +126,7 @@ impl<'a> PointCertifier<'a> {
                 0,
                 &free.columns,
             ),
-            residual_squares: at_beta.certificates[0].residual_squares,
+            residual_squares: at_beta.certificate(0).residual_squares,
         };
         let mut point = Point::new(&free.loss, free.loss.anchor.beta.clone());
         let problem = Subproblem { loss: &free.loss, penalty: &free.penalty, lambda };
@@ -122,8 +134,13 @@ impl<'a> PointCertifier<'a> {
         free.solver.solve(problem, &all, &mut point, &mut Budget::UNLIMITED.clone(), |_| false);
         // Agents on different processors may round differently, and all must test the same point.
         network.max(&mut point.beta);
-        let mut dense = beta.at(&(0..penalty.columns()).collect::<Vec<_>>());
+        let mut dense = beta.to_dense(penalty.columns());
         free.columns.iter().zip(point.beta).for_each(|(&j, value)| dense[j] = value);
-        Some(self.certifier.evaluate(network, &self.design, &[lambda], &[&Coefficients::from_dense(&dense)]))
+        Some(self.certifier.evaluate(
+            network,
+            &self.design,
+            &[lambda],
+            vec![Coefficients::from_dense(&dense)],
+        ))
     }
 }

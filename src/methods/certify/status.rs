@@ -17,7 +17,7 @@ pub enum Status {
     Diverged,
     /// No coefficients meet the constraints or the bound on the residual. The fit is the nearest miss.
     Infeasible,
-    /// A signal stopped the job, which a checkpoint can resume. The fits after this one are left out.
+    /// A signal or a [`Cancel`](crate::Cancel) stopped the job. The fits after this one are left out.
     Interrupted,
 }
 
@@ -26,6 +26,43 @@ impl Status {
     pub fn is_success(self) -> bool {
         matches!(self, Self::Optimal | Self::Stationary)
     }
+
+    /// The one place that grants `optimal`.
+    pub(super) fn by_proof(holds: bool) -> Self {
+        if holds { Self::Optimal } else { Self::Limit }
+    }
+
+    /// The status of several fits together.
+    pub(crate) fn worst(statuses: impl IntoIterator<Item = Self>) -> Self {
+        statuses.into_iter().max().unwrap_or(Self::Optimal)
+    }
+
+    pub(super) fn ended_as(self, cause: Uncertified) -> Self {
+        match cause {
+            Uncertified::Stationary => Self::Stationary,
+            _ if self == Self::Optimal => self,
+            Uncertified::Diverged => Self::Diverged,
+            Uncertified::Infeasible => Self::Infeasible,
+        }
+    }
+}
+
+/// The statuses that a method may give its own answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Uncertified {
+    Stationary,
+    Diverged,
+    Infeasible,
+}
+
+/// An answer that has been through a certifier.
+pub(crate) trait Judged {
+    fn status(&self) -> Status;
+
+    /// Notes how the method ended. A certified answer stays certified even if later iterates blew up.
+    fn ended_as(self, cause: Uncertified) -> Self;
+
+    fn after(self, iterations: u64) -> Self;
 }
 
 impl std::fmt::Display for Status {

@@ -1,13 +1,16 @@
 //! Questions about a problem that are themselves problems on its rows, with other terms.
 
-use super::form::{Form, Terms};
+use super::form::{Form, Primal, Terms};
 use super::newton::Newton;
 use crate::local::Budget;
-use crate::methods::{Monitor, Solution, Status};
+use crate::methods::Monitor;
 use crate::network::Network;
 use crate::problem::Regularizer;
 
 const MOST_OUTER_STEPS: usize = 40;
+
+/// A residual below this share of the response's norm is round-off.
+const EXACT_FIT: f64 = 1e-13;
 
 /// A curvature that takes a row out of the objective, relative to its scale.
 const IGNORED: f64 = 1e40;
@@ -30,9 +33,16 @@ fn iterate(
     budget: &mut Budget,
     mut done: impl FnMut(&mut Network, &Newton) -> bool,
 ) -> bool {
-    (0..MOST_OUTER_STEPS)
-        .map_while(|_| newton.advance(network, &form.system, terms, budget).then(|| done(network, newton)))
-        .any(|done| done)
+    for _ in 0..MOST_OUTER_STEPS {
+        let is_whole = newton.advance(network, &form.system, terms, budget);
+        if !is_whole {
+            return false;
+        }
+        if done(network, newton) {
+            return true;
+        }
+    }
+    false
 }
 
 /// The multipliers nearest to `w` that the unpenalised variables allow: those with (Aᵀw)ⱼ = 0 where a variable
@@ -48,8 +58,11 @@ pub(super) fn projected_on_cone(network: &mut Network, form: &Form<'_>, w: &[f64
     terms.right_side = w.iter().zip(&terms.curvature).map(|(w, curvature)| -w * curvature).collect();
     let mut newton = Newton::new(&form.system, &terms);
     newton.w = w.to_vec();
+    // A certifier's round-off is that of each column on its own, which takes a few more steps than the form's.
+    let mut steps_in_cone = 0;
     iterate(network, form, &terms, &mut newton, &mut Budget::UNLIMITED.clone(), |network, newton| {
-        terms.dual_bound(network, &form.system, &form.norms, &newton.w).in_cone
+        steps_in_cone += usize::from(terms.dual_bound(network, &form.system, &form.norms, &newton.w).in_cone);
+        steps_in_cone == 3
     });
     newton.w
 }
@@ -62,19 +75,26 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     own.lower.fill(f64::NEG_INFINITY);
     own.upper.fill(f64::INFINITY);
     own.curvature[form.data_rows.clone()].fill(1.0);
-    form.data_variables.iter().filter(|_| form.task.model.nonnegative).for_each(|&(j, _)| own.lower[j] = 0.0);
+    if form.task.model.nonnegative {
+        form.data_variables.iter().for_each(|&(j, _)| own.lower[j] = 0.0);
+    }
     let terms = pinning(&own, |j| !free[j]);
     let mut newton = Newton::new(&form.system, &terms);
+    // Where the unpenalised variables fit exactly, the multipliers and with them λmax are round-off.
+    let is_exact_fit = |newton: &Newton| {
+        newton.w[form.data_rows.clone()].iter().all(|w| w.abs() <= EXACT_FIT * form.scaling.response_norm)
+    };
     let mut last = f64::NAN;
     iterate(network, form, &terms, &mut newton, &mut Budget::UNLIMITED.clone(), |network, newton| {
         let pulls = form.system.apply_transposed(&newton.w);
         let mut largest = [entry_level(form, &own.penalty, &pulls)];
         network.max(&mut largest);
         let change = (largest[0] - std::mem::replace(&mut last, largest[0])).abs();
-        change <= 1e-12 * last
-            || last
-                <= 1e-14 * form.scaling.response_norm * form.scaling.norms.iter().copied().fold(0.0, f64::max)
+        change <= 1e-12 * last || is_exact_fit(newton)
     });
+    if is_exact_fit(&newton) {
+        return 0.0;
+    }
     let Some(fused) = form.task.fused() else { return last };
     let of_data = |(i, &w): (usize, &f64)| if form.data_rows.contains(&i) { w } else { 0.0 };
     let pulls = form.system.apply_transposed(&newton.w.iter().enumerate().map(of_data).collect::<Vec<_>>());
@@ -101,11 +121,11 @@ pub(super) fn infeasibility(
     form: &Form<'_>,
     budget: &mut Budget,
     monitor: &mut Monitor<'_>,
-) -> Option<Solution> {
+) -> Option<Primal> {
     let (system, tol) = (&form.system, monitor.tol);
     // The least of Σ (Ax − b)²/2κ over the box. Returns the point if that provably exceeds `allowed`.
     let mut unreachable =
-        |curvature: &dyn Fn(usize) -> f64, allowed: f64, reached: &dyn Fn(&super::form::Primal) -> bool| {
+        |curvature: &dyn Fn(usize) -> f64, allowed: f64, reached: &dyn Fn(&Primal) -> bool| {
             let terms =
                 Terms { curvature: (0..system.rows()).map(curvature).collect(), ..form.terms.unpenalised() };
             let mut nearest = None;
@@ -123,11 +143,11 @@ pub(super) fn infeasibility(
     let is_data = |i: usize| form.data_rows.contains(&i);
     let links_alone = |i: usize| if is_data(i) { IGNORED } else { system.row_scales[i] };
     let least = 1e-25 * form.scaling.response_norm.powi(2);
-    let constrained = form.task.coupling.constraints.rows() > 0;
-    let (nearest, warning) = match constrained
-        .then(|| unreachable(&links_alone, least, &|primal| primal.meets_constraints))
-        .flatten()
-    {
+    let mut contradiction = None;
+    if form.task.coupling.constraints.rows() > 0 {
+        contradiction = unreachable(&links_alone, least, &|primal| primal.meets_constraints);
+    }
+    let (nearest, warning) = match contradiction {
         Some(nearest) => {
             let warning = format!(
                 "the constraints contradict each other or the bounds: the smallest residual found is a violation of {:.6e}",
@@ -147,7 +167,5 @@ pub(super) fn infeasibility(
         }
     };
     monitor.warn(warning);
-    let mut solution = form.solution(&nearest, 0.0, tol, false, budget.spent);
-    (solution.status, solution.certificate.gap) = (Status::Infeasible, f64::INFINITY);
-    Some(solution)
+    Some(nearest)
 }

@@ -3,10 +3,9 @@
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
-use ndarray_linalg::QRInto;
 
-use super::form::DataRows;
-use crate::matrix::{even_part, joined};
+use super::form::{DataRows, Factor};
+use crate::matrix::{even_part, joined, qr_triangle};
 use crate::methods::setup::Design;
 use crate::network::Network;
 use crate::problem::Partition;
@@ -41,7 +40,7 @@ pub(super) fn by_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usi
             (starts, joined(Axis(0), parts), network.gather_all_values(&design.response()))
         }
     };
-    ([starts, vec![layout.columns]].concat(), DataRows::Dense { block, response, offset: 0.0 })
+    ([starts, vec![layout.columns]].concat(), DataRows::Dense { block, response, factor: None })
 }
 
 /// The whole problem in O(p²) numbers or fewer, on the leader: a series, or the triangle of tall data.
@@ -57,6 +56,7 @@ pub(super) fn on_leader(network: &mut Network, design: &Design<'_>) -> Option<Da
                 .zip(y)
                 .map(|(root, y)| root * design.scaling.centred_response(y))
                 .collect(),
+            weighted: roots.iter().map(|&root| root > 0.0).collect(),
             intercept: design.task.model.intercept.then_some(roots),
         });
     }
@@ -67,7 +67,7 @@ pub(super) fn on_leader(network: &mut Network, design: &Design<'_>) -> Option<Da
         DataRows::Dense {
             block: triangle.slice(s![..rows, ..p]).to_owned(),
             response: triangle.slice(s![..rows, p]).to_vec(),
-            offset,
+            factor: Some(Factor { offset }),
         }
     })
 }
@@ -104,8 +104,9 @@ fn triangle(network: &mut Network, design: &Design<'_>) -> Array2<f64> {
 
 fn merged(triangle: &Array2<f64>, rows: ArrayView2<'_, f64>) -> Array2<f64> {
     let stacked = concatenate(Axis(0), &[triangle.view(), rows]).expect("the widths agree");
-    if stacked.nrows() <= stacked.ncols() {
+    // Fewer rows than columns leave no last row, whose entry would be the part of y that X cannot fit.
+    if stacked.nrows() < stacked.ncols() {
         return stacked;
     }
-    stacked.as_standard_layout().into_owned().qr_into().expect("Householder's method cannot fail").1
+    qr_triangle(&stacked)
 }

@@ -74,13 +74,8 @@ impl Moments<'_> {
         ColumnSums { origin: self.origin[j], sum: self.at(j, self.response() + 1), squares: self.at(j, j) }
     }
 
-    pub fn scaling(&self, model: &Model) -> Scaling {
-        Scaling::new(
-            model,
-            self.weight(),
-            (0..self.response()).map(|j| self.sums(j)),
-            self.sums(self.response()),
-        )
+    pub fn scaling(&self, task: &Task<'_>) -> Scaling {
+        task.scaling(self.weight(), (0..self.response()).map(|j| self.sums(j)), self.sums(self.response()))
     }
 
     /// Whether these rows' means are near enough to those of `all` rows for their deviations to be accurate.

@@ -1,52 +1,57 @@
 //! `gram`: one pass over the rows and one allreduce, then whole paths on the p × p matrix.
 //!
-//! The same pass gives every fold's matrix, and the agents share the folds' paths among them. A Gram matrix
-//! squares the round-off, so a fit that it cannot vouch for is finished on the data by `working-set`.
+//! The same pass gives every fold's matrix, and the agents share the folds' paths among them. One more pass audits
+//! them all. A Gram matrix squares the round-off, so a fit that it cannot vouch for is finished by `working-set`.
 
 use serde::{Deserialize, Serialize};
 
 use super::moments::{FoldMoments, Moments};
 use crate::error::{Result, require};
-use crate::local::{Budget, GramForm, LocalSolver, Subproblem};
+use crate::local::{Budget, GramForm, LeastSquares, LocalSolver, Subproblem};
 use crate::matrix::{RowFolds, in_parts};
+use crate::methods::certify::{Audited, AuditedRows, ClaimedPath, audit};
 use crate::methods::checkpoint::SavedBy;
+use crate::methods::run::{Reading, WarmStart};
 use crate::methods::setup::Design;
 use crate::methods::working_set::WorkingSet;
-use crate::methods::{FoldErrors, Monitor, Path, PathSolver, Solution, Status, Task};
+use crate::methods::{FoldErrors, Judged, Monitor, Path, PathSolver, Solution, Task};
 use crate::network::Network;
 use crate::problem::{Coefficients, Scaling};
 
 /// The widest matrix that `gram` takes on when asked by name: 20 GB for each copy.
 const WIDEST: usize = 50_000;
 
+/// The share of the tolerance that a solve may use. The rest is for the round-off that the audit finds.
+const OWN_SHARE: f64 = 0.9;
+
 pub(crate) struct Gram<'a> {
     task: &'a Task<'a>,
     weights: Vec<f64>,
+    folds: RowFolds,
     moments: FoldMoments,
     scaling: Scaling,
-    /// The loss of all rows, on the leader.
-    loss: Option<GramForm>,
-    /// Where the next solve starts.
-    start: Option<Coefficients>,
+    /// On the leader, the problem on all rows.
+    leading: Option<MomentSolver>,
 }
 
-/// The tolerance and the budget for each λ.
-type Effort = (f64, Budget);
-
-/// A solution, and whether the Gram matrix's round-off is too small to have changed its certificate.
-#[derive(Serialize, Deserialize)]
-struct Answer {
-    solution: Solution,
-    trusted: bool,
+/// The loss of some rows, and the solver that follows its path.
+struct MomentSolver {
+    loss: GramForm,
+    local: LocalSolver,
 }
 
-/// A fold's errors, and its checks without their coefficients.
+/// What a fold's path makes of its held-out rows, if the audit confirms it.
 #[derive(Serialize, Deserialize)]
 struct FoldReport {
     fold: usize,
     training_weight: f64,
-    errors: FoldErrors,
-    checks: Vec<(f64, Solution)>,
+    residual_squares: Vec<f64>,
+}
+
+impl MomentSolver {
+    fn new(loss: GramForm) -> Self {
+        Self { local: LocalSolver::new(&loss), loss }
+    }
 }
 
 impl<'a> Gram<'a> {
@@ -62,102 +67,87 @@ impl<'a> Gram<'a> {
             columns <= WIDEST,
             "gram would need a {columns} × {columns} matrix; use auto or working-set"
         );
-        let folds = if task.layout.has_room_for_moments(folds.count) { folds } else { &RowFolds::SINGLE };
-        let moments = FoldMoments::gather(network, task, &weights, folds);
+        let folds =
+            if task.layout.has_room_for_moments(folds.count) { folds.clone() } else { RowFolds::SINGLE };
+        let moments = FoldMoments::gather(network, task, &weights, &folds);
         let all = moments.of(|_| true);
-        let scaling = all.scaling(&task.model).flipping(&task.flipped);
-        let loss = (network.rank() == 0).then(|| all.loss(&scaling));
-        Ok(Self { task, weights, moments, scaling, loss, start: None })
+        let scaling = all.scaling(task);
+        let leading = (network.rank() == 0).then(|| MomentSolver::new(all.loss(&scaling)));
+        Ok(Self { task, weights, folds, moments, scaling, leading })
     }
 
-    fn path<'s>(
-        &'s self,
-        loss: &'s GramForm,
-        lambdas: &'s [f64],
-        start: Option<Coefficients>,
-        (tol, budget): Effort,
-    ) -> impl Iterator<Item = Answer> + 's {
-        let mut local = LocalSolver::new(loss);
-        if let Some(start) = start {
-            local.restart(loss, start.at(&(0..self.task.layout.columns).collect::<Vec<_>>()));
-        }
-        lambdas.iter().map(move |&lambda| {
-            let mut budget = budget;
-            let certificate =
-                local.solve(Subproblem { loss, penalty: &self.task.penalty, lambda }, tol, &mut budget);
-            let round_off = local.point().round_off.in_products();
-            let precise =
-                round_off <= 0.1 * tol.min(1e-6) * certificate.objective.min(certificate.residual_squares);
-            let solution = Solution::judged(
-                Coefficients::from_dense(&local.point().beta),
-                certificate,
-                tol,
-                budget.spent,
+    /// Solves at one λ on rows with this scaling, and adds the answer to their claims.
+    fn claim(
+        &self,
+        MomentSolver { loss, local }: &mut MomentSolver,
+        scaling: &Scaling,
+        lambda: f64,
+        tol: f64,
+        mut budget: Budget<'_>,
+        path: &mut ClaimedPath,
+    ) -> (u64, Reading) {
+        local.solve(Subproblem { loss, penalty: &self.task.penalty, lambda }, OWN_SHARE * tol, &mut budget);
+        let point = local.point();
+        let squares = loss.residual_squares(&point.beta, &point.state);
+        let claimed = path.claim(self.task, [scaling, &self.scaling], lambda, point, squares, budget.spent);
+        (
+            budget.spent,
+            Reading { objective: claimed.objective, gap: claimed.gap, disagreement: 0.0, infeasibility: 0.0 },
+        )
+    }
+
+    /// The leader's path on all rows, as far as it gets before the agents must meet.
+    fn lead(&mut self, network: &Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Option<ClaimedPath> {
+        let mut solver = self.leading.take()?;
+        let mut path = ClaimedPath::new(None, self.task.layout.columns);
+        for &lambda in lambdas {
+            let (iterations, reading) = self.claim(
+                &mut solver,
+                &self.scaling,
+                lambda,
+                monitor.tol,
+                monitor.local_budget(),
+                &mut path,
             );
-            Answer {
-                trusted: precise && (solution.status == Status::Optimal || budget.is_exhausted()),
-                solution,
+            monitor.ended(network, lambda, iterations, reading);
+            if monitor.wants_to_meet() {
+                break;
             }
-        })
+        }
+        self.leading = Some(solver);
+        Some(path)
     }
 
     /// One fold from the moments alone, if they are precise enough.
-    fn fold(&self, fold: usize, all: &Moments<'_>, lambdas: &[f64], effort: Effort) -> Option<FoldReport> {
+    fn fold(
+        &self,
+        fold: usize,
+        all: &Moments<'_>,
+        lambdas: &[f64],
+        tol: f64,
+        budget: Budget<'_>,
+    ) -> Option<(ClaimedPath, FoldReport)> {
         let training = self.moments.of(|other| other != fold);
         if !training.are_precise(&self.task.model, all) {
             return None;
         }
-        let scaling = training.scaling(&self.task.model);
-        let lambdas: Vec<f64> =
-            lambdas.iter().map(|lambda| lambda * (scaling.weight / self.scaling.weight)).collect();
-        let loss = training.loss(&scaling);
-        let solutions: Vec<Solution> = self
-            .path(&loss, &lambdas, None, effort)
-            .map(|answer| answer.trusted.then_some(answer.solution))
-            .collect::<Option<_>>()?;
-        let betas: Vec<&Coefficients> = solutions.iter().map(|solution| &solution.beta).collect();
-        let errors = FoldErrors {
-            squares: self.moments.of(|other| other == fold).residual_squares(&scaling, &betas),
-            fourth_powers: Vec::new(),
-            status: solutions.iter().map(|solution| solution.status).collect(),
-        };
-        let checks =
-            solutions.into_iter().map(|solution| Solution { beta: Coefficients::default(), ..solution });
-        Some(FoldReport {
-            fold,
-            training_weight: scaling.weight,
-            errors,
-            checks: lambdas.into_iter().zip(checks).collect(),
-        })
-    }
-
-    /// The leader's path on all rows, during which it saves on its own.
-    fn lead(
-        &self,
-        network: &Network,
-        (loss, lambdas): (&GramForm, &[f64]),
-        start: Option<Coefficients>,
-        monitor: &mut Monitor<'_>,
-    ) -> Vec<Answer> {
-        let (mut alone, mut answers, mut all_trusted) = (network.detached(), Vec::new(), true);
-        let effort = (monitor.tol, monitor.local_budget());
-        for (answer, &lambda) in self.path(loss, lambdas, start, effort).zip(lambdas) {
-            monitor.checkpoint_if_due(&mut alone, SavedBy::Leader, |snapshot| {
-                snapshot.put("start", &answer.solution.beta)
-            });
-            all_trusted &= answer.trusted;
-            if all_trusted {
-                monitor.record_fit(&answer.solution);
-            }
-            if answer.trusted {
-                monitor.ended(network, lambda, &answer.solution);
-            }
-            answers.push(answer);
-            if monitor.is_interrupted() {
-                break;
-            }
+        let scaling = training.scaling(self.task);
+        let mut solver = MomentSolver::new(training.loss(&scaling));
+        let mut path = ClaimedPath::new(Some(fold), self.task.layout.columns);
+        for lambda in lambdas {
+            self.claim(
+                &mut solver,
+                &scaling,
+                lambda * (scaling.weight / self.scaling.weight),
+                tol,
+                budget,
+                &mut path,
+            );
         }
-        answers
+        let residual_squares =
+            self.moments.of(|other| other == fold).residual_squares(&scaling, &path.betas());
+        path.forget_betas();
+        Some((path, FoldReport { fold, training_weight: scaling.weight, residual_squares }))
     }
 
     /// This agent's share of some folds. The leader, which has the path on all rows, comes last.
@@ -166,37 +156,116 @@ impl<'a> Gram<'a> {
         network: &Network,
         folds: &[usize],
         lambdas: &[f64],
-        effort: Effort,
-    ) -> Vec<FoldReport> {
+        monitor: &Monitor<'_>,
+    ) -> Vec<(ClaimedPath, FoldReport)> {
         let first = (network.rank() + network.agents() - 1) % network.agents();
         let own: Vec<usize> = folds.iter().copied().skip(first).step_by(network.agents()).collect();
         if own.is_empty() {
             return Vec::new();
         }
         let all = self.moments.of(|_| true);
+        let (tol, budget) = (monitor.tol, monitor.local_budget());
         let solve = |part: std::ops::Range<usize>| {
-            own[part].iter().filter_map(|&fold| self.fold(fold, &all, lambdas, effort)).collect::<Vec<_>>()
+            own[part]
+                .iter()
+                .filter_map(|&fold| self.fold(fold, &all, lambdas, tol, budget))
+                .collect::<Vec<_>>()
         };
         in_parts(network.cores(), own.len(), solve).into_iter().flatten().collect()
     }
 
-    /// Finishes on the data the answers that are not trusted. Collective.
-    fn verified(
+    /// Finishes on the data the fits on all rows that the audit doubts. Collective.
+    fn finished(
         &self,
         network: &mut Network,
         lambdas: &[f64],
-        answers: Vec<Answer>,
+        audited: Vec<Audited>,
         monitor: &mut Monitor<'_>,
     ) -> Vec<Solution> {
-        let doubtful: Vec<usize> = (0..answers.len()).filter(|&k| !answers[k].trusted).collect();
-        let mut solutions: Vec<Solution> = answers.into_iter().map(|answer| answer.solution).collect();
-        if !doubtful.is_empty() && !monitor.is_interrupted() {
-            let starts = doubtful.iter().map(|&k| (lambdas[k], solutions[k].clone()));
-            let design = Design::with_scaling(self.task, &self.weights, self.scaling.clone());
-            let finished = WorkingSet::finish(network, design, starts, monitor);
-            doubtful.iter().zip(finished).for_each(|(&k, solution)| solutions[k] = solution);
+        let mut starts = Vec::new();
+        let mut confirmed: Vec<Option<Solution>> = Vec::new();
+        for (audited, &lambda) in audited.into_iter().zip(lambdas) {
+            let start = match audited {
+                Audited::Confirmed(solution) if solution.is_optimal() => {
+                    confirmed.push(Some(solution));
+                    continue;
+                }
+                Audited::Confirmed(solution) => {
+                    WarmStart { beta: solution.beta().clone(), iterations: solution.iterations }
+                }
+                Audited::Doubtful { beta, iterations } => WarmStart { beta, iterations },
+            };
+            starts.push((lambda, start));
+            confirmed.push(None);
         }
-        solutions
+        let mut finished = Vec::new().into_iter();
+        if !starts.is_empty() {
+            monitor.fits_done = monitor.fits_done.saturating_sub(starts.len());
+            let design = Design::with_scaling(self.task, &self.weights, self.scaling.clone());
+            finished = WorkingSet::finish(network, design, starts.into_iter(), monitor).into_iter();
+        }
+        confirmed.into_iter().map_while(|solution| solution.or_else(|| finished.next())).collect()
+    }
+
+    /// A fold's errors, if all its fits are certified. The caller solves any other fold on its own rows.
+    fn fold_errors(
+        &self,
+        network: &Network,
+        report: FoldReport,
+        audited: Vec<Audited>,
+        lambdas: &[f64],
+        monitor: &mut Monitor<'_>,
+    ) -> Option<FoldErrors> {
+        let certified = |audited: Audited| match audited {
+            Audited::Confirmed(solution) if solution.is_optimal() => Some(solution),
+            _ => None,
+        };
+        let solutions: Vec<Solution> = audited.into_iter().map(certified).collect::<Option<_>>()?;
+        let share = report.training_weight / self.scaling.weight;
+        monitor.begin(Some(report.fold), self.task.model.lambda_scale.unit(report.training_weight));
+        lambdas
+            .iter()
+            .zip(&solutions)
+            .for_each(|(lambda, solution)| monitor.ended_with(network, lambda * share, solution));
+        let status = solutions.iter().map(Judged::status).collect();
+        Some(FoldErrors { squares: report.residual_squares, fourth_powers: Vec::new(), status })
+    }
+
+    /// Solves more of the path on all rows and these folds, and audits them together. Collective.
+    fn extend(
+        &mut self,
+        network: &mut Network,
+        path: &mut Path,
+        lambdas: &[f64],
+        folds: &[usize],
+        monitor: &mut Monitor<'_>,
+    ) {
+        let rest = &lambdas[path.solutions.len()..];
+        let led = if rest.is_empty() { None } else { self.lead(network, rest, monitor) };
+        let (own_paths, own_reports): (Vec<_>, Vec<_>) =
+            self.own_folds(network, folds, lambdas, monitor).into_iter().unzip();
+        let own_paths: Vec<ClaimedPath> = led.into_iter().chain(own_paths).collect();
+        let (paths, reports): (Vec<_>, Vec<_>) =
+            network.gather_all(&(own_paths, own_reports)).into_iter().unzip();
+        let paths = paths.into_iter().flatten().collect();
+        let rows = AuditedRows { weights: &self.weights, scaling: &self.scaling, folds: &self.folds };
+        let mut audited = audit(network, self.task, rows, paths, monitor.tol).into_iter();
+
+        if !rest.is_empty() {
+            let solutions = self.finished(network, rest, audited.next().unwrap_or_default(), monitor);
+            monitor.record_fits(network, &solutions.iter().collect::<Vec<_>>(), None);
+            path.solutions.extend(solutions);
+        }
+        let mut wave: Vec<(FoldReport, Vec<Audited>)> = reports.into_iter().flatten().zip(audited).collect();
+        wave.sort_by_key(|(report, _)| report.fold);
+        for (report, audited) in wave {
+            let fold = report.fold;
+            path.folds[fold] = self.fold_errors(network, report, audited, lambdas, monitor);
+            path.folds[fold].iter().for_each(|errors| monitor.close_fold(network, fold, errors));
+        }
+        if !folds.is_empty() {
+            monitor.checkpoint_if_due(network, SavedBy::Leader, |_| {});
+        }
     }
 }
 
@@ -207,7 +276,7 @@ impl PathSolver for Gram<'_> {
 
     fn lambda_max(&mut self, network: &mut Network) -> f64 {
         let penalty = &self.task.penalty;
-        network.broadcast(self.loss.as_ref().map(|loss| {
+        network.broadcast(self.leading.as_ref().map(|MomentSolver { loss, .. }| {
             let mut local = LocalSolver::new(loss);
             local.settle_free_columns(Subproblem { loss, penalty, lambda: 1.0 });
             let point = local.point();
@@ -216,43 +285,30 @@ impl PathSolver for Gram<'_> {
     }
 
     fn start_at(&mut self, _: &mut Network, beta: Coefficients) {
-        self.start = Some(beta);
+        if let Some(MomentSolver { loss, local }) = &mut self.leading {
+            local.restart(loss, beta.to_dense(self.task.layout.columns));
+        }
     }
 
-    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
-        let (mut solutions, effort) = (monitor.recall(), (monitor.tol, monitor.local_budget()));
-        let rest = &lambdas[solutions.len()..];
-        let start = monitor.resumed_start(&solutions).map(|(start, _)| start).or(self.start.take());
-        let answers = self.loss.as_ref().map(|loss| self.lead(network, (loss, rest), start, monitor));
-
-        let shared = if self.moments.folds > 1 { self.moments.folds } else { 0 };
-        let missing: Vec<usize> = (0..shared).filter(|&fold| monitor.fold_errors(fold).is_none()).collect();
-        // A save needs all agents, so with checkpoints they meet after each fold of theirs.
+    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Result<Path> {
+        let shared = if self.folds.count > 1 { self.folds.count } else { 0 };
+        let mut path = Path { solutions: monitor.recall(), folds: vec![None; shared] };
+        if let Some(start) = monitor.resumed_start(network, &path.solutions)? {
+            self.start_at(network, start.beta);
+        }
+        let mut missing: Vec<usize> =
+            (0..shared).filter(|&fold| monitor.fold_errors(fold).is_none()).collect();
+        // A save needs all agents. So with checkpoints the path comes first, and they meet after each fold of theirs.
         let workers = if network.agents() == 1 { network.cores() } else { network.agents() };
-        let mut waves = missing.chunks(if monitor.keeps_checkpoints() { workers } else { shared.max(1) });
-        let mut reports = waves.next().map(|wave| self.own_folds(network, wave, lambdas, effort));
-
-        let answers = network.broadcast(answers);
-        monitor.agree_on_stop(network, false);
-        solutions.extend(self.verified(network, rest, answers, monitor));
-        let mut folds = vec![None; shared];
-        if shared > 0 {
-            monitor.close_path(network, &solutions);
+        while (path.solutions.len() < lambdas.len() || !missing.is_empty()) && !monitor.is_interrupted() {
+            let wave = match (monitor.keeps_checkpoints(), path.solutions.len() < lambdas.len()) {
+                (false, _) => missing.len(),
+                (true, true) => 0,
+                (true, false) => workers.min(missing.len()),
+            };
+            let folds: Vec<usize> = missing.drain(..wave).collect();
+            self.extend(network, &mut path, lambdas, &folds, monitor);
         }
-        while let Some(own) = reports.filter(|_| !monitor.is_interrupted()) {
-            // A fold that was cut off ends the record, so the finished ones come first.
-            let mut wave: Vec<FoldReport> = network.gather_all(&own).into_iter().flatten().collect();
-            wave.sort_by_key(|report| (report.errors.status.iter().copied().max(), report.fold));
-            for report in wave {
-                monitor.begin(Some(report.fold), self.task.model.lambda_scale.unit(report.training_weight));
-                report.checks.iter().for_each(|(lambda, solution)| monitor.ended(network, *lambda, solution));
-                monitor.close_fold(network, report.fold, &report.errors);
-                folds[report.fold] = Some(report.errors);
-            }
-            monitor.checkpoint_if_due(network, SavedBy::Leader, |_| {});
-            let effort = (monitor.tol, monitor.local_budget());
-            reports = waves.next().map(|wave| self.own_folds(network, wave, lambdas, effort));
-        }
-        Path { solutions, folds }
+        Ok(path)
     }
 }

@@ -1,11 +1,12 @@
 //! A bound σ on the residual, by any method for λ: find the λ whose residual has that norm.
 //!
 //! The residual grows with λ, and for the Lasso ‖r‖² is piecewise linear in λ², so the secant method ends in
-//! a few warm-started solves. The certificate carries over: every β in the ball has
-//! ½σ² + λΩ(β) ≥ objective − gap.
+//! a few warm-started solves.
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::Result;
+use crate::methods::Judged;
 use crate::methods::checkpoint::SavedBy;
 use crate::methods::{Monitor, Path, PathSolver, Solution, Status, Task};
 use crate::network::Network;
@@ -45,6 +46,23 @@ struct Search {
     reach_is_known: bool,
 }
 
+impl Search {
+    fn record(&mut self, solution: &Solution, sigma: f64) {
+        let &Certificate { objective, penalty, residual_squares, .. } = solution.certificate();
+        // The gap counts against the penalty alone, which may be a small part of the objective.
+        self.share = if penalty > 0.0 { penalty / objective } else { 1.0 };
+        self.spent = solution.iterations;
+        self.samples.push((self.lambda * self.lambda, residual_squares - sigma * sigma));
+    }
+
+    /// Whether the residual has stopped falling above σ, far below the first λ.
+    fn doubts_reach(&self, top: f64) -> bool {
+        let is_stuck = matches!(self.samples[..], [.., (_, before), (_, now)] if now > 0.5 * before);
+        let is_always_outside = self.samples.iter().all(|sample| sample.1 > 0.0);
+        !self.reach_is_known && is_stuck && is_always_outside && self.lambda < SUSPICIOUS * top
+    }
+}
+
 /// The next λ² to try, between the nearest samples on either side of σ, if there are any.
 fn next_square(samples: &[Sample]) -> f64 {
     let nearest = |above: bool, pick: fn(f64, f64) -> f64| {
@@ -68,23 +86,6 @@ fn next_square(samples: &[Sample]) -> f64 {
     }
 }
 
-/// A solution for λ, as one for σ. It is optimal only if its residual is not needlessly far from σ either.
-fn within_ball(solution: Solution, lambda: f64, sigma: f64, tol: f64) -> Solution {
-    let Certificate { penalty, gap, floor, residual_squares, .. } = solution.certificate;
-    let (objective, room) = (penalty / lambda, 0.5 * (sigma * sigma - residual_squares));
-    let gap = ((gap + room.abs()) / lambda).min(objective);
-    let certificate = Certificate {
-        objective,
-        penalty: objective,
-        gap,
-        floor: floor.min(1e-6 * penalty) / lambda,
-        residual_squares,
-    };
-    let optimal = residual_squares.sqrt() <= sigma * (1.0 + 0.5 * tol).max(1.0 + 8.0 * f64::EPSILON)
-        && certificate.holds(tol);
-    Solution { certificate, status: if optimal { Status::Optimal } else { Status::Limit }, ..solution }
-}
-
 impl Pareto<'_> {
     /// One solve for λ to this tolerance, unseen by the observer. Collective.
     fn at(
@@ -94,67 +95,61 @@ impl Pareto<'_> {
         tol: f64,
         spent: u64,
         monitor: &mut Monitor<'_>,
-    ) -> Solution {
+    ) -> Result<Solution> {
         let mut inner = monitor.inner(tol, spent);
-        let mut solution = self.method.solve(network, &[lambda], &mut inner).solutions.swap_remove(0);
+        let solution = self.method.solve(network, &[lambda], &mut inner)?.solutions.swap_remove(0);
         inner.warnings.into_iter().for_each(|warning| monitor.warn(warning));
-        solution.iterations += spent;
-        solution
+        let iterations = solution.iterations + spent;
+        Ok(solution.after(iterations))
+    }
+
+    /// The search that the checkpoint has, or else one from λmax. Collective.
+    fn begin(&mut self, network: &mut Network, top: f64, monitor: &mut Monitor<'_>) -> Result<Search> {
+        if let Some(saved) = monitor.resumed()
+            && let (Some(search), Some(start)) =
+                saved.read_on_all(network, |saved| Ok((saved.get("search")?, saved.get("start")?)))?
+        {
+            self.method.start_at(network, start);
+            return Ok(search);
+        }
+        Ok(Search { samples: Vec::new(), lambda: top, spent: 0, share: 1.0, reach_is_known: false })
     }
 
     /// Collective.
-    fn search(&mut self, network: &mut Network, sigma: f64, monitor: &mut Monitor<'_>) -> Solution {
-        let (tol, top) =
-            (monitor.tol, Some(self.method.lambda_max(network)).filter(|&top| top > 0.0).unwrap_or(1.0));
-        let mut search =
-            Search { samples: Vec::new(), lambda: top, spent: 0, share: 1.0, reach_is_known: false };
-        if let Some(saved) = monitor.resumed() {
-            saved.restore("search", &mut search);
-            self.method.start_at(network, saved.get("start").unwrap_or_default());
-        }
+    fn search(&mut self, network: &mut Network, sigma: f64, monitor: &mut Monitor<'_>) -> Result<Solution> {
+        let (tol, lambda_max) = (monitor.tol, self.method.lambda_max(network));
+        let top = if lambda_max > 0.0 { lambda_max } else { 1.0 };
+        let mut search = self.begin(network, top, monitor)?;
         loop {
             let lambda = search.lambda;
-            let solution = self.at(network, lambda, 0.1 * tol * search.share, search.spent, monitor);
-            let stopped = monitor.checkpoint_if_due(network, SavedBy::Leader, |snapshot| {
+            let solution = self.at(network, lambda, 0.1 * tol * search.share, search.spent, monitor)?;
+            let mut must_end = monitor.checkpoint_if_due(network, SavedBy::Leader, |snapshot| {
                 snapshot.put("search", &search);
-                snapshot.put("start", &solution.beta);
+                snapshot.put("start", solution.beta());
             });
-            let Certificate { objective, penalty, residual_squares, .. } = solution.certificate;
-            if solution.status == Status::Infeasible {
-                return solution;
+            if solution.status() == Status::Infeasible {
+                return Ok(solution.outside_ball(self.task));
             }
-            let Search { samples, spent, share, reach_is_known, .. } = &mut search;
-            // The gap counts against the penalty alone, which may be a small part of the objective.
-            *share = if penalty > 0.0 { penalty / objective } else { 1.0 };
-            *spent = solution.iterations;
-            samples.push((lambda * lambda, residual_squares - sigma * sigma));
-            let gave_up =
-                stopped || (solution.status != Status::Optimal && monitor.is_spent(network, *spent));
-            let solution = within_ball(solution, lambda, sigma, tol);
-            if solution.status == Status::Optimal || gave_up || samples.len() == MOST_SOLVES {
-                return solution;
+            search.record(&solution, sigma);
+            if !must_end && !solution.is_optimal() {
+                must_end = monitor.is_spent(network, search.spent);
             }
-            monitor.checked(network, sigma, &solution);
-            let stuck = matches!(samples[..], [.., (_, before), (_, now)] if now > 0.5 * before && now > 0.0);
-            if !*reach_is_known
-                && stuck
-                && lambda < SUSPICIOUS * top
-                && samples.iter().all(|sample| sample.1 > 0.0)
-            {
-                let mut closest = self.at(network, 0.0, 0.1 * tol, *spent, monitor);
-                let Certificate { objective, gap, residual_squares, .. } = closest.certificate;
+            let solution = solution.within_ball(lambda, sigma, tol);
+            if solution.is_optimal() || must_end || search.samples.len() == MOST_SOLVES {
+                return Ok(solution);
+            }
+            monitor.checked(network, sigma, solution.iterations, (&solution).into());
+            if search.doubts_reach(top) {
+                let closest = self.at(network, 0.0, 0.1 * tol, search.spent, monitor)?;
+                let &Certificate { objective, gap, residual_squares, .. } = closest.certificate();
                 if 2.0 * (objective - gap) > (sigma * (1.0 + tol)).powi(2) {
                     monitor.warn(out_of_reach(sigma, residual_squares));
-                    closest.certificate = Certificate {
-                        objective: self.task.penalty_of(&closest.beta),
-                        gap: f64::INFINITY,
-                        ..closest.certificate
-                    };
-                    return Solution { status: Status::Infeasible, ..closest };
+                    return Ok(closest.outside_ball(self.task));
                 }
-                (*reach_is_known, *spent) = (!monitor.is_spent(network, 0), closest.iterations);
+                search.reach_is_known = !monitor.is_out_of_time(network);
+                search.spent = closest.iterations;
             }
-            search.lambda = next_square(samples).sqrt();
+            search.lambda = next_square(&search.samples).sqrt();
         }
     }
 }
@@ -168,7 +163,7 @@ impl PathSolver for Pareto<'_> {
         self.method.lambda_max(network)
     }
 
-    fn solve(&mut self, network: &mut Network, sigmas: &[f64], monitor: &mut Monitor<'_>) -> Path {
+    fn solve(&mut self, network: &mut Network, sigmas: &[f64], monitor: &mut Monitor<'_>) -> Result<Path> {
         monitor.for_each_lambda(network, sigmas, |network, sigma, _, monitor| {
             self.search(network, sigma, monitor)
         })

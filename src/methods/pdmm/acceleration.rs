@@ -1,25 +1,25 @@
-//! Anderson acceleration of the map from one cycle's start to the next, with its safeguards.
+//! Anderson acceleration of the map from one cycle's start to the next.
 
 use serde::{Deserialize, Serialize};
 
-use crate::local::Anderson;
 use crate::matrix::kernels::dot;
+use crate::methods::run::{Extrapolation, Safeguard};
 use crate::network::Network;
 
-const MEMORY: usize = 15;
-/// An extrapolation is undone if the squared change over the next cycle grows by this factor. A strict bound
-/// would discard the history too often on an ill-conditioned R.
-const SETBACK: f64 = 20.0;
-/// The share of its lowest value so far below which the squared change must fall within `MEMORY` cycles.
+/// A strict bound on the growth would discard the history too often on an ill-conditioned R.
+const SAFEGUARD: Safeguard =
+    Safeguard { memory: 15, tolerated_growth: 20.0, forgets: true, damping: [0.0; 3] };
+
+/// The share of its lowest value so far below which the squared change must fall within the cycles that are remembered.
 const PROGRESS: f64 = 0.99;
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Acceleration {
-    anderson: Anderson,
+    extrapolation: Extrapolation,
     cycle_start: Vec<f64>,
     change: Vec<f64>,
-    /// The squared change over the last cycle, if that ended in an extrapolation.
-    to_beat: Option<f64>,
+    #[serde(skip)]
+    sums: Vec<f64>,
     /// The squared change at the last progress, and the cycles since.
     lowest: Option<f64>,
     stalled: usize,
@@ -30,10 +30,10 @@ pub(super) struct Acceleration {
 impl Acceleration {
     pub fn new(length: usize) -> Self {
         Self {
-            anderson: Anderson::new(MEMORY, length, length),
+            extrapolation: Extrapolation::new(&SAFEGUARD, length, length),
             cycle_start: vec![0.0; length],
             change: vec![0.0; length],
-            to_beat: None,
+            sums: Vec::with_capacity(2 * SAFEGUARD.memory + 1),
             lowest: None,
             stalled: 0,
             resting: 0,
@@ -43,8 +43,8 @@ impl Acceleration {
     /// Starts from this point with no history, after a rest of so many cycles.
     pub fn restart(&mut self, point: &[f64], rest: u64) {
         self.cycle_start.copy_from_slice(point);
-        self.anderson.reset();
-        (self.to_beat, self.lowest, self.stalled, self.resting) = (None, None, 0, rest);
+        self.extrapolation.reset();
+        (self.lowest, self.stalled, self.resting) = (None, 0, rest);
     }
 
     /// Moves the point at which a cycle ended. `rho` weighs its first entries. Collective.
@@ -56,11 +56,12 @@ impl Acceleration {
         for (i, change) in self.change.iter_mut().enumerate() {
             *change = (point[i] - self.cycle_start[i]) / rho.get(i).map_or(1.0, |rho| rho.sqrt());
         }
-        let mut size = [dot(&self.change, &self.change)];
-        network.sum(&mut size);
-        let [size] = size;
-        if self.to_beat.take().is_some_and(|before| size > SETBACK * before || size.is_nan()) {
-            point.copy_from_slice(self.anderson.last_image());
+        self.sums.clear();
+        self.sums.extend(self.extrapolation.record_residual(&self.change));
+        self.sums.push(dot(&self.change, &self.change));
+        network.sum(&mut self.sums);
+        let size = self.sums.pop().unwrap_or_default();
+        if !self.extrapolation.accept(&SAFEGUARD, point, &self.sums, size) {
             return self.restart(point, 0);
         }
         self.stalled += 1;
@@ -68,12 +69,10 @@ impl Acceleration {
             (self.lowest, self.stalled) = (Some(size), 0);
         }
         // Extrapolation can return to the same point for ever, and then learns nothing new.
-        if self.stalled > MEMORY {
+        if self.stalled > SAFEGUARD.memory {
             return self.restart(point, 0);
         }
-        if self.anderson.extrapolate(point, &self.change, |products| network.sum(products)) {
-            self.to_beat = Some(size);
-        }
+        self.extrapolation.extrapolate(point, &self.sums, size);
         self.cycle_start.copy_from_slice(point);
     }
 }

@@ -24,7 +24,7 @@ use crate::matrix::kernels::dot;
 use crate::network::Network;
 use crate::problem::Spectrum;
 
-/// The iterations in a cycle, until [`Iteration::lengthen_cycles`] is called.
+/// The iterations in a cycle, until [`Nodes::lengthen_cycles`] is called.
 const CYCLE: u64 = 4;
 const LONGEST_CYCLE: u64 = 1 << 24;
 
@@ -49,7 +49,7 @@ struct System {
     convexifier: Array2<f64>,
 }
 
-pub(super) struct Iteration {
+pub(super) struct Nodes {
     pub state: State,
     settings: Settings,
     seed: u64,
@@ -63,7 +63,7 @@ pub(super) struct Iteration {
     scratch: Vec<f64>,
 }
 
-impl Iteration {
+impl Nodes {
     /// Collective.
     pub fn new(
         network: &mut Network,

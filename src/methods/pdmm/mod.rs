@@ -6,10 +6,10 @@
 
 mod acceleration;
 mod definite;
-mod driver;
 mod iteration;
 mod links;
 mod node;
+mod path;
 mod placement;
 mod schedule;
 mod search;
@@ -18,8 +18,8 @@ mod shares;
 mod splitting;
 mod weights;
 
-pub(crate) use driver::{Answer, Pdmm};
+pub(crate) use path::Pdmm;
 pub(crate) use placement::Placement;
 pub(super) use settings::PDMM;
 pub(crate) use settings::Settings as PdmmSettings;
-pub(crate) use splitting::Splitting;
+use splitting::Splitting;

@@ -1,9 +1,9 @@
 //! What a node and its virtual node solve in an update (eq. 12).
 
 use ndarray::{Array1, Array2, Axis};
-use ndarray_linalg::{Cholesky, Eigh, Inverse, UPLO};
 
 use crate::error::{Error, Result, input_error};
+use crate::matrix::{self, lower_cholesky, symmetric_eigen};
 
 /// An eigenvalue of a scaled share above this is round-off.
 const NEGATIVE: f64 = -1e-12;
@@ -12,11 +12,10 @@ const NEGATIVE: f64 = -1e-12;
 pub(super) fn convexifier(share: &Array2<f64>) -> Result<Array2<f64>> {
     let roots = share.diag().mapv(f64::sqrt);
     let scaled = divided(share.clone(), &roots);
-    if scaled.cholesky(UPLO::Lower).is_ok() {
+    if lower_cholesky(scaled.clone()).is_ok() {
         return Ok(Array2::zeros((0, roots.len())));
     }
-    let (values, vectors) = scaled
-        .eigh(UPLO::Lower)
+    let (values, vectors) = symmetric_eigen(&scaled)
         .map_err(|error| Error::System(format!("LAPACK failed on a share of R: {error}")))?;
     let negative = values.iter().take_while(|&&value| value < NEGATIVE).count();
     Ok(Array2::from_shape_fn((negative, roots.len()), |(k, i)| {
@@ -33,9 +32,9 @@ pub(super) fn inverse(
     let mut system = share + &convexifier.t().dot(convexifier);
     system.diag_mut().iter_mut().zip(weights).for_each(|(entry, weight)| *entry += weight);
     let roots = system.diag().mapv(f64::sqrt);
-    let inverse = divided(system, &roots).inv();
+    let inverse = matrix::inverse(&divided(system, &roots));
     let inverse =
-        inverse.map_err(|_| input_error!("a node's system is singular at this --set rho; raise it"))?;
+        inverse.map_err(|_| input_error!("a node's system is singular at this `set` rho; raise it"))?;
     Ok(divided(inverse.as_standard_layout().into_owned(), &roots))
 }
 

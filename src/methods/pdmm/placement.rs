@@ -43,7 +43,7 @@ impl Placement {
         for (place, node) in breadth_first(&graph).into_iter().enumerate() {
             agent_of[node] = if network.agents() >= nodes { node } else { place * network.agents() / nodes };
         }
-        let graph_name = topology.map_or("the graph of R's pattern".into(), |kind| format!("--graph {kind}"));
+        let graph_name = topology.map_or("the graph of R's pattern".into(), |kind| format!("`graph` {kind}"));
         Ok(Self { graph, graph_name, width, node_of, variables, agent_of })
     }
 

@@ -1,20 +1,23 @@
-//! The course of the solve at one λ: its best point, and whether it has stalled.
+//! Whether the solve at one λ has stalled, and the point to go back to if it has.
 
 use serde::{Deserialize, Serialize};
 
-use super::Answer;
-use super::iteration::Iteration;
-use crate::problem::Spectrum;
+use super::iteration::Nodes;
+use crate::problem::{QuadraticTerms, Spectrum};
 
 /// The iterations without a better objective or gap after which the cycles first grow.
 const PATIENCE: u64 = 200;
 
+/// The iteration's point at its lowest objective.
+#[derive(Serialize, Deserialize)]
+pub(super) struct RestartPoint {
+    terms: QuadraticTerms,
+    pub point: Vec<f64>,
+}
+
 #[derive(Serialize, Deserialize)]
 pub(super) struct Search {
-    pub done: u64,
-    pub next_check: u64,
-    /// The lowest answer, and the iteration's point there.
-    pub best: Option<(Answer, Vec<f64>)>,
+    pub best: Option<RestartPoint>,
     least_gap: f64,
     to_beat: f64,
     improved_at: u64,
@@ -23,32 +26,43 @@ pub(super) struct Search {
 
 impl Default for Search {
     fn default() -> Self {
-        let (least_gap, to_beat) = (f64::INFINITY, f64::INFINITY);
-        Self { done: 0, next_check: 0, best: None, least_gap, to_beat, improved_at: 0, patience: PATIENCE }
+        Self {
+            best: None,
+            least_gap: f64::INFINITY,
+            to_beat: f64::INFINITY,
+            improved_at: 0,
+            patience: PATIENCE,
+        }
     }
 }
 
 impl Search {
-    /// Takes note of a check, and sends an iteration that has stalled or blown up back to the best point. Says
-    /// whether it can go on.
-    pub fn review(&mut self, now: &Answer, iteration: &mut Iteration, spectrum: &Spectrum) -> bool {
-        let (objective, gap) = (now.terms.objective(), now.terms.gap);
-        self.best.take_if(|(best, _)| objective < best.terms.objective());
-        let (_, best_point) = self.best.get_or_insert_with(|| (now.clone(), iteration.state.point.clone()));
+    /// Takes note of a check, and sends nodes that have stalled or blown up back to the best point. Says whether they
+    /// can go on.
+    pub fn review(
+        &mut self,
+        terms: QuadraticTerms,
+        iterations: u64,
+        nodes: &mut Nodes,
+        spectrum: &Spectrum,
+    ) -> bool {
+        let (objective, gap) = (terms.objective(), terms.gap);
+        self.best.take_if(|best| objective < best.terms.objective());
+        let best = self.best.get_or_insert_with(|| RestartPoint { terms, point: nodes.state.point.clone() });
         if objective < self.to_beat {
             // A small share of what one gradient step would gain from here.
             let gain = 0.01 * gap * spectrum.lower_bound / spectrum.largest;
-            (self.to_beat, self.improved_at) = (objective - gain, self.done);
+            (self.to_beat, self.improved_at) = (objective - gain, iterations);
         }
         if gap < 0.9 * self.least_gap {
-            (self.least_gap, self.improved_at) = (gap, self.done);
+            (self.least_gap, self.improved_at) = (gap, iterations);
         }
-        let blown_up = now.terms.is_blown_up(spectrum);
-        if !blown_up && self.done - self.improved_at <= self.patience {
+        let blown_up = terms.is_blown_up(spectrum);
+        if !blown_up && iterations - self.improved_at <= self.patience {
             return true;
         }
-        let went_back = iteration.lengthen_cycles(best_point, self.patience);
-        (self.improved_at, self.patience) = (self.done, self.patience.saturating_mul(2));
+        let went_back = nodes.lengthen_cycles(&best.point, self.patience);
+        (self.improved_at, self.patience) = (iterations, self.patience.saturating_mul(2));
         went_back || !blown_up
     }
 }

@@ -79,7 +79,7 @@ impl Settings {
         let tuning = Tuning::parse(Method::Pdmm, set)?;
         let (asynchronous, activation) =
             (tuning.word("schedule") == Some("async"), tuning.number("activation"));
-        require!(asynchronous || activation.is_none(), "--set activation needs schedule=async");
+        require!(asynchronous || activation.is_none(), "`set` activation needs schedule=async");
         Ok(Self {
             rho: tuning.number("rho"),
             theta: tuning.number("theta").unwrap_or(0.8),

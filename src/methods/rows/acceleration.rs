@@ -1,7 +1,6 @@
 //! What makes the multiplier methods fast without tuning. Once in an *epoch* of rounds, one small sum serves two ends.
 //!
-//! Anderson's extrapolation acts on the map of a whole epoch, in which only the few slow modes survive. In the
-//! links' own norm that map never lengthens its step, so an extrapolation after which it does is taken back.
+//! Anderson's extrapolation acts on the map of a whole epoch, in which only the few slow modes survive.
 //!
 //! The penalty is scaled so that anchors and prices have about equally far to go, as judged by how far they came.
 
@@ -9,11 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use super::agent::Agent;
 use super::links::Links;
-use crate::local::Anderson;
+use crate::methods::run::{Extrapolation, Safeguard};
 use crate::network::Network;
 
-/// The epochs that an extrapolation combines.
-const MEMORY: usize = 10;
+/// The damping bounds a jump to about 10⁴ epochs' worth.
+const SAFEGUARD: Safeguard =
+    Safeguard { memory: 10, tolerated_growth: 1.0, forgets: true, damping: [1e-8; 3] };
 
 /// An epoch has at least this many rounds, and otherwise this share of all so far: harder problems have slower modes.
 const SHORTEST_EPOCH: u64 = 10;
@@ -22,9 +22,6 @@ const EPOCHS_SO_FAR: u64 = 50;
 /// A smaller change of the penalty is not worth a new factor and the loss of the earlier epochs.
 const SMALLEST_CHANGE: f64 = 2.0;
 
-/// The share of a step's square that damps the extrapolation. It bounds a jump to about 10⁴ epochs' worth.
-const DAMPING: f64 = 1e-8;
-
 /// The penalty stays within this factor of its start.
 const WIDEST_SCALE: f64 = 1e6;
 
@@ -32,15 +29,13 @@ const WIDEST_SCALE: f64 = 1e6;
 pub(super) struct Acceleration {
     enabled: bool,
     balances: bool,
-    anderson: Anderson,
+    extrapolation: Extrapolation,
     epoch: u64,
     /// The links at the start of the epoch, and at the last balancing.
     start: Vec<f64>,
     mark: Vec<f64>,
     next_balance: u64,
     scale: f64,
-    /// If the epoch began with an extrapolation, the squared step of the epoch before.
-    to_beat: Option<f64>,
 }
 
 /// Replaces earlier values of the links by the move since, in the links' norm. Returns the squares of the anchors'
@@ -68,13 +63,12 @@ impl Acceleration {
         Self {
             enabled,
             balances,
-            anderson: Anderson::new(MEMORY, length, length),
+            extrapolation: Extrapolation::new(&SAFEGUARD, length, length),
             epoch: 0,
             start: vec![0.0; length],
             mark: vec![0.0; length],
             next_balance: 0,
             scale: 1.0,
-            to_beat: None,
         }
     }
 
@@ -111,8 +105,8 @@ impl Acceleration {
 
     /// Forgets the earlier epochs, whose map was another.
     fn restart(&mut self, epoch: u64) {
-        self.anderson.reset();
-        (self.epoch, self.to_beat) = (epoch, None);
+        self.extrapolation.reset();
+        self.epoch = epoch;
     }
 
     /// Extrapolates or takes the last extrapolation back, and returns the factor for the penalty. Collective.
@@ -120,14 +114,11 @@ impl Acceleration {
         let [anchors, prices] =
             if is_due && self.balances { measure(links, &mut self.mark) } else { [0.0; 2] };
         let step: f64 = measure(links, &mut self.start).iter().sum();
-        let fallback = self.anderson.last_image().to_vec();
-        let mut sums = [&[step, anchors, prices], self.anderson.record(&links.values, &self.start)].concat();
+        let mut sums = [&[step, anchors, prices], self.extrapolation.record_residual(&self.start)].concat();
         network.sum(&mut sums);
         let (&[step, anchors, prices], products) = sums.split_first_chunk().expect("three sums come first");
 
-        if self.to_beat.take().is_some_and(|before| step > before || step.is_nan()) {
-            links.values = fallback;
-            self.anderson.reset();
+        if !self.extrapolation.accept(&SAFEGUARD, &mut links.values, products, step) {
             return 1.0;
         }
         // Half the correction, in the logarithm. The 2 favours the prices, on which the duality gap hangs.
@@ -138,14 +129,9 @@ impl Acceleration {
             return factor;
         }
         // An extrapolation is never the last act before a restart, which would leave it unchecked.
-        let Some(terms) = self.anderson.combination(products, DAMPING * step).filter(|_| !is_due) else {
-            return 1.0;
-        };
-        // No fused multiply-add, so that the prices at the two ends of an edge cancel exactly on any processors.
-        for (weight, earlier) in terms {
-            links.values.iter_mut().zip(earlier).for_each(|(value, earlier)| *value += weight * earlier);
+        if !is_due {
+            self.extrapolation.extrapolate(&mut links.values, products, step);
         }
-        self.to_beat = Some(step);
         1.0
     }
 }

@@ -3,9 +3,9 @@
 
 use super::acceleration::Acceleration;
 use super::agent::Agent;
+use super::iteration::Setup;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
-use super::path::Setup;
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
 use crate::local::Ridge;
 use crate::methods::setup::{Entry, Talk};

@@ -2,9 +2,9 @@
 
 use super::acceleration::Acceleration;
 use super::agent::Agent;
+use super::iteration::Setup;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
-use super::path::Setup;
 use super::settings::{ROW_METHOD, WITHOUT_FUSED};
 use super::shrinker::shrink_block;
 use crate::local::{LeastSquares, ProximalForm};

@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::agent::Agent;
 use super::dista::{Q, TAU};
-use super::path::{RowIteration, Setup};
+use super::iteration::{RowIteration, Setup};
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING};
 use super::thresholding::{Steps, Thresholding};
+use crate::error::Result;
 use crate::methods::checkpoint::Snapshot;
 use crate::methods::setup::Entry;
 use crate::methods::setup::{Setting, Values};
@@ -117,9 +118,10 @@ impl RowIteration for Dihta<'_> {
         snapshot.put("descent", &self.descent);
     }
 
-    fn restore(&mut self, snapshot: &Snapshot) {
-        snapshot.restore("state", &mut self.iteration.state);
-        snapshot.restore("descent", &mut self.descent);
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        self.iteration.state = snapshot.require("state")?;
+        self.descent = snapshot.require("descent")?;
+        Ok(())
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
@@ -131,8 +133,8 @@ impl RowIteration for Dihta<'_> {
         self.iteration.review_momentum(network)
     }
 
-    fn unrest(&self) -> Option<f64> {
-        Some(self.iteration.unrest())
+    fn fixed_point_residual(&self) -> Option<f64> {
+        Some(self.iteration.fixed_point_residual())
     }
 
     fn finish(&mut self, network: &mut Network, tol: f64) -> bool {

@@ -2,9 +2,10 @@
 //! the Lasso's answer but not at it.
 
 use super::agent::Agent;
-use super::path::{RowIteration, Setup};
+use super::iteration::{RowIteration, Setup};
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING, ROW_METHOD};
 use super::thresholding::{Steps, Thresholding};
+use crate::error::Result;
 use crate::methods::checkpoint::Snapshot;
 use crate::methods::setup::Entry;
 use crate::methods::setup::{Setting, Values};
@@ -61,8 +62,9 @@ impl RowIteration for Dista<'_> {
         snapshot.put("state", &self.0.state);
     }
 
-    fn restore(&mut self, snapshot: &Snapshot) {
-        snapshot.restore("state", &mut self.0.state);
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        self.0.state = snapshot.require("state")?;
+        Ok(())
     }
 
     fn review(&mut self, network: &mut Network, _: f64, round: u64) -> u64 {
@@ -73,8 +75,8 @@ impl RowIteration for Dista<'_> {
         self.0.review_momentum(network)
     }
 
-    fn unrest(&self) -> Option<f64> {
-        Some(self.0.unrest())
+    fn fixed_point_residual(&self) -> Option<f64> {
+        Some(self.0.fixed_point_residual())
     }
 
     fn finish(&mut self, network: &mut Network, tol: f64) -> bool {

@@ -4,9 +4,9 @@
 
 use super::acceleration::Acceleration;
 use super::agent::Agent;
+use super::iteration::Setup;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
-use super::path::Setup;
 use super::settings::ROW_METHOD;
 use crate::local::Ridge;
 use crate::methods::setup::Entry;

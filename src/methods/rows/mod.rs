@@ -10,6 +10,7 @@ mod dlasso;
 mod dqp;
 mod dqp_fused;
 mod dqp_wide;
+mod iteration;
 mod links;
 mod mixing;
 mod multiplier;

@@ -1,8 +1,9 @@
 //! What the multiplier methods share: links, an estimate, and their acceleration. Each brings only its round.
 
 use super::acceleration::Acceleration;
+use super::iteration::RowIteration;
 use super::links::Links;
-use super::path::RowIteration;
+use crate::error::Result;
 use crate::methods::checkpoint::Snapshot;
 use crate::network::Network;
 
@@ -40,11 +41,12 @@ impl<R: Round> RowIteration for Multiplier<R> {
         snapshot.put("estimate", &self.estimate);
     }
 
-    fn restore(&mut self, snapshot: &Snapshot) {
-        snapshot.restore("acceleration", &mut self.acceleration);
-        snapshot.restore("links", &mut self.links);
-        snapshot.restore("estimate", &mut self.estimate);
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        self.acceleration = snapshot.require("acceleration")?;
+        self.links = snapshot.require("links")?;
+        self.estimate = snapshot.require("estimate")?;
         self.round.rescaled(&self.links, &self.estimate);
+        Ok(())
     }
 
     fn review(&mut self, network: &mut Network, lambda: f64, number: u64) -> u64 {

@@ -4,10 +4,10 @@
 
 use super::acceleration::Acceleration;
 use super::agent::Agent;
+use super::iteration::Setup;
 use super::links::Links;
 use super::mixing::metropolis;
 use super::multiplier::{Multiplier, Round};
-use super::path::Setup;
 use super::settings::{ACCELERATE, CHECK, INIT, ROW_METHOD};
 use crate::methods::setup::Entry;
 use crate::methods::setup::{Setting, Values};

@@ -29,13 +29,13 @@ impl Schedule {
         Self { fixed: task.tuning.number("check").map(|rounds| rounds as u64), cost, last: None }
     }
 
-    /// The rounds until the next test, after one at `round` whose error was `miss` times too large.
-    pub fn interval(&mut self, round: u64, miss: f64) -> u64 {
+    /// The rounds until the next test, after one at `round` whose error was `gap_over_tolerance` times too large.
+    pub fn interval(&mut self, round: u64, gap_over_tolerance: f64) -> u64 {
         // A quarter more rounds at most, unless tests would then cost more than the rounds that they save.
         let (shortest, balanced) = (self.cost.max(FEWEST_ROUNDS), (2 * round * self.cost).isqrt());
         let longest = (round / 4).min(MOST_ROUNDS).max(balanced.min(10 * self.cost)).max(2 * shortest);
         // A float's bits are nearly its logarithm, and unlike a library's they are the same on every agent.
-        let distance = (miss.max(1.0).to_bits() - 1.0_f64.to_bits()) as f64;
+        let distance = (gap_over_tolerance.max(1.0).to_bits() - 1.0_f64.to_bits()) as f64;
         let forecast = match self.last.replace((round, distance)) {
             Some((then, before)) if before > distance => {
                 (round - then) as f64 * distance / (before - distance)

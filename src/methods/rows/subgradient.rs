@@ -3,10 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::agent::Agent;
+use super::iteration::{RowIteration, Setup};
 use super::links::flushed;
 use super::mixing::Mixing;
-use super::path::{RowIteration, Setup};
 use super::settings::{ACCELERATE, AVERAGE, CHECK, INIT, MIXING, ROW_METHOD, WITHOUT_FUSED};
+use crate::error::Result;
 use crate::methods::checkpoint::Snapshot;
 use crate::methods::setup::Entry;
 use crate::methods::setup::{Setting, Values};
@@ -141,8 +142,9 @@ impl RowIteration for Subgradient<'_> {
         snapshot.put("state", &self.state);
     }
 
-    fn restore(&mut self, snapshot: &Snapshot) {
-        snapshot.restore("state", &mut self.state);
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        self.state = snapshot.require("state")?;
+        Ok(())
     }
 
     fn review(&mut self, _: &mut Network, _: f64, _: u64) -> u64 {

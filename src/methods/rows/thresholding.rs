@@ -126,7 +126,7 @@ impl<'a> Thresholding<'a> {
     }
 
     /// This agent's share of the squared force behind the last step, relative to ‖y‖².
-    pub fn unrest(&self) -> f64 {
+    pub fn fixed_point_residual(&self) -> f64 {
         let State { steps, x, origin, measured, .. } = &self.state;
         let squared_force = |j: usize| {
             let moved = ((x[j] - origin[j]).abs() - 16.0 * f64::EPSILON * x[j].abs()).max(0.0);

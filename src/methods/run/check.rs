@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use crate::methods::Solution;
+
 /// One test of the stopping rule, as an observer sees it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -30,4 +32,27 @@ pub struct Check {
     pub fits_done: usize,
     /// The fits of the whole job, over all folds.
     pub fits_total: usize,
+}
+
+/// The figures of an iterate, in the method's units.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Reading {
+    pub objective: f64,
+    /// Infinite where there is no bound.
+    pub gap: f64,
+    pub disagreement: f64,
+    /// Zero for a feasible point.
+    pub infeasibility: f64,
+}
+
+impl From<&Solution> for Reading {
+    fn from(solution: &Solution) -> Self {
+        let certificate = solution.certificate();
+        Self {
+            objective: certificate.objective,
+            gap: certificate.gap,
+            disagreement: solution.disagreement,
+            infeasibility: 0.0,
+        }
+    }
 }

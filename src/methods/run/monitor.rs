@@ -3,7 +3,8 @@
 use std::time::{Duration, Instant};
 
 use super::checkpoint::Checkpointer;
-use super::{Check, Probe};
+use super::stopping::Stopping;
+use super::{Check, Probe, Reading};
 use crate::local::{Budget, Deadline};
 use crate::methods::{Solution, Solver};
 use crate::network::{Network, Traffic};
@@ -15,7 +16,9 @@ pub(crate) type Observer<'a> = &'a mut dyn FnMut(&Check);
 
 pub(crate) struct Monitor<'a> {
     pub started: Instant,
-    pub deadline: Deadline,
+    pub deadline: Deadline<'a>,
+    /// Whether any agent has a deadline. Without one, they need not ask each other about it.
+    pub(super) is_timed: bool,
     /// The tolerance and the limit for one fit.
     pub tol: f64,
     pub max_iter: Option<u64>,
@@ -29,6 +32,8 @@ pub(crate) struct Monitor<'a> {
     pub fits_total: usize,
     pub fits_done: usize,
     pub warnings: Vec<String>,
+    /// Present where a signal or a cancellation can stop the job.
+    pub(super) stopping: Option<Stopping>,
     pub(super) checkpointer: Option<Checkpointer<'a>>,
 }
 
@@ -39,6 +44,7 @@ impl<'a> Monitor<'a> {
         Self {
             started,
             deadline: Deadline { at: limit.and_then(|limit| started.checked_add(limit)), signal: None },
+            is_timed: solver.max_seconds.is_some(),
             tol: solver.tol,
             max_iter: solver.max_iter,
             traffic_before: network.traffic(),
@@ -49,12 +55,13 @@ impl<'a> Monitor<'a> {
             fits_total: 0,
             fits_done: 0,
             warnings: Vec::new(),
+            stopping: None,
             checkpointer: None,
         }
     }
 
     /// A silent monitor for one of the solves that make up a fit, on which `spent` iterations have gone.
-    pub fn inner(&self, tol: f64, spent: u64) -> Monitor<'static> {
+    pub fn inner(&self, tol: f64, spent: u64) -> Self {
         let max_iter = self.max_iter.map(|limit| limit.saturating_sub(spent));
         Monitor {
             tol,
@@ -62,23 +69,26 @@ impl<'a> Monitor<'a> {
             observer: None,
             probe: None,
             warnings: Vec::new(),
+            stopping: None,
             checkpointer: None,
             ..*self
         }
     }
 
-    /// Whether these iterations or any agent's clock have reached their limit. Collective.
+    /// Whether any agent's time is up, or any has been told to stop. Collective.
+    pub fn is_out_of_time(&self, network: &mut Network) -> bool {
+        if !self.is_timed {
+            return false;
+        }
+        let mut has_passed = [f64::from(self.deadline.has_passed())];
+        network.max(&mut has_passed);
+        has_passed[0] > 0.0
+    }
+
+    /// Whether these iterations or the time have reached their limit. Collective.
     pub fn is_spent(&self, network: &mut Network, iterations: u64) -> bool {
-        let mut spent = [f64::from(
-            Budget {
-                spent: iterations,
-                max_iterations: self.max_iter.unwrap_or(u64::MAX),
-                deadline: self.deadline,
-            }
-            .is_exhausted(),
-        )];
-        network.max(&mut spent);
-        spent[0] > 0.0
+        let is_out_of_time = self.is_out_of_time(network);
+        is_out_of_time || self.max_iter.is_some_and(|limit| iterations >= limit)
     }
 
     /// Starts a path on all rows, or on those outside a fold.
@@ -91,7 +101,7 @@ impl<'a> Monitor<'a> {
     }
 
     /// The budget of the local solver for one λ.
-    pub fn local_budget(&self) -> Budget {
+    pub fn local_budget(&self) -> Budget<'a> {
         Budget {
             spent: 0,
             max_iterations: self.max_iter.unwrap_or(LOCAL_ITERATIONS),
@@ -111,22 +121,26 @@ impl<'a> Monitor<'a> {
     }
 
     /// Tells the observer of a fit's last check.
-    pub fn ended(&mut self, network: &Network, lambda: f64, solution: &Solution) {
+    pub fn ended(&mut self, network: &Network, lambda: f64, iterations: u64, reading: Reading) {
         self.fits_done = (self.fits_done + 1).min(self.fits_total);
-        self.checked(network, lambda, solution);
+        self.checked(network, lambda, iterations, reading);
+    }
+
+    pub fn ended_with(&mut self, network: &Network, lambda: f64, solution: &Solution) {
+        self.ended(network, lambda, solution.iterations, solution.into());
     }
 
     /// Tells the observer of a check after which the fit goes on.
-    pub fn checked(&mut self, network: &Network, lambda: f64, solution: &Solution) {
+    pub fn checked(&mut self, network: &Network, lambda: f64, iterations: u64, reading: Reading) {
         let traffic = self.traffic(network);
         let Some(observer) = &mut self.observer else { return };
         observer(&Check {
             fold: self.fold,
             lambda: lambda / self.unit,
-            iteration: solution.iterations,
-            objective: solution.certificate.objective / self.unit,
-            gap: Some(solution.certificate.gap / self.unit).filter(|gap| gap.is_finite()),
-            disagreement: solution.disagreement,
+            iteration: iterations,
+            objective: reading.objective / self.unit,
+            gap: Some(reading.gap / self.unit).filter(|gap| gap.is_finite()),
+            disagreement: reading.disagreement,
             neighbor_rounds: traffic.neighbor_rounds,
             collective_rounds: traffic.collective_rounds,
             bytes: traffic.neighbor_bytes + traffic.collective_bytes,

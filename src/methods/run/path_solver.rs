@@ -1,6 +1,7 @@
 //! What every method for regression offers.
 
 use super::{Monitor, Path};
+use crate::error::Result;
 use crate::network::Network;
 use crate::problem::{Coefficients, Scaling};
 
@@ -12,7 +13,7 @@ pub(crate) trait PathSolver {
     fn lambda_max(&mut self, network: &mut Network) -> f64;
 
     /// Solves at each of the descending `lambdas`, or at σ where that is the task's goal.
-    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path;
+    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Result<Path>;
 
     /// Makes the next solve start from these coefficients, if the method can.
     fn start_at(&mut self, _network: &mut Network, _beta: Coefficients) {}

@@ -1,14 +1,35 @@
-//! What a method tells its monitor so that a job can be stopped and resumed. Without checkpoints, none of it
-//! communicates.
+//! What a method tells its monitor so that a job can be stopped and resumed. None of it communicates unless the job
+//! keeps checkpoints or can be cancelled.
+
+use std::sync::atomic::AtomicBool;
 
 use super::checkpoint::{Checkpointer, Checkpoints, Identity, SavedBy, Snapshot};
+use super::stopping::Stopping;
 use super::{FoldErrors, Monitor, Path};
 use crate::error::Result;
-use crate::methods::Solution;
+use crate::methods::certify::Judged;
+use crate::methods::{Fit, Solution, Status};
 use crate::network::Network;
 use crate::problem::Coefficients;
 
+/// Where a fit starts, and the iterations that have gone into it.
+pub(crate) struct WarmStart {
+    pub beta: Coefficients,
+    pub iterations: u64,
+}
+
 impl<'a> Monitor<'a> {
+    /// Stops the job once the signal of any agent is raised. Not every agent needs one. Collective.
+    pub fn watch(&mut self, network: &mut Network, signal: Option<&'a AtomicBool>) {
+        let mut is_watched = [f64::from(signal.is_some())];
+        network.max(&mut is_watched);
+        if is_watched[0] > 0.0 {
+            self.deadline.signal = signal;
+            self.is_timed = true;
+            self.stopping = Some(Stopping::new(None));
+        }
+    }
+
     /// Keeps checkpoints from here on. Collective.
     pub fn keep(
         &mut self,
@@ -18,7 +39,10 @@ impl<'a> Monitor<'a> {
     ) -> Result<()> {
         let checkpointer = Checkpointer::open(network, request, identity)?;
         self.warnings.clone_from(&checkpointer.journal.warnings);
-        (self.deadline.signal, self.checkpointer) = (Some(request.signal), Some(checkpointer));
+        self.deadline.signal = Some(request.signal);
+        self.is_timed = true;
+        self.stopping = Some(Stopping::new(request.every));
+        self.checkpointer = Some(checkpointer);
         Ok(())
     }
 
@@ -28,12 +52,31 @@ impl<'a> Monitor<'a> {
 
     /// Whether a signal has stopped the job. The remaining fits are then left out.
     pub fn is_interrupted(&self) -> bool {
-        self.checkpointer.as_ref().is_some_and(Checkpointer::is_interrupted)
+        self.stopping.as_ref().is_some_and(Stopping::is_interrupted)
+    }
+
+    /// Marks the last fit of a job that was interrupted.
+    pub fn mark_interruption(&self, last: Option<&mut Fit>) {
+        if let Some(last) = last
+            && self.is_interrupted()
+        {
+            last.status = Status::Interrupted;
+        }
+    }
+
+    fn has_stopped(&self) -> bool {
+        self.stopping.as_ref().is_some_and(Stopping::has_stopped)
+    }
+
+    /// Whether this agent, working alone, should go back to the others in order to save or to stop.
+    pub fn wants_to_meet(&self) -> bool {
+        let is_due = self.checkpointer.as_ref().is_some_and(Checkpointer::is_due);
+        self.stopping.is_some() && !self.has_stopped() && (is_due || self.deadline.has_passed())
     }
 
     /// The checkpointer, unless the job has stopped.
     fn recording(&mut self) -> Option<&mut Checkpointer<'a>> {
-        self.checkpointer.as_mut().filter(|checkpointer| !checkpointer.has_stopped())
+        if self.has_stopped() { None } else { self.checkpointer.as_mut() }
     }
 
     /// Solves at each level that the checkpoint lacks. `fit` also gets the answer before. Collective.
@@ -41,30 +84,41 @@ impl<'a> Monitor<'a> {
         &mut self,
         network: &mut Network,
         levels: &[f64],
-        mut fit: impl FnMut(&mut Network, f64, Option<&Solution>, &mut Self) -> Solution,
-    ) -> Path {
+        mut fit: impl FnMut(&mut Network, f64, Option<&Solution>, &mut Self) -> Result<Solution>,
+    ) -> Result<Path> {
         let mut solutions = self.recall();
         for &level in levels.iter().skip(solutions.len()) {
-            let solution = fit(network, level, solutions.last(), self);
-            self.agree_on_stop(network, !solution.status.is_success());
+            let solution = fit(network, level, solutions.last(), self)?;
+            if !solution.status().is_success() {
+                self.stop_if_cut_off(network);
+            }
             self.record_fit(&solution);
-            self.ended(network, level, &solution);
+            self.ended_with(network, level, &solution);
             solutions.push(solution);
             if self.is_interrupted() {
                 break;
             }
         }
-        Path { solutions, folds: Vec::new() }
+        Ok(Path { solutions, folds: Vec::new() })
     }
 
     /// λmax as the checkpoint has it, or else as `find` gives it.
-    pub fn recall_lambda_max(&mut self, find: impl FnOnce(&mut Self) -> f64) -> f64 {
+    pub fn recall_lambda_max(&mut self, find: impl FnOnce(&mut Self) -> Result<f64>) -> Result<f64> {
         let known = self.checkpointer.as_ref().and_then(|checkpointer| checkpointer.journal.lambda_max);
-        let lambda_max = known.unwrap_or_else(|| find(self));
-        self.checkpointer
-            .iter_mut()
-            .for_each(|checkpointer| checkpointer.journal.lambda_max = Some(lambda_max));
-        lambda_max
+        let lambda_max = known.map_or_else(|| find(self), Ok)?;
+        if let Some(checkpointer) = &mut self.checkpointer {
+            checkpointer.journal.lambda_max = Some(lambda_max);
+        }
+        Ok(lambda_max)
+    }
+
+    /// The ends of the grid that the checkpoint's fits lie on, or else these. It must precede `recall_lambda_max`.
+    pub fn recall_grid_ends(&mut self, ends: Option<[f64; 2]>) -> Option<[f64; 2]> {
+        let Some(Checkpointer { journal, .. }) = &mut self.checkpointer else { return ends };
+        if journal.lambda_max.is_none() {
+            journal.grid_ends = ends;
+        }
+        journal.grid_ends
     }
 
     /// The leading fits of the present path that the checkpoint has.
@@ -86,112 +140,136 @@ impl<'a> Monitor<'a> {
         self.checkpointer.as_mut()?.resumed(self.fold)
     }
 
-    /// Where the fit after the `finished` ones starts if the checkpoint has anything, and its iterations so far.
-    pub fn resumed_start(&mut self, finished: &[Solution]) -> Option<(Coefficients, u64)> {
-        let saved = self.resumed().unwrap_or_default();
-        let start = saved.get("start").or_else(|| finished.last().map(|last| last.beta.clone()))?;
-        Some((start, saved.get("iterations").unwrap_or(0)))
+    /// Where the fit after the `finished` ones starts, if the checkpoint has anything. Collective.
+    pub fn resumed_start(
+        &mut self,
+        network: &mut Network,
+        finished: &[Solution],
+    ) -> Result<Option<WarmStart>> {
+        let (start, iterations) = match self.resumed() {
+            Some(saved) => {
+                saved.read_on_all(network, |saved| Ok((saved.get("start")?, saved.get("iterations")?)))?
+            }
+            None => (None, None),
+        };
+        let beta = start.or_else(|| finished.last().map(|last| last.beta().clone()));
+        Ok(beta.map(|beta| WarmStart { beta, iterations: iterations.unwrap_or(0) }))
     }
 
     /// Records the next fit of the present path as finished.
-    pub fn record_fit(&mut self, solution: &Solution) {
+    fn record_fit(&mut self, solution: &Solution) {
         let fold = self.fold;
         if let Some(checkpointer) = self.recording() {
             checkpointer.journal.push(fold, solution.clone());
         }
     }
 
-    /// Records the whole path on all rows. Collective.
-    pub fn close_path(&mut self, network: &mut Network, solutions: &[Solution]) {
-        self.save_if_cut_off(network, solutions.iter().any(|solution| !solution.status.is_success()));
-        if let Some(checkpointer) = self.recording() {
-            checkpointer.journal.path = solutions.to_vec();
-        }
+    /// Records the next fits, and saves if that is due. `next` is the start and the iterations of the fit after them.
+    /// One that fell short may have been cut off, so it counts only once the job is known to go on. Collective.
+    pub fn record_fits(
+        &mut self,
+        network: &mut Network,
+        ended: &[&Solution],
+        next: Option<(&Coefficients, u64)>,
+    ) {
+        let (certified, doubtful) =
+            ended.split_at(ended.iter().take_while(|fit| fit.status().is_success()).count());
+        certified.iter().for_each(|solution| self.record_fit(solution));
+        let under_way = doubtful.first().map(|solution| (solution.beta(), solution.iterations)).or(next);
+        self.checkpoint_if_due(network, SavedBy::Leader, |snapshot| {
+            if let Some((start, iterations)) = under_way {
+                snapshot.put("start", start);
+                snapshot.put("iterations", &iterations);
+            }
+        });
+        doubtful.iter().for_each(|solution| self.record_fit(solution));
     }
 
-    /// Records a whole fold. Collective.
+    /// Records a whole fold. If a deadline cut it off, the work before it is saved instead. Collective.
     pub fn close_fold(&mut self, network: &mut Network, fold: usize, errors: &FoldErrors) {
-        self.save_if_cut_off(network, errors.status.iter().any(|status| !status.is_success()));
+        if !Status::worst(errors.status.iter().copied()).is_success() && self.deadline_may_stop(network) {
+            self.checkpoint_if_due(network, SavedBy::Leader, |_| {});
+        }
         if let Some(checkpointer) = self.recording() {
             checkpointer.journal.close_fold(fold, errors.clone());
         }
     }
 
-    /// Saves the finished work if a deadline stops the job here. No iterates outlast a path. Collective.
-    fn save_if_cut_off(&mut self, network: &mut Network, fell_short: bool) {
-        let was_running = self.recording().is_some();
-        self.agree_on_stop(network, fell_short);
-        if was_running && self.recording().is_none() {
-            self.save(network, SavedBy::Leader, |_| {});
+    /// Collective.
+    fn deadline_may_stop(&self, network: &mut Network) -> bool {
+        if self.stopping.is_none() || self.has_stopped() {
+            return false;
         }
+        self.is_out_of_time(network)
     }
 
-    /// Must follow work that only some agents did, or that `fell_short` of its goal. Collective.
-    pub fn agree_on_stop(&mut self, network: &mut Network, fell_short: bool) {
-        if let Some(checkpointer) = &mut self.checkpointer {
-            checkpointer.agree_on_stop(network, self.deadline, fell_short);
+    /// Stops the job without a save if a deadline has passed, since the work just done may have been cut off.
+    /// Collective.
+    pub fn stop_if_cut_off(&mut self, network: &mut Network) {
+        if let Some(stopping) = &mut self.stopping {
+            stopping.stop_if_cut_off(network, self.deadline);
         }
         self.heed_stop();
     }
 
     /// Saves if that is due or the job must stop, and says whether it must. `fill` gives the iterates of the fit
-    /// after the last settled one. Collective.
+    /// after the last recorded one. Collective.
     pub fn checkpoint_if_due(
         &mut self,
         network: &mut Network,
-        holders: SavedBy,
+        saved_by: SavedBy,
         fill: impl FnOnce(&mut Snapshot),
     ) -> bool {
-        self.poll(network, holders, false, fill)
-    }
-
-    /// A [`checkpoint_if_due`](Self::checkpoint_if_due) after some rounds only, for methods whose rounds are short. Collective.
-    pub fn tick(&mut self, network: &mut Network, fill: impl FnOnce(&mut Snapshot)) -> bool {
-        self.checkpointer.as_mut().is_some_and(Checkpointer::tick)
-            && self.poll(network, SavedBy::Each, true, fill)
-    }
-
-    fn poll(
-        &mut self,
-        network: &mut Network,
-        holders: SavedBy,
-        is_tick: bool,
-        fill: impl FnOnce(&mut Snapshot),
-    ) -> bool {
-        let deadline = self.deadline;
-        if self.recording().is_some_and(|checkpointer| checkpointer.poll(network, deadline, is_tick)) {
-            self.save(network, holders, fill);
+        let is_due = self.checkpointer.as_ref().is_some_and(Checkpointer::is_due);
+        if let Some(stopping) = self.stopping.as_mut().filter(|stopping| !stopping.has_stopped()) {
+            let must_save = stopping.poll(network, self.deadline, is_due);
+            if must_save {
+                self.save(network, saved_by, fill);
+            }
         }
         self.heed_stop()
     }
 
+    /// As [`checkpoint_if_due`](Self::checkpoint_if_due), but after some rounds only, as rounds are short. Collective.
+    pub fn tick(
+        &mut self,
+        network: &mut Network,
+        saved_by: SavedBy,
+        fill: impl FnOnce(&mut Snapshot),
+    ) -> bool {
+        if !self.stopping.as_mut().is_some_and(Stopping::tick) {
+            return false;
+        }
+        self.checkpoint_if_due(network, saved_by, fill)
+    }
+
     /// The last save, from which a resumed job has only to report. Collective.
-    pub fn conclude(&mut self, network: &mut Network, holders: SavedBy, fill: impl FnOnce(&mut Snapshot)) {
+    pub fn conclude(&mut self, network: &mut Network, saved_by: SavedBy, fill: impl FnOnce(&mut Snapshot)) {
         if let Some(checkpointer) = self.recording() {
             checkpointer.journal.is_complete = true;
-            self.save(network, holders, fill);
+            self.save(network, saved_by, fill);
         }
         if self.checkpointer.as_ref().is_some_and(|checkpointer| checkpointer.is_behind) {
             self.warn(
-                "the last checkpoint was not saved, so --resume would start from an earlier point".into(),
+                "the last checkpoint was not saved, so `resume` would start from an earlier point".into(),
             );
         }
     }
 
     /// Collective.
-    fn save(&mut self, network: &mut Network, holders: SavedBy, fill: impl FnOnce(&mut Snapshot)) {
+    fn save(&mut self, network: &mut Network, saved_by: SavedBy, fill: impl FnOnce(&mut Snapshot)) {
         if let Some(checkpointer) = &mut self.checkpointer {
             checkpointer.journal.warnings.clone_from(&self.warnings);
-            checkpointer.save(network, (self.fold, holders), fill);
+            checkpointer.save(network, self.fold, saved_by, fill);
         }
+        self.stopping.iter_mut().for_each(Stopping::restart_lap);
     }
 
     /// Passes an agreed stop on to the solvers of an agent that got no signal itself.
     fn heed_stop(&mut self) -> bool {
-        let stopped = self.checkpointer.as_ref().is_some_and(Checkpointer::has_stopped);
-        if stopped {
+        if self.has_stopped() {
             self.deadline.at = Some(self.started);
         }
-        stopped
+        self.has_stopped()
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, input_error, require};
 use crate::network::{Averaging, Network};
-use crate::problem::{Dataset, Partition};
+use crate::problem::{DatasetView, Partition};
 
 /// The share of stored entries from which on dense columns are the faster.
 const DENSE: f64 = 0.15;
@@ -45,7 +45,12 @@ struct Description {
     settings: u64,
 }
 
-pub(crate) fn fingerprint(items: impl Iterator<Item = impl Hash>) -> u64 {
+/// Agents compare their settings by this.
+pub(crate) fn settings_hash(settings: &impl Serialize) -> u64 {
+    fingerprint(postcard::to_stdvec(settings).expect("the settings suit postcard").into_iter())
+}
+
+fn fingerprint(items: impl Iterator<Item = impl Hash>) -> u64 {
     let mut hasher = DefaultHasher::new();
     items.for_each(|item| item.hash(&mut hasher));
     hasher.finish()
@@ -54,7 +59,7 @@ pub(crate) fn fingerprint(items: impl Iterator<Item = impl Hash>) -> u64 {
 impl Layout {
     /// Checks that the blocks form one matrix and that all agents pass the same `settings`, since agents
     /// that differ would wait for each other for ever. Collective.
-    pub fn agree(network: &mut Network, data: &Dataset, settings: &impl Serialize) -> Result<Self> {
+    pub fn agree(network: &mut Network, data: &DatasetView<'_>, settings: &impl Serialize) -> Result<Self> {
         let (rank, alone) = (network.rank(), network.agents() == 1);
         network.agree(
             data.validate()
@@ -73,7 +78,7 @@ impl Layout {
             is_sparse: data.x.is_sparse(),
             is_identity: data.is_identity,
             responses: fingerprint(shared.map(|value| value.to_bits())),
-            settings: fingerprint(postcard::to_stdvec(settings).into_iter()),
+            settings: settings_hash(settings),
         });
         let first = &blocks[0];
         for (agent, block) in blocks.iter().enumerate() {

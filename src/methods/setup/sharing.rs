@@ -3,10 +3,10 @@
 use std::ops::Range;
 
 use ndarray::Array2;
-use ndarray::linalg::general_mat_mul;
 
 use super::Design;
 use crate::local::SparseColumn;
+use crate::matrix::add_product;
 use crate::network::Network;
 use crate::problem::Partition;
 
@@ -94,7 +94,7 @@ impl Design<'_> {
                         .reversed_axes()
                 }
             };
-            general_mat_mul(1.0, &self.block(rows, left).t(), &right, 1.0, &mut own);
+            add_product(self.block(rows, left).t(), right.view(), own.view_mut());
         }
         let mut products = Array2::zeros((left.len(), right.len()));
         own.indexed_iter().for_each(|((i, j), &product)| products[[positions[i], order[j]]] = product);

@@ -2,7 +2,7 @@
 
 use super::Task;
 use crate::network::Network;
-use crate::problem::{ColumnSums, Dataset, Partition, Scaling};
+use crate::problem::{ColumnSums, DatasetView, Partition, Scaling};
 
 /// The point about which sums are taken: for this agent's columns and then the response, the means if the
 /// model needs them and otherwise zero. Collective.
@@ -14,7 +14,7 @@ pub(crate) fn origin(network: &mut Network, task: &Task<'_>, weights: &[f64]) ->
     }
 }
 
-fn means(network: &mut Network, data: &Dataset, weights: &[f64]) -> Vec<f64> {
+fn means(network: &mut Network, data: &DatasetView<'_>, weights: &[f64]) -> Vec<f64> {
     let mut sums = data.x.transposed_products(None, &[weights], network.cores()).into_raw_vec_and_offset().0;
     sums.extend([
         data.y.iter().zip(weights).map(|(y, weight)| weight * y).sum(),
@@ -30,7 +30,7 @@ fn means(network: &mut Network, data: &Dataset, weights: &[f64]) -> Vec<f64> {
 /// The total weight, and the sums of this agent's columns and then of the response. Collective.
 fn sums_about(
     network: &mut Network,
-    data: &Dataset,
+    data: &DatasetView<'_>,
     weights: &[f64],
     origin: &[f64],
 ) -> (f64, Vec<ColumnSums>) {
@@ -62,24 +62,5 @@ pub(super) fn scaling(network: &mut Network, task: &Task<'_>, weights: &[f64]) -
             .map(|&[origin, sum, squares]| ColumnSums { origin, sum, squares })
             .collect();
     }
-    Scaling::new(&task.model, weight, columns.into_iter(), response).flipping(&task.flipped)
-}
-
-/// The largest deviation of a column over the smallest that is not zero. It is 1 for faulty data, which the
-/// solve then reports. Collective.
-pub(crate) fn scale_spread(network: &mut Network, data: &Dataset) -> f64 {
-    if super::Layout::agree(network, data, &()).is_err() {
-        return 1.0;
-    }
-    let weights = data.weights.clone().unwrap_or_else(|| vec![1.0; data.y.len()]);
-    let origin = means(network, data, &weights);
-    let (weight, mut columns) = sums_about(network, data, &weights, &origin);
-    columns.pop();
-    let deviations =
-        columns.iter().map(|sums| sums.centred_squares(weight).sqrt()).filter(|&deviation| deviation > 0.0);
-    let mut extremes = deviations.fold([0.0_f64; 2], |[largest, inverse], deviation| {
-        [largest.max(deviation), inverse.max(1.0 / deviation)]
-    });
-    network.max(&mut extremes);
-    (extremes[0] * extremes[1]).max(1.0)
+    task.scaling(weight, columns.into_iter(), response)
 }

@@ -7,7 +7,7 @@ use super::{Layout, Method, Solver, Tuning};
 use crate::local::Differences;
 use crate::network::Network;
 use crate::problem::{
-    Coefficients, Coupling, Dataset, Fused, Model, Partition, Penalty, Regularizer, Scaling,
+    Coefficients, ColumnSums, Coupling, DatasetView, Fused, Model, Partition, Penalty, Regularizer, Scaling,
 };
 
 /// The most entries of residuals that an agent holds at a time.
@@ -25,7 +25,7 @@ pub(crate) enum Goal {
 /// All that the agents have agreed on before they solve.
 #[derive(Clone)]
 pub(crate) struct Task<'a> {
-    pub data: &'a Dataset,
+    pub data: &'a DatasetView<'a>,
     pub model: Model,
     pub solver: &'a Solver,
     pub layout: Layout,
@@ -52,9 +52,18 @@ impl<'a> Task<'a> {
         Fused::of(&self.model, &self.penalty)
     }
 
+    /// Without the coefficients that a sign constraint forbids.
+    pub fn with_allowed_signs(&self, beta: Coefficients) -> Coefficients {
+        if !self.penalty.nonnegative {
+            return beta;
+        }
+        // NaN stays, so that an iterate that has blown up cannot pass for zero.
+        beta.iter().filter(|(_, value)| value.is_nan() || *value > 0.0).collect()
+    }
+
     /// Ω(β), for coefficients in the method's units.
     pub fn penalty_of(&self, beta: &Coefficients) -> f64 {
-        let beta = beta.at(&(0..self.layout.columns).collect::<Vec<_>>());
+        let beta = beta.to_dense(self.layout.columns);
         self.penalty.value(&beta) + self.coupling.operator_norm(&beta).0
     }
 
@@ -67,6 +76,17 @@ impl<'a> Task<'a> {
         };
         let plain = self.data.is_identity && !self.model.standardize && !self.model.is_constrained();
         (plain && self.layout.rows > differences as usize).then_some(differences)
+    }
+
+    /// The scaling of rows with this total weight and these sums.
+    pub fn scaling(
+        &self,
+        weight: f64,
+        columns: impl Iterator<Item = ColumnSums>,
+        response: ColumnSums,
+    ) -> Scaling {
+        let keeps_constant = |j: usize| self.penalty.is_free_column(j) || self.coupling.can_move(j);
+        Scaling::new(&self.model, weight, columns, response, keeps_constant).flipping(&self.flipped)
     }
 
     /// The weights of this agent's rows.

@@ -41,7 +41,7 @@ impl EntryForecast<'_> {
         taken: &[bool],
         quota: usize,
     ) -> Nominees {
-        let lambdas = &self.evaluation.lambdas;
+        let lambdas = self.evaluation.lambdas();
         let last = lambdas.len() - 1;
         let earlier = last.saturating_sub(4);
         let candidate = |&index: &usize| {

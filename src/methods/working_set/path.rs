@@ -4,14 +4,15 @@
 //! fail are solved again, with their violators, along with the next stretch.
 
 use super::candidates::EntryForecast;
-use super::subset::{Form, Order, Subset};
+use super::subset::{Attempt, Form, SolveRequest, Subset};
+use crate::error::Result;
 use crate::local::{Anchor, Budget};
 use crate::methods::certify::{Evaluation, PassCertifier};
-use crate::methods::checkpoint::SavedBy;
+use crate::methods::run::WarmStart;
 use crate::methods::setup::Design;
-use crate::methods::{Monitor, Path, PathSolver, Solution, Status};
+use crate::methods::{Judged, Monitor, Path, PathSolver, Solution};
 use crate::network::Network;
-use crate::problem::{Coefficients, Scaling};
+use crate::problem::{Certificate, Coefficients, Scaling};
 
 /// The most points in one pass.
 const LONGEST_STRETCH: usize = 24;
@@ -23,23 +24,41 @@ const LEAST_QUOTA: usize = 400;
 const FRUITLESS_PASSES: usize = 4;
 
 /// One λ of the path.
-struct Slot {
+struct PathPoint {
     lambda: f64,
     /// Where to start instead of the last answer.
     start: Option<Coefficients>,
     iterations: u64,
-    lowest: (f64, f64),
+    lowest_objective: f64,
+    lowest_gap: f64,
     fruitless_passes: usize,
+    solution: Option<Solution>,
+}
+
+/// Which points are still to be solved.
+#[derive(Default)]
+struct Queue {
+    /// Those that failed the last pass, with their places in it.
+    repeats: Vec<Repeat>,
+    /// The first that no pass has seen.
+    next: usize,
+    /// Whether the oldest repeat failed again. The path then waits and the working set only grows, which ensures an end.
+    is_stuck: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Repeat {
+    point: usize,
+    place_in_pass: usize,
 }
 
 pub(crate) struct WorkingSet<'a> {
     design: Design<'a>,
     certifier: PassCertifier,
     subset: Subset,
-    /// The last pass, and its coefficients.
+    /// The last pass.
     evaluation: Evaluation,
-    evaluated: Vec<Coefficients>,
-    /// Whether the lanes must first move to the last point of that pass.
+    /// Whether the workers must first move to the last point of that pass.
     restarts: bool,
 }
 
@@ -55,8 +74,8 @@ impl<'a> WorkingSet<'a> {
         let free = method.design.task.penalty.free_blocks();
         if !free.is_empty() {
             method.change_subset(network, &free, 0);
-            let order = Order { lambda: 0.0, start: None, budget: Budget::UNLIMITED };
-            let fitted = method.subset.solve(network, &[order], 0.0).swap_remove(0).beta;
+            let request = SolveRequest { lambda: 0.0, start: None, budget: Budget::UNLIMITED };
+            let fitted = method.subset.solve(network, &[request], 0.0).swap_remove(0).beta;
             method.evaluate(network, &[1.0], vec![fitted]);
         }
         method
@@ -66,31 +85,30 @@ impl<'a> WorkingSet<'a> {
     pub fn finish(
         network: &mut Network,
         design: Design<'a>,
-        starts: impl Iterator<Item = (f64, Solution)>,
+        starts: impl Iterator<Item = (f64, WarmStart)>,
         monitor: &mut Monitor<'_>,
     ) -> Vec<Solution> {
-        let slots: Vec<Slot> =
-            starts.map(|(lambda, start)| Slot::new(lambda, Some(start.beta), start.iterations)).collect();
-        let first = slots.first().and_then(|slot| slot.start.clone()).unwrap_or_default();
-        Self::at(network, design, Form::Products, first).fill(network, slots, monitor, false)
+        let points: Vec<PathPoint> = starts
+            .map(|(lambda, start)| PathPoint::new(lambda, Some(start.beta), start.iterations))
+            .collect();
+        let first = points.first().and_then(|point| point.start.clone()).unwrap_or_default();
+        Self::at(network, design, Form::Products, first).solve_path(network, points, monitor, false)
     }
 
     fn at(network: &mut Network, design: Design<'a>, form: Form, beta: Coefficients) -> Self {
         let (certifier, subset) = (PassCertifier::new(network, &design), Subset::new(network, &design, form));
-        let evaluation = certifier.evaluate(network, &design, &[1.0], &[&beta]);
-        Self { design, certifier, subset, evaluation, evaluated: vec![beta], restarts: false }
+        let evaluation = certifier.evaluate(network, &design, &[1.0], vec![beta]);
+        Self { design, certifier, subset, evaluation, restarts: false }
     }
 
     fn evaluate(&mut self, network: &mut Network, lambdas: &[f64], betas: Vec<Coefficients>) {
-        self.evaluation =
-            self.certifier.evaluate(network, &self.design, lambdas, &betas.iter().collect::<Vec<_>>());
-        self.evaluated = betas;
+        self.evaluation = self.certifier.evaluate(network, &self.design, lambdas, betas);
     }
 
     /// Changes the working set, which must hold the support of the last pass's point `anchor`. Collective.
     fn change_subset(&mut self, network: &mut Network, blocks: &[usize], anchor: usize) {
         self.subset.change_to(network, &self.design, blocks, |network, columns| Anchor {
-            beta: self.evaluated[anchor].at(columns),
+            beta: self.evaluation.betas()[anchor].at(columns),
             correlations: self.certifier.gather_correlations(
                 network,
                 &self.design,
@@ -98,7 +116,7 @@ impl<'a> WorkingSet<'a> {
                 anchor,
                 columns,
             ),
-            residual_squares: self.evaluation.certificates[anchor].residual_squares,
+            residual_squares: self.evaluation.certificate(anchor).residual_squares,
         });
     }
 
@@ -111,19 +129,22 @@ impl<'a> WorkingSet<'a> {
         may_shrink: bool,
     ) -> f64 {
         let penalty = &self.design.task.penalty;
-        let anchor = failed.first().map_or(self.evaluated.len() - 1, |&(point, _)| point);
+        let evaluated = self.evaluation.betas();
+        let anchor = failed.first().map_or(evaluated.len() - 1, |&(point, _)| point);
         let mut used = vec![false; penalty.columns()];
         let supports = starts
             .iter()
             .copied()
-            .chain([&self.evaluated[anchor]])
-            .chain(self.evaluated.iter().rev().take(self.subset.lane_count));
+            .chain([&evaluated[anchor]])
+            .chain(evaluated.iter().rev().take(self.subset.worker_count));
         supports.flat_map(|beta| &beta.index).for_each(|&j| used[j] = true);
         let mut taken: Vec<bool> = penalty
             .blocks()
             .map(|block| penalty.is_free(block) || block.columns.iter().any(|&j| used[j]))
             .collect();
-        self.subset.blocks.iter().filter(|_| !may_shrink).for_each(|&block| taken[block] = true);
+        if !may_shrink {
+            self.subset.blocks.iter().for_each(|&block| taken[block] = true);
+        }
 
         let support = used.iter().filter(|&&used| used).count();
         let mean_size = penalty.columns() as f64 / taken.len().max(1) as f64;
@@ -140,118 +161,135 @@ impl<'a> WorkingSet<'a> {
         nominees.good_until
     }
 
-    /// Solves every slot, or the first few if the job is interrupted. Only slots that are `the_rest` of the
-    /// monitor's path are saved. Collective.
-    fn fill(
+    /// Solves every point, or the first few if the job is interrupted. They are recorded only if they are the rest
+    /// of the monitor's path. Collective.
+    fn solve_path(
         &mut self,
         network: &mut Network,
-        mut slots: Vec<Slot>,
+        mut points: Vec<PathPoint>,
         monitor: &mut Monitor<'_>,
-        the_rest: bool,
+        is_recorded: bool,
     ) -> Vec<Solution> {
-        let (longest, lanes) =
-            (LONGEST_STRETCH.min(self.design.task.residuals_at_once(network)), self.subset.lane_count);
-        let mut solutions: Vec<Option<Solution>> = vec![None; slots.len()];
-        // The slots that failed the last pass, and their points in it.
-        let (mut repeat, mut failed): (Vec<usize>, Vec<(usize, f64)>) = (Vec::new(), Vec::new());
-        let (mut next, mut progressed, mut settled) = (0, true, 0);
-        while next < slots.len() || !repeat.is_empty() {
-            let furthest = self.evaluated[self.evaluated.len() - 1].clone();
-            // While repeats keep failing, the path waits and the working set only grows, which ensures an end.
-            let room = if progressed { (longest - repeat.len()).min(slots.len() - next) } else { 0 };
-            let starts: Vec<&Coefficients> = repeat
-                .iter()
-                .copied()
-                .chain(next..next + room)
-                .filter_map(|slot| slots[slot].start.as_ref())
-                .collect();
-            let good_until = self.choose_subset(network, &starts, &failed, progressed);
-            let reached =
-                slots[next..next + room].iter().take_while(|slot| slot.lambda >= good_until).count();
-            let fresh =
-                next..next + room.min((repeat.len() + reached).max(1).next_multiple_of(lanes) - repeat.len());
-            let due: Vec<usize> = repeat.iter().copied().chain(fresh.clone()).collect();
-            next = fresh.end;
+        let mut queue = Queue::default();
+        let mut recorded = 0;
+        while queue.next < points.len() || !queue.repeats.is_empty() {
+            let furthest = self.evaluation.betas().last().cloned().unwrap_or_default();
+            let stretch = self.plan_stretch(network, &points, &mut queue);
+            let attempts = self.attempt(network, &points, &stretch, queue.repeats.len(), &furthest, monitor);
+            let repeats = self.judge(network, &mut points, &stretch, attempts, monitor);
+            let oldest = |repeats: &[Repeat]| repeats.first().map(|repeat| repeat.point);
+            queue.is_stuck = !repeats.is_empty() && oldest(&repeats) == oldest(&queue.repeats);
+            queue.repeats = repeats;
 
-            let order = |(position, &slot): (usize, &usize)| {
-                let resumes = position >= repeat.len() && (lanes..repeat.len() + lanes).contains(&position);
-                let budget = Budget { spent: slots[slot].iterations, ..monitor.local_budget() };
-                Order {
-                    lambda: slots[slot].lambda,
-                    start: slots[slot].start.as_ref().or(resumes.then_some(&furthest)),
-                    budget,
-                }
-            };
-            let orders: Vec<Order<'_>> = due.iter().enumerate().map(order).collect();
-            // A little to spare, because the pass rounds differently.
-            let attempts = self.subset.solve(network, &orders, 0.9 * monitor.tol);
-            let lambdas: Vec<f64> = due.iter().map(|&slot| slots[slot].lambda).collect();
-            self.evaluate(network, &lambdas, attempts.iter().map(|attempt| attempt.beta.clone()).collect());
-            let oldest = repeat.first().copied();
-            (repeat, failed) = (Vec::new(), Vec::new());
-            for (point, (index, attempt)) in due.into_iter().zip(attempts).enumerate() {
-                let (slot, certificate) = (&mut slots[index], self.evaluation.certificates[point]);
-                let solution = Solution::judged(attempt.beta, certificate, monitor.tol, attempt.iterations);
-                if solution.status == Status::Optimal
-                    || attempt.exhausted
-                    || !slot.deserves_another_pass(&solution)
-                {
-                    monitor.ended(network, slot.lambda, &solution);
-                    solutions[index] = Some(solution);
-                } else {
-                    monitor.checked(network, slot.lambda, &solution);
-                    (slot.start, slot.iterations) = (Some(solution.beta), solution.iterations);
-                    repeat.push(index);
-                    failed.push((point, slot.lambda));
-                }
+            if is_recorded {
+                let ended: Vec<&Solution> =
+                    points[recorded..].iter().map_while(|point| point.solution.as_ref()).collect();
+                recorded += ended.len();
+                let next =
+                    points.get(recorded).and_then(|point| Some((point.start.as_ref()?, point.iterations)));
+                monitor.record_fits(network, &ended, next);
             }
-            progressed = oldest.is_none() || oldest != repeat.first().copied();
-            if the_rest {
-                settled += pause(network, &slots[settled..], &solutions[settled..], monitor);
-            }
-            if monitor.is_interrupted() && solutions[0].is_some() {
+            if monitor.is_interrupted() && points[0].solution.is_some() {
                 break;
             }
         }
-        solutions.into_iter().map_while(|solution| solution).collect()
+        points.into_iter().map_while(|point| point.solution).collect()
+    }
+
+    /// Chooses the working set, and the points for the next pass: the repeats, and the new ones that it should be good
+    /// for. Collective.
+    fn plan_stretch(&mut self, network: &mut Network, points: &[PathPoint], queue: &mut Queue) -> Vec<usize> {
+        let longest = LONGEST_STRETCH.min(self.design.task.residuals_at_once(network));
+        let mut stretch: Vec<usize> = queue.repeats.iter().map(|repeat| repeat.point).collect();
+        let room = if queue.is_stuck { 0 } else { longest - stretch.len() };
+        let upcoming = queue.next..points.len().min(queue.next + room);
+
+        let eligible = stretch.iter().copied().chain(upcoming.clone());
+        let starts: Vec<&Coefficients> = eligible.filter_map(|point| points[point].start.as_ref()).collect();
+        let failed: Vec<(usize, f64)> =
+            queue.repeats.iter().map(|repeat| (repeat.place_in_pass, points[repeat.point].lambda)).collect();
+        let good_until = self.choose_subset(network, &starts, &failed, !queue.is_stuck);
+
+        let covered = upcoming.clone().take_while(|&point| points[point].lambda >= good_until).count();
+        // No worker is left idle.
+        let length = (stretch.len() + covered).max(1).next_multiple_of(self.subset.worker_count);
+        let fresh = upcoming.take(length - stretch.len());
+        queue.next += fresh.len();
+        stretch.extend(fresh);
+        stretch
+    }
+
+    /// Solves a stretch, which begins with so many `repeats`, on the working set. Collective.
+    fn attempt(
+        &mut self,
+        network: &mut Network,
+        points: &[PathPoint],
+        stretch: &[usize],
+        repeats: usize,
+        furthest: &Coefficients,
+        monitor: &Monitor<'_>,
+    ) -> Vec<Attempt> {
+        let workers = self.subset.worker_count;
+        let request = |(place, &point): (usize, &usize)| {
+            let PathPoint { lambda, ref start, iterations, .. } = points[point];
+            // A worker that went back for a repeat must catch up with the path.
+            let follows_repeat =
+                place >= repeats && place.checked_sub(workers).is_some_and(|before| before < repeats);
+            let start = start.as_ref().or(follows_repeat.then_some(furthest));
+            SolveRequest { lambda, start, budget: Budget { spent: iterations, ..monitor.local_budget() } }
+        };
+        let requests: Vec<SolveRequest<'_>> = stretch.iter().enumerate().map(request).collect();
+        // A little to spare, because the pass rounds differently.
+        self.subset.solve(network, &requests, 0.9 * monitor.tol)
+    }
+
+    /// Judges a stretch's attempts in one pass, and returns those that must be repeated. Collective.
+    fn judge(
+        &mut self,
+        network: &mut Network,
+        points: &mut [PathPoint],
+        stretch: &[usize],
+        attempts: Vec<Attempt>,
+        monitor: &mut Monitor<'_>,
+    ) -> Vec<Repeat> {
+        let lambdas: Vec<f64> = stretch.iter().map(|&point| points[point].lambda).collect();
+        self.evaluate(network, &lambdas, attempts.iter().map(|attempt| attempt.beta.clone()).collect());
+        let mut repeats = Vec::new();
+        for (place_in_pass, (&index, attempt)) in stretch.iter().zip(attempts).enumerate() {
+            let point = &mut points[index];
+            let solution = self.evaluation.solution(place_in_pass, monitor.tol).after(attempt.iterations);
+            if solution.is_optimal() || attempt.exhausted || !point.deserves_another_pass(&solution) {
+                monitor.ended_with(network, point.lambda, &solution);
+                point.solution = Some(solution);
+            } else {
+                monitor.checked(network, point.lambda, solution.iterations, (&solution).into());
+                (point.start, point.iterations) = (Some(attempt.beta), attempt.iterations);
+                repeats.push(Repeat { point: index, place_in_pass });
+            }
+        }
+        repeats
     }
 }
 
-/// Settles the leading solutions, and returns their number. One that fell short may have been cut off, so it
-/// waits until the pause has shown otherwise. Collective.
-fn pause(
-    network: &mut Network,
-    slots: &[Slot],
-    solutions: &[Option<Solution>],
-    monitor: &mut Monitor<'_>,
-) -> usize {
-    let ended: Vec<&Solution> = solutions.iter().map_while(Option::as_ref).collect();
-    let (certified, doubtful) =
-        ended.split_at(ended.iter().take_while(|fit| fit.status.is_success()).count());
-    certified.iter().for_each(|solution| monitor.record_fit(solution));
-    let under_way = doubtful.first().map(|solution| (&solution.beta, solution.iterations)).or_else(|| {
-        slots.get(certified.len()).and_then(|slot| Some((slot.start.as_ref()?, slot.iterations)))
-    });
-    monitor.checkpoint_if_due(network, SavedBy::Leader, |snapshot| {
-        if let Some((start, iterations)) = under_way {
-            snapshot.put("start", start);
-            snapshot.put("iterations", &iterations);
-        }
-    });
-    doubtful.iter().for_each(|solution| monitor.record_fit(solution));
-    ended.len()
-}
-
-impl Slot {
+impl PathPoint {
     fn new(lambda: f64, start: Option<Coefficients>, iterations: u64) -> Self {
-        Self { lambda, start, iterations, lowest: (f64::INFINITY, f64::INFINITY), fruitless_passes: 0 }
+        Self {
+            lambda,
+            start,
+            iterations,
+            lowest_objective: f64::INFINITY,
+            lowest_gap: f64::INFINITY,
+            fruitless_passes: 0,
+            solution: None,
+        }
     }
 
     fn deserves_another_pass(&mut self, solution: &Solution) -> bool {
-        let (objective, gap) = (solution.certificate.objective, solution.certificate.gap);
-        let fruitful = objective < self.lowest.0 * (1.0 - 1e-13) || gap < 0.9 * self.lowest.1;
-        self.fruitless_passes = if fruitful { 0 } else { self.fruitless_passes + 1 };
-        self.lowest = (self.lowest.0.min(objective), self.lowest.1.min(gap));
+        let &Certificate { objective, gap, .. } = solution.certificate();
+        let is_fruitful = objective < self.lowest_objective * (1.0 - 1e-13) || gap < 0.9 * self.lowest_gap;
+        self.fruitless_passes = if is_fruitful { 0 } else { self.fruitless_passes + 1 };
+        self.lowest_objective = self.lowest_objective.min(objective);
+        self.lowest_gap = self.lowest_gap.min(gap);
         self.fruitless_passes < FRUITLESS_PASSES
     }
 }
@@ -265,24 +303,21 @@ impl PathSolver for WorkingSet<'_> {
         self.certifier.lambda_max(network, &self.design, &self.evaluation)
     }
 
-    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Path {
+    fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Result<Path> {
         let mut solutions = monitor.recall();
-        let mut slots: Vec<Slot> =
-            lambdas.iter().skip(solutions.len()).map(|&lambda| Slot::new(lambda, None, 0)).collect();
-        if let (Some((start, iterations)), Some(first)) =
-            (monitor.resumed_start(&solutions), slots.first_mut())
+        let mut points: Vec<PathPoint> =
+            lambdas.iter().skip(solutions.len()).map(|&lambda| PathPoint::new(lambda, None, 0)).collect();
+        if let (Some(start), Some(first)) = (monitor.resumed_start(network, &solutions)?, points.first_mut())
         {
-            first.iterations = iterations;
-            self.start_at(network, start);
+            first.iterations = start.iterations;
+            self.start_at(network, start.beta);
         }
         if std::mem::take(&mut self.restarts) {
-            slots
-                .iter_mut()
-                .take(self.subset.lane_count)
-                .for_each(|slot| slot.start = self.evaluated.last().cloned());
+            let start = self.evaluation.betas().last();
+            points.iter_mut().take(self.subset.worker_count).for_each(|point| point.start = start.cloned());
         }
-        solutions.extend(self.fill(network, slots, monitor, true));
-        Path { solutions, folds: Vec::new() }
+        solutions.extend(self.solve_path(network, points, monitor, true));
+        Ok(Path { solutions, folds: Vec::new() })
     }
 
     fn start_at(&mut self, network: &mut Network, beta: Coefficients) {

@@ -1,16 +1,16 @@
 //! The blocks in the working set, and the problem on them.
 
 use ndarray::Array2;
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::local::{Anchor, Budget, DenseForm, GramForm, LeastSquares, LocalSolver, SparseForm, Subproblem};
+use crate::matrix::for_each_mut;
 use crate::methods::setup::Design;
 use crate::network::Network;
 use crate::problem::{Coefficients, Regularizer};
 
 /// The most solvers that take turns along a stretch. Each starts from further back than one alone would.
-const MOST_LANES: usize = 4;
+const MOST_WORKERS: usize = 4;
 
 /// The entries of the matrix below which one solver is quick enough.
 const SMALL: usize = 1 << 20;
@@ -43,24 +43,24 @@ impl Loss {
     }
 }
 
-/// Every agent knows the blocks, but each λ is solved once, in a *lane* of one of the first few agents. Agents
+/// Every agent knows the blocks, but each λ is solved once, by a *worker* on one of the first few agents. Agents
 /// that all repeated the work would fight over the cores, and could round their way to different decisions.
 pub(super) struct Subset {
     pub blocks: Vec<usize>,
     pub columns: Vec<usize>,
-    /// The lanes of all agents: one on each of several agents, or several threads of the only one.
-    pub lane_count: usize,
+    /// The workers of all agents: one on each of several agents, or several threads of the only one.
+    pub worker_count: usize,
     penalty: Regularizer,
     loss: Loss,
-    lanes: Vec<LocalSolver>,
+    workers: Vec<LocalSolver>,
 }
 
 /// A λ to solve on the working set.
-pub(super) struct Order<'a> {
+pub(super) struct SolveRequest<'a> {
     pub lambda: f64,
-    /// Where to start instead of the lane's last answer.
+    /// Where to start instead of the worker's last answer.
     pub start: Option<&'a Coefficients>,
-    pub budget: Budget,
+    pub budget: Budget<'a>,
 }
 
 /// An answer on the working set, not yet checked against the other columns.
@@ -90,23 +90,23 @@ impl Subset {
             )),
         };
         let (layout, agents) = (&design.task.layout, network.agents());
-        let workers = if agents == 1 { network.cores() } else { agents };
-        let lane_count = if form != Form::Products && layout.largest_block * agents > SMALL {
-            workers.min(MOST_LANES)
+        let available = if agents == 1 { network.cores() } else { agents };
+        let worker_count = if form != Form::Products && layout.largest_block * agents > SMALL {
+            available.min(MOST_WORKERS)
         } else {
             1
         };
-        let lanes = (0..lane_count)
-            .filter(|lane| lane % agents == network.rank())
+        let workers = (0..worker_count)
+            .filter(|worker| worker % agents == network.rank())
             .map(|_| LocalSolver::new(loss.get()))
             .collect();
         Self {
             blocks: Vec::new(),
             columns: Vec::new(),
-            lane_count,
+            worker_count,
             penalty: Regularizer::default(),
             loss,
-            lanes,
+            workers,
         }
     }
 
@@ -123,7 +123,9 @@ impl Subset {
         let (mut kept, mut position) = (Vec::new(), 0);
         self.blocks.retain(|&block| {
             let (size, stays) = (penalty.block(block).columns.len(), wanted.binary_search(&block).is_ok());
-            kept.extend((position..position + size).filter(|_| stays));
+            if stays {
+                kept.extend(position..position + size);
+            }
             position += size;
             stays
         });
@@ -131,8 +133,8 @@ impl Subset {
         present.sort_unstable();
         self.blocks.extend(wanted.iter().filter(|block| present.binary_search(block).is_err()));
         self.columns = penalty.columns_of(&self.blocks);
-        let (new, solving) = (&self.columns[kept.len()..], !self.lanes.is_empty());
-        let receivers = self.lane_count.min(network.agents());
+        let (new, solving) = (&self.columns[kept.len()..], !self.workers.is_empty());
+        let receivers = self.worker_count.min(network.agents());
         match &mut self.loss {
             Loss::Columns(loss) => {
                 let new = design.gather_columns(network, new, receivers);
@@ -157,45 +159,35 @@ impl Subset {
         if solving {
             self.penalty = penalty.restricted(&self.blocks);
             let loss = self.loss.get();
-            each_lane(&mut self.lanes, |_, lane| lane.follow(loss, &kept));
+            for_each_mut(self.workers.len(), &mut self.workers, |_, worker| worker.follow(loss, &kept));
         }
     }
 
-    /// Deals the orders out to the lanes in turn, and returns the answers on every agent. Collective.
-    pub fn solve(&mut self, network: &mut Network, orders: &[Order<'_>], tol: f64) -> Vec<Attempt> {
+    /// Deals the requests out to the workers in turn, and returns the answers on every agent. Collective.
+    pub fn solve(&mut self, network: &mut Network, requests: &[SolveRequest<'_>], tol: f64) -> Vec<Attempt> {
         let (loss, penalty, columns, count, rank) =
-            (self.loss.get(), &self.penalty, &self.columns, self.lane_count, network.rank());
-        let solve = |local: &mut LocalSolver, order: &Order<'_>| {
+            (self.loss.get(), &self.penalty, &self.columns, self.worker_count, network.rank());
+        let solve = |local: &mut LocalSolver, request: &SolveRequest<'_>| {
             if let Some(start) =
-                order.start.map(|start| start.at(columns)).filter(|start| *start != local.point().beta)
+                request.start.map(|start| start.at(columns)).filter(|start| *start != local.point().beta)
             {
                 local.restart(loss, start);
             }
-            let mut budget = order.budget;
-            local.solve(Subproblem { loss, penalty, lambda: order.lambda }, tol, &mut budget);
+            let mut budget = request.budget;
+            local.solve(Subproblem { loss, penalty, lambda: request.lambda }, tol, &mut budget);
             let beta = columns.iter().copied().zip(local.point().beta.iter().copied()).collect();
             Attempt { beta, iterations: budget.spent, exhausted: budget.is_exhausted() }
         };
-        let own = each_lane(&mut self.lanes, |lane, local| {
-            orders
+        let own = for_each_mut(self.workers.len(), &mut self.workers, |worker, local| {
+            requests
                 .iter()
-                .skip(rank + lane)
+                .skip(rank + worker)
                 .step_by(count)
-                .map(|order| solve(local, order))
+                .map(|request| solve(local, request))
                 .collect::<Vec<_>>()
         });
-        let mut lanes: Vec<_> = network.gather_all(&own).into_iter().flatten().map(Vec::into_iter).collect();
-        (0..orders.len()).filter_map(|order| lanes[order % count].next()).collect()
-    }
-}
-
-fn each_lane<T: Send>(
-    lanes: &mut [LocalSolver],
-    job: impl Fn(usize, &mut LocalSolver) -> T + Sync,
-) -> Vec<T> {
-    match lanes {
-        [] => Vec::new(),
-        [lane] => vec![job(0, lane)],
-        _ => lanes.par_iter_mut().enumerate().map(|(index, lane)| job(index, lane)).collect(),
+        let mut workers: Vec<_> =
+            network.gather_all(&own).into_iter().flatten().map(Vec::into_iter).collect();
+        (0..requests.len()).filter_map(|request| workers[request % count].next()).collect()
     }
 }

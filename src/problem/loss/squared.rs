@@ -18,6 +18,20 @@ impl RoundOff {
         Self { response_norm, magnitude }
     }
 
+    pub fn magnitude(&self) -> f64 {
+        self.magnitude
+    }
+
+    /// Whether a coefficient of a column of this norm changes the fit by no more than round-off.
+    pub fn hides(&self, column_norm: f64, beta: f64) -> bool {
+        column_norm * beta.abs() <= 128.0 * f64::EPSILON * self.magnitude.min(1e3 * self.response_norm)
+    }
+
+    /// The objective of an exact fit, whose residual is all round-off.
+    pub fn of_exact_fit(&self) -> f64 {
+        (64.0 * f64::EPSILON * self.magnitude.min(1e3 * self.response_norm)).powi(2)
+    }
+
     /// The uncertainty of a correlation with a column of this norm. The cap keeps huge coefficients from
     /// excusing themselves.
     pub fn in_correlation(&self, column_norm: f64) -> f64 {
@@ -27,6 +41,11 @@ impl RoundOff {
     /// The uncertainty of a sum of products, such as qᵀβ, or ‖r‖² from a Gram matrix.
     pub fn in_products(&self) -> f64 {
         4.0 * f64::EPSILON * self.magnitude * self.magnitude
+    }
+
+    /// The same as a share of an objective that has no units of y, such as Ω(β) under a bound on the residual.
+    pub fn relative_floor(&self) -> f64 {
+        (256.0 * f64::EPSILON * self.magnitude / self.response_norm).min(MAX_ROUNDOFF_GAP)
     }
 
     /// The gap that round-off alone explains at this objective.

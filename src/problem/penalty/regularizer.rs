@@ -175,8 +175,19 @@ impl Regularizer {
         self.blocks.len() == self.columns() && self.ridge.iter().all(|&ridge| ridge == 0.0)
     }
 
+    /// Whether Ω is a ridge, with too little ℓ₁ for its λmax to mean anything.
+    pub fn is_ridge(&self) -> bool {
+        let is_mostly_ridge = |(l1, ridge): (&f64, &f64)| *l1 < LEAST_L1_SHARE * (l1 + ridge);
+        self.l1.iter().zip(&self.ridge).any(is_mostly_ridge)
+    }
+
     pub fn is_free(&self, block: Block<'_>) -> bool {
         block.weight == 0.0 && self.l1[block.columns[0]] == 0.0 && self.ridge[block.columns[0]] == 0.0
+    }
+
+    /// Whether a column is not penalised. It searches the blocks, so it is not for every column.
+    pub fn is_free_column(&self, j: usize) -> bool {
+        self.l1[j] == 0.0 && self.blocks().any(|block| block.columns == [j] && self.is_free(block))
     }
 
     /// The blocks, each a single column, that are not penalised.
@@ -223,6 +234,17 @@ impl Regularizer {
             let kept = 1.0 - step * block.weight / squares.sqrt();
             z.iter_mut().for_each(|z| *z = if kept > 0.0 { *z * kept } else { 0.0 });
         }
+    }
+
+    /// The largest value of q x − λΩ(x) for one column within its bounds, for a q that leaves it finite.
+    pub fn conjugate_on_interval(&self, j: usize, lambda: f64, q: f64, (lower, upper): (f64, f64)) -> f64 {
+        let (l1, ridge) = (lambda * self.l1[j], lambda * self.ridge[j]);
+        let unbounded = if q.abs() > l1 { ((q.abs() - l1) / ridge).copysign(q) } else { 0.0 };
+        let x = unbounded.clamp(lower, upper);
+        // Scaling can leave |q| a rounding above the ℓ₁ weight, where the value is flat.
+        let is_flat = ridge == 0.0 && q.abs() <= l1 * (1.0 + 4.0 * f64::EPSILON);
+        let x = if x.is_finite() && !is_flat { x } else { 0.0_f64.clamp(lower, upper) };
+        q * x - l1 * x.abs() - 0.5 * ridge * x * x
     }
 
     /// Whether zero is optimal for a block whose k-th column has the correlation `q(k)`.

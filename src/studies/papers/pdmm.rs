@@ -1,7 +1,6 @@
 //! The figures of Hu, Jin, Zhang and Chen (section 4), and the same runs with nodes that sleep and links that fail.
 
 use ndarray::{Array1, Array2, aview1};
-use ndarray_linalg::{Cholesky, Diag, SolveTriangular, UPLO};
 use serde::{Deserialize, Serialize};
 
 use super::lab::{Lab, solver};
@@ -12,6 +11,7 @@ use crate::api::Quadratic;
 use crate::error::{Error, Result};
 use crate::io::study::{Chart, Scale, Section, Series, Sheet, Style, cells};
 use crate::matrix::kernels::norm;
+use crate::matrix::{lower_cholesky, solve_lower};
 use crate::methods::{IterateView, Method, Solver};
 use crate::network::{Network, Topology};
 use crate::problem::{Dataset, Groups, Model, Penalty, QuadraticForm};
@@ -104,8 +104,8 @@ impl Sensors {
     /// By ascending α. With R = LLᵀ the problem is a group Lasso of L⁻¹d on Lᵀ, which owes nothing to PDMM.
     fn minima(&self, network: &mut Network, alphas: Vec<f64>) -> Result<Vec<Minimum>> {
         let failed = |error| Error::System(format!("cannot factor R: {error}"));
-        let lower = self.r.cholesky(UPLO::Lower).map_err(failed)?;
-        let y = lower.solve_triangular(UPLO::Lower, Diag::NonUnit, &self.d).map_err(failed)?;
+        let lower = lower_cholesky(self.r.clone()).map_err(failed)?;
+        let y = solve_lower(&lower, &self.d).map_err(failed)?;
         let model = Model { penalty: Penalty::Group { groups: groups() }, ..lasso() };
         let data = Dataset::rows(lower.reversed_axes(), y);
         let found = minima(&data, &model, |problem| problem.path(network, &Lambdas::Values(alphas)))?;

@@ -3,12 +3,14 @@
 use ndarray::{Array2, s};
 use sprs::TriMat;
 
+use super::standard::{HeldLink, Role, RowOrigin};
 use super::{DataRows, Form, System, Terms};
 use crate::error::{Result, require};
+use crate::matrix::{Cholesky, gram};
 use crate::methods::Task;
 use crate::methods::setup::Design;
 use crate::network::Network;
-use crate::problem::{Regularizer, Scaling};
+use crate::problem::{Regularizer, Scaling, Side};
 
 /// A row with more entries than this is kept private only by an agent with few columns, since it fills in
 /// the agent's own Newton matrix.
@@ -17,17 +19,6 @@ const FEW_COLUMNS: usize = 500;
 
 /// The most shared rows: their Newton matrix is dense, and takes 3 GB here.
 const MOST_SHARED_ROWS: usize = 20_000;
-
-/// What a slack variable stands for.
-#[derive(Clone, Copy, PartialEq)]
-enum Role {
-    /// This row of Eβ.
-    Jump(usize),
-    /// The room d − Cβ that a constraint leaves.
-    Room,
-    /// This column's coefficient, as its group's owner sees it.
-    Copy(usize),
-}
 
 /// The equality Σ entry × β ± slack = right side.
 struct Link {
@@ -82,9 +73,18 @@ impl<'a> Builder<'a, '_> {
         let jumps = jumps.map(|(index, row)| {
             self.link(row.iter().map(|(j, &entry)| (j, entry)).collect(), 0.0, Role::Jump(index), None)
         });
-        let rooms = coupling.constraints.outer_iterator().zip(&coupling.limits);
-        let rooms = rooms.map(|(row, &limit)| {
-            self.link(row.iter().map(|(j, entry)| (j, entry * units[j])).collect(), limit, Role::Room, None)
+        let rooms = coupling.constraints.outer_iterator().zip(&coupling.limits).enumerate();
+        let rooms = rooms.map(|(index, (row, &limit))| match coupling.sides[index] {
+            // It keeps its place as a row of zeros, so that a state fits with or without the merging.
+            Side::Merged => {
+                self.link(row.iter().map(|(j, _)| (j, 0.0)).collect(), 0.0, Role::Room(index), None)
+            }
+            _ => self.link(
+                row.iter().map(|(j, entry)| (j, entry * units[j])).collect(),
+                limit,
+                Role::Room(index),
+                None,
+            ),
         });
         let copies = self.task.penalty.blocks().filter(|block| block.weight > 0.0).flat_map(|block| {
             let owner = self.holder(block.columns[0]);
@@ -107,6 +107,18 @@ impl<'a> Builder<'a, '_> {
             block.columns.iter().filter(|_| within > 0.0).for_each(|&j| metric[j] = within);
         }
         metric
+    }
+
+    /// How fast Ω can grow with each coefficient, averaged within groups.
+    fn penalty_weights(&self) -> Vec<f64> {
+        let penalty = &self.task.penalty;
+        let mut weights = vec![0.0; penalty.columns()];
+        for block in penalty.blocks() {
+            let l1 = block.columns.iter().map(|&j| penalty.l1[j]).sum::<f64>() / block.columns.len() as f64;
+            block.columns.iter().for_each(|&j| weights[j] = block.weight + l1);
+        }
+        self.task.coupling.operator.iter().for_each(|(entry, (_, j))| weights[j] += entry.abs());
+        weights
     }
 
     /// This agent's variables. Each slack follows the last column of its row, which keeps a banded E banded.
@@ -143,11 +155,14 @@ impl<'a> Builder<'a, '_> {
         .collect();
 
         // The variable that carries each column's data, and the one that bears its penalty.
-        let (mut carrier, mut bearer) = (vec![None; penalty.columns()], vec![None; penalty.columns()]);
+        let (mut data_variable, mut penalty_variable) =
+            (vec![None; penalty.columns()], vec![None; penalty.columns()]);
         let mut slack_of = vec![None; links.len()];
         for (index, &variable) in variables.iter().enumerate() {
             match variable {
-                Variable::Coefficient(j) => (carrier[j], bearer[j]) = (Some(index), Some(index)),
+                Variable::Coefficient(j) => {
+                    (data_variable[j], penalty_variable[j]) = (Some(index), Some(index))
+                }
                 Variable::Slack(link) => slack_of[link] = Some(index),
                 Variable::Intercept => {}
             }
@@ -155,15 +170,15 @@ impl<'a> Builder<'a, '_> {
         let mut jumps = Vec::new();
         for (link, &slack) in links.iter().zip(&slack_of) {
             match link.role {
-                Role::Copy(j) => bearer[j] = slack,
+                Role::Copy(j) => penalty_variable[j] = slack,
                 Role::Jump(row) => jumps.extend(slack.map(|slack| (slack, row))),
-                Role::Room => {}
+                Role::Room(_) => {}
             }
         }
         let pairs = |holders: &[Option<usize>]| {
             holders.iter().enumerate().filter_map(|(j, holder)| Some(((*holder)?, j))).collect::<Vec<_>>()
         };
-        let (data_variables, penalty_variables) = (pairs(&carrier), pairs(&bearer));
+        let (data_variables, penalty_variables) = (pairs(&data_variable), pairs(&penalty_variable));
 
         let (mut l1, mut ridge) = (vec![0.0; variables.len()], vec![0.0; variables.len()]);
         penalty_variables
@@ -172,7 +187,10 @@ impl<'a> Builder<'a, '_> {
         jumps.iter().for_each(|&(index, _)| l1[index] = 1.0);
         let groups = penalty.blocks().filter(|block| block.weight > 0.0);
         let groups = groups.filter_map(|block| {
-            Some((block.columns.iter().map(|&j| bearer[j]).collect::<Option<Vec<_>>>()?, block.weight))
+            Some((
+                block.columns.iter().map(|&j| penalty_variable[j]).collect::<Option<Vec<_>>>()?,
+                block.weight,
+            ))
         });
         let own_penalty = Regularizer::from_parts(l1, ridge, groups.collect(), signs_in_prox);
 
@@ -184,7 +202,10 @@ impl<'a> Builder<'a, '_> {
             ),
             Variable::Slack(link) => (
                 1.0 / link_scales[link],
-                if links[link].role == Role::Room { (0.0, f64::INFINITY) } else { open },
+                match links[link].role {
+                    Role::Room(row) => coupling.sides[row].room(),
+                    _ => open,
+                },
             ),
             Variable::Intercept => (self.scaling.weight, open),
         };
@@ -192,19 +213,26 @@ impl<'a> Builder<'a, '_> {
             variables.iter().map(describe).collect();
 
         let rows = links.iter().zip(link_scales).zip(slack_of).map(|((link, scale), slack)| {
-            let sign = if link.role == Role::Room { 1.0 } else { -1.0 };
-            let held = link.entries.iter().filter_map(|&(j, entry)| Some((carrier[j]?, entry)));
+            let sign = if matches!(link.role, Role::Room(_)) { 1.0 } else { -1.0 };
+            let held = link.entries.iter().filter_map(|&(j, entry)| Some((data_variable[j]?, entry)));
             Row {
                 entries: held.chain(slack.map(|slack| (slack, sign))).collect(),
                 right_side: link.right_side,
                 scale,
                 private: link.private,
+                slack: slack.map(|slack| (slack, link.role)),
             }
         });
-        let Assembled { system, right_side, data_rows, offset } =
+        let origin = row_origin(&data);
+        let Assembled { system, right_side, data_rows, offset, links } =
             assemble(data, rows.collect(), &data_variables, metric, self.rank == 0)?;
         let curvature = (0..system.rows()).map(|i| f64::from(data_rows.contains(&i))).collect();
+        let penalty_weights = self.penalty_weights();
+        let column_scales =
+            data_variables.iter().map(|&(_, j)| [column_metric[j], penalty_weights[j]]).collect();
         Ok(Form {
+            column_scales,
+            largest_metric: column_metric.iter().copied().fold(0.0, f64::max),
             task: self.task,
             terms: Terms {
                 lambda: 0.0,
@@ -225,7 +253,21 @@ impl<'a> Builder<'a, '_> {
             data_variables,
             penalty_variables,
             jumps,
+            links,
+            origin,
         })
+    }
+}
+
+fn row_origin(data: &DataRows) -> RowOrigin {
+    match data {
+        DataRows::Diagonal { weighted, .. } => RowOrigin::Weighted(weighted.clone()),
+        DataRows::Dense { factor: None, .. } => RowOrigin::Data,
+        DataRows::Dense { block, .. } => {
+            let mut products = gram(block.as_standard_layout().view());
+            products.diag_mut().mapv_inplace(|squares| if squares > 0.0 { squares } else { 1.0 });
+            RowOrigin::Factor(Cholesky::new(products.view()))
+        }
     }
 }
 
@@ -235,6 +277,8 @@ struct Row {
     right_side: f64,
     scale: f64,
     private: bool,
+    /// If this agent holds it.
+    slack: Option<(usize, Role)>,
 }
 
 struct Assembled {
@@ -242,6 +286,7 @@ struct Assembled {
     right_side: Vec<f64>,
     data_rows: std::ops::Range<usize>,
     offset: f64,
+    links: Vec<HeldLink>,
 }
 
 /// Stacks the rows: dense data, shared links, diagonal data, private links.
@@ -254,11 +299,11 @@ fn assemble(
 ) -> Result<Assembled> {
     let (mut private, shared): (Vec<Row>, Vec<Row>) = links.into_iter().partition(|row| row.private);
     let (dense, mut right_side, offset, data_rows) = match data {
-        DataRows::Dense { block, response, offset } => {
+        DataRows::Dense { block, response, factor } => {
             let rows = 0..response.len();
-            (block, response, offset, rows)
+            (block, response, factor.map_or(0.0, |factor| factor.offset), rows)
         }
-        DataRows::Diagonal { diagonal, response, intercept } => {
+        DataRows::Diagonal { diagonal, response, intercept, .. } => {
             let row = |(i, &(index, _)): (usize, &(usize, usize))| {
                 let constant = intercept.as_ref().map(|roots| (metric.len() - 1, roots[i]));
                 Row {
@@ -266,6 +311,7 @@ fn assemble(
                     right_side: response[i],
                     scale: 1.0,
                     private: true,
+                    slack: None,
                 }
             };
             private.splice(0..0, data_variables.iter().enumerate().map(row));
@@ -280,7 +326,7 @@ fn assemble(
     let with_data = &data_variables[..dense.ncols()];
     let mut loaded: Vec<usize> = with_data
         .iter()
-        .map(|carrier| carrier.0)
+        .map(|data_variable| data_variable.0)
         .chain(shared.iter().flat_map(|row| &row.entries).map(|entry| entry.0))
         .collect();
     loaded.sort_unstable();
@@ -303,5 +349,9 @@ fn assemble(
         row_scales.push(row.scale);
     }
     let system = System { loaded, shared: columns, private: entries.to_csr(), metric, row_scales, leading };
-    Ok(Assembled { system, right_side, data_rows, offset })
+    let links = (dense_rows..)
+        .zip(shared.iter().chain(&private))
+        .filter_map(|(row, link)| link.slack.map(|(slack, role)| HeldLink { row, slack, role }))
+        .collect();
+    Ok(Assembled { system, right_side, data_rows, offset, links })
 }

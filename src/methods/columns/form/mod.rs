@@ -10,12 +10,15 @@
 //! multipliers is that of the column paper (Shen et al. 2021): w = Ax − b on the rows of a squared loss.
 
 mod build;
+mod dual;
+mod equilibration;
+mod primal;
 mod standard;
 mod system;
 mod terms;
-mod verdict;
 
-pub(crate) use standard::{DataRows, Form};
+pub(crate) use dual::BestDual;
+pub(crate) use primal::{Candidate, Primal};
+pub(crate) use standard::{DataRows, Factor, Form};
 pub(crate) use system::System;
 pub(crate) use terms::Terms;
-pub(crate) use verdict::Primal;

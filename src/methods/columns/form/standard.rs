@@ -5,6 +5,7 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::{System, Terms};
+use crate::matrix::Cholesky;
 use crate::methods::{Goal, Task};
 use crate::network::Network;
 use crate::problem::Scaling;
@@ -14,11 +15,44 @@ pub(crate) enum DataRows {
     Dense {
         block: Array2<f64>,
         response: Vec<f64>,
-        /// The part of ‖r‖² that no row here accounts for.
-        offset: f64,
+        /// Present if the rows are not the data's own, but those of their triangular factor.
+        factor: Option<Factor>,
     },
     /// The identity, on a single agent. It is not centred, so an intercept comes as the column `intercept`.
-    Diagonal { diagonal: Vec<f64>, response: Vec<f64>, intercept: Option<Vec<f64>> },
+    Diagonal { diagonal: Vec<f64>, response: Vec<f64>, weighted: Vec<bool>, intercept: Option<Vec<f64>> },
+}
+
+pub(crate) struct Factor {
+    /// The part of ‖r‖² that no row of the factor accounts for.
+    pub offset: f64,
+}
+
+/// How the multipliers of the form's data rows become those of the user's rows.
+pub(super) enum RowOrigin {
+    /// They are the same.
+    Data,
+    /// They are those for which this is true, as the others have no weight.
+    Weighted(Vec<bool>),
+    /// The rows are a factor R of the data, and this is the Cholesky factor of RᵀR.
+    Factor(Option<Cholesky>),
+}
+
+/// What a slack variable stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Role {
+    /// This row of Eβ.
+    Jump(usize),
+    /// The room d − Cβ that this constraint leaves.
+    Room(usize),
+    /// This column's coefficient, as its group's owner sees it.
+    Copy(usize),
+}
+
+/// A row whose slack this agent holds.
+pub(super) struct HeldLink {
+    pub row: usize,
+    pub slack: usize,
+    pub role: Role,
 }
 
 /// One agent's part of a problem in the standard form.
@@ -39,6 +73,12 @@ pub(crate) struct Form<'a> {
     pub(super) penalty_variables: Vec<(usize, usize)>,
     /// Pairs of a variable and the row of Eβ that it equals.
     pub(super) jumps: Vec<(usize, usize)>,
+    pub(super) links: Vec<HeldLink>,
+    pub(super) origin: RowOrigin,
+    /// For each of `data_variables`, its column's squared norm and its weight in the penalty.
+    pub(super) column_scales: Vec<[f64; 2]>,
+    /// The largest squared norm of any agent's column.
+    pub(super) largest_metric: f64,
 }
 
 impl Form<'_> {

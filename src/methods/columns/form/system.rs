@@ -49,7 +49,7 @@ impl System {
         product
     }
 
-    /// This agent's entries of Aᵀw.
+    /// This agent's entries of Aᵀw. A w that ends after the shared rows is zero on the others.
     pub fn apply_transposed(&self, w: &[f64]) -> Vec<f64> {
         let (shared, private) = w.split_at(self.shared_rows());
         let (mut loads, mut product) = (vec![0.0; self.loaded.len()], vec![0.0; self.variables()]);

@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::System;
+use crate::matrix::kernels::norm;
 use crate::network::Network;
-use crate::problem::Regularizer;
+use crate::problem::{Block, Regularizer};
 
 /// Minimise λ Ω(x) + Σ (Ax − b)ᵢ² / 2κᵢ over a box. A row with κᵢ = 0 is an equality, or part of the ball.
 #[derive(Clone)]
@@ -70,43 +71,47 @@ impl Terms {
             .zip(norms)
             .for_each(|(pull, norm)| *pull = (pull.abs() - round_off * norm).max(0.0).copysign(-*pull));
 
-        let mut violation = [self.violation(&pulls)];
-        network.max(&mut violation);
-        let scale = 1.0 / violation[0].max(1.0);
-        let singles = self.penalty.blocks().filter(|block| block.weight == 0.0).map(|block| block.columns[0]);
-        let mut cost = singles.map(|j| self.conjugate(j, scale * pulls[j])).sum::<f64>()
-            + system.share_of_sum(|i| {
-                scale * w[i] * (self.right_side[i] + 0.5 * self.curvature[i] * scale * w[i])
-            });
-        if let Some((rows, radius)) = self.ball.as_ref().filter(|_| system.leading) {
-            cost += scale * radius * crate::matrix::kernels::norm(&w[rows.clone()]);
-        }
-        let mut cost = [cost];
-        network.sum(&mut cost);
-        DualBound { value: -cost[0], in_cone: violation[0].is_finite() }
+        // A distant bound makes the conjugate finite but large, so the scale that needs no bounds is tried too.
+        let mut violations = [true, false].map(|uses_bounds| self.violation(&pulls, uses_bounds));
+        network.max(&mut violations);
+        let mut costs =
+            violations.map(|violation| self.dual_cost(system, &pulls, w, 1.0 / violation.max(1.0)));
+        network.sum(&mut costs);
+        DualBound { value: -costs[0].min(costs[1]), in_cone: violations[0].is_finite() }
     }
 
-    /// The factor by which pulls towards an infinite bound exceed what the penalty holds back.
-    fn violation(&self, pulls: &[f64]) -> f64 {
-        let of_block = |block: crate::problem::Block<'_>| {
+    /// This agent's share of minus the dual value at `scale` × w.
+    fn dual_cost(&self, system: &System, pulls: &[f64], w: &[f64], scale: f64) -> f64 {
+        let singles = self.penalty.blocks().filter(|block| block.weight == 0.0).map(|block| block.columns[0]);
+        let conjugate = |j: usize| {
+            self.penalty.conjugate_on_interval(
+                j,
+                self.lambda,
+                scale * pulls[j],
+                (self.lower[j], self.upper[j]),
+            )
+        };
+        let of_rows = system
+            .share_of_sum(|i| scale * w[i] * (self.right_side[i] + 0.5 * self.curvature[i] * scale * w[i]));
+        let of_ball = match &self.ball {
+            Some((rows, radius)) if system.leading => scale * radius * norm(&w[rows.clone()]),
+            _ => 0.0,
+        };
+        singles.map(conjugate).sum::<f64>() + of_rows + of_ball
+    }
+
+    /// The factor by which the correlations exceed what the penalty holds back, with or without bounds and ridges.
+    fn violation(&self, pulls: &[f64], uses_bounds: bool) -> f64 {
+        let of_block = |block: Block<'_>| {
             let j = block.columns[0];
             let bound = if pulls[j] > 0.0 { self.upper[j] } else { self.lower[j] };
-            if block.weight == 0.0 && (bound.is_finite() || self.lambda * self.penalty.ridge[j] > 0.0) {
+            let is_held = bound.is_finite() || self.lambda * self.penalty.ridge[j] > 0.0;
+            if block.weight == 0.0 && is_held && (uses_bounds || self.lambda * self.penalty.l1[j] == 0.0) {
                 return 0.0;
             }
             let norm = self.penalty.dual_norm(block, |k| pulls[block.columns[k]]);
             if norm == 0.0 { 0.0 } else { norm / self.lambda }
         };
         self.penalty.blocks().map(of_block).fold(0.0, f64::max)
-    }
-
-    /// The largest value of q x − λΩ(x) over one variable's box, for a q that leaves it finite.
-    fn conjugate(&self, j: usize, q: f64) -> f64 {
-        let (l1, ridge) = (self.lambda * self.penalty.l1[j], self.lambda * self.penalty.ridge[j]);
-        let unbounded = if q.abs() > l1 { ((q.abs() - l1) / ridge).copysign(q) } else { 0.0 };
-        let x = unbounded.clamp(self.lower[j], self.upper[j]);
-        // An infinite x means that scaling left |q| a rounding above the ℓ₁ weight, where the value is flat.
-        let x = if x.is_finite() { x } else { 0.0_f64.clamp(self.lower[j], self.upper[j]) };
-        q * x - l1 * x.abs() - 0.5 * ridge * x * x
     }
 }

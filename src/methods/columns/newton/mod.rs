@@ -1,8 +1,11 @@
 //! `newton`: semismooth Newton steps in the space of the rows, for any penalty and constraints.
 
 mod direction;
+mod hessian;
 mod iterate;
+mod outer_step;
 mod path;
+mod precise;
 mod search;
 
 pub(super) use iterate::Newton;

@@ -2,11 +2,14 @@
 
 use super::iterate::{AGGRESSIVE_STEPS, CAUTIOUS_STEPS, Newton};
 use crate::error::{Result, require};
-use crate::methods::checkpoint::SavedBy;
-use crate::methods::columns::form::Form;
+use crate::local::Budget;
+use crate::methods::certify::GeneralCertifier;
+use crate::methods::checkpoint::{SavedBy, Snapshot};
+use crate::methods::columns::form::{BestDual, Candidate, Form};
 use crate::methods::columns::{auxiliary, reshape};
+use crate::methods::run::{Course, FitStart, IterateCheck, Iteration, Occasion, Reading, drive};
 use crate::methods::setup::Design;
-use crate::methods::{Monitor, Path, PathSolver, Solution, Status};
+use crate::methods::{Monitor, Path, PathSolver, Solution};
 use crate::network::Network;
 use crate::problem::Scaling;
 
@@ -15,14 +18,38 @@ const MOST_OUTER_STEPS: usize = 60;
 /// An iterate that is still infeasible after this many outer steps raises the question whether any point is.
 const SUSPICIOUS_OUTER_STEPS: usize = 14;
 
+/// Coefficients err by the root of the gap. The last outer steps gain several digits each, so a form of few entries
+/// takes some more of them, up to this relative gap.
+const SMALL: usize = 10_000;
+const EXTRA_STEPS: usize = 3;
+const SHARP: f64 = 1e-13;
+
 /// The most entries of an agent's dense copy of its columns: 8 GB.
 const LARGEST_COPY: usize = 1 << 30;
 
 pub(in crate::methods) struct NewtonPath<'a> {
-    scaling: Scaling,
+    certifier: GeneralCertifier<'a>,
     /// Whether the leader holds the whole form, and the others only wait for its answers.
     leader_alone: bool,
-    state: Option<(Form<'a>, Newton)>,
+    holding: Option<Holding<'a>>,
+}
+
+/// What an agent that holds some of the form has.
+struct Holding<'a> {
+    form: Form<'a>,
+    newton: Newton,
+    dual: BestDual,
+    /// The iterate before an outer step that a deadline cut off. That step would be a poor centre for the next.
+    before_cut: Option<Newton>,
+}
+
+/// The method at one λ or σ.
+struct NewtonFit<'a, 'b> {
+    path: &'b mut NewtonPath<'a>,
+    level: f64,
+    outer_steps: usize,
+    /// The outer steps that a small problem may still take beyond the tolerance.
+    extra_steps: usize,
 }
 
 impl<'a> NewtonPath<'a> {
@@ -46,98 +73,187 @@ impl<'a> NewtonPath<'a> {
             let (starts, data) = reshape::by_columns(network, &design);
             Form::new(network, &design, &starts, data).map(Some)
         };
-        let state = network.agree(form)?.map(|form| {
-            let newton = Newton::new(&form.system, &form.terms);
-            (form, newton)
+        let holding = network.agree(form)?.map(|form| Holding {
+            newton: Newton::new(&form.system, &form.terms),
+            dual: BestDual::new(&form),
+            before_cut: None,
+            form,
         });
-        Ok(Self { scaling: design.scaling, leader_alone, state })
+        Ok(Self { certifier: GeneralCertifier::new(network, design), leader_alone, holding })
     }
 
     /// Runs a job among the agents that hold the form, and gives its result to all. Collective.
     fn among_holders<T: serde::Serialize + serde::de::DeserializeOwned>(
         &mut self,
         network: &mut Network,
-        job: impl FnOnce(&mut Network, &mut Form<'a>, &mut Newton) -> T,
+        job: impl FnOnce(&mut Network, &mut Holding<'a>) -> T,
     ) -> T {
-        match (&mut self.state, self.leader_alone) {
-            (Some((form, newton)), false) => job(network, form, newton),
-            (state, _) => {
-                let result = state.as_mut().map(|(form, newton)| job(&mut network.detached(), form, newton));
+        match (&mut self.holding, self.leader_alone) {
+            (Some(holding), false) => job(network, holding),
+            (holding, _) => {
+                let result = holding.as_mut().map(|holding| job(&mut network.detached(), holding));
                 network.broadcast(result)
             }
         }
     }
 }
 
-/// Collective.
-fn solve(
-    network: &mut Network,
-    form: &mut Form<'_>,
-    newton: &mut Newton,
-    level: f64,
-    monitor: &mut Monitor<'_>,
-) -> Solution {
-    form.aim_at(network, level);
-    newton.pace = if form.task.coupling.limits.is_empty() { AGGRESSIVE_STEPS } else { CAUTIOUS_STEPS };
-    newton.restart();
-    let (tol, mut budget) = (monitor.tol, monitor.local_budget());
-    let (mut first, mut bound, mut last) = (0, f64::NEG_INFINITY, false);
-    if let Some(saved) = monitor.resumed().and_then(|saved| saved.get("newton")) {
-        (*newton, first, bound, budget.spent) = saved;
+impl Holding<'_> {
+    /// Collective among the holders.
+    fn candidate(&mut self, network: &mut Network, tol: f64) -> Candidate {
+        let Self { form, newton, dual, .. } = self;
+        dual.offer(network, form, &newton.w);
+        let candidate = form.candidate(&form.primal(network, &newton.x, tol), dual.value);
+        if !candidate.forecast.holds(tol) {
+            return candidate;
+        }
+        // At λmax the iterates only approach the point whose penalty is zero.
+        let free = form.terms.unpenalised_variables();
+        let x: Vec<f64> = newton.x.iter().zip(free).map(|(&x, free)| if free { x } else { 0.0 }).collect();
+        let null = form.candidate(&form.primal(network, &x, tol), dual.value);
+        let is_better =
+            candidate.infeasibility > 0.0 || null.forecast.objective < candidate.forecast.objective;
+        if is_better && null.is_promising(tol) { null } else { candidate }
     }
-    for outer in first.. {
-        let primal = form.primal(network, &newton.x, tol);
-        bound = bound.max(form.terms.dual_bound(network, &form.system, &form.norms, &newton.w).value);
-        last |= outer == MOST_OUTER_STEPS;
-        let solution = form.solution(&primal, bound, tol, last, budget.spent);
-        if solution.status == Status::Optimal {
-            // At λmax the iterates only approach the point whose penalty is zero.
-            let free = form.terms.unpenalised_variables();
-            let x: Vec<f64> =
-                newton.x.iter().zip(free).map(|(&x, free)| if free { x } else { 0.0 }).collect();
-            let null = form.solution(&form.primal(network, &x, tol), bound, tol, last, budget.spent);
-            let is_better =
-                null.status == Status::Optimal && null.certificate.objective < solution.certificate.objective;
-            return if is_better { null } else { solution };
-        }
-        if last {
-            return solution;
-        }
-        monitor.checked(network, level, &solution);
-        if outer == SUSPICIOUS_OUTER_STEPS
-            && !primal.is_feasible()
-            && let Some(nearest) = auxiliary::infeasibility(network, form, &mut budget, monitor)
-        {
-            *newton = Newton::new(&form.system, &form.terms);
-            return nearest;
-        }
-        let before = monitor.keeps_checkpoints().then(|| (newton.clone(), outer, bound, budget.spent));
-        last = !newton.advance(network, &form.system, &form.terms, &mut budget);
-        // An outer step that was cut off is a poor centre for the next.
-        last |= monitor.checkpoint_if_due(network, SavedBy::Each, |snapshot| match before.filter(|_| last) {
-            Some(before) => snapshot.put("newton", &before),
-            None => snapshot.put("newton", &(&*newton, outer + 1, bound, budget.spent)),
+
+    /// The nearest miss, if no point is feasible. Collective among the holders.
+    fn nearest_miss(&mut self, network: &mut Network, monitor: &mut Monitor<'_>) -> Option<Candidate> {
+        let nearest = auxiliary::infeasibility(network, &self.form, &mut monitor.local_budget(), monitor)?;
+        self.newton = Newton::new(&self.form.system, &self.form.terms);
+        Some(self.form.candidate(&nearest, 0.0))
+    }
+}
+
+impl<'a> NewtonFit<'a, '_> {
+    /// Collective.
+    fn judge(
+        &mut self,
+        network: &mut Network,
+        candidate: &Candidate,
+        tol: f64,
+        w: for<'h> fn(&'h Holding<'a>) -> &'h [f64],
+    ) -> Solution {
+        let multipliers = self.path.among_holders(network, |network, holding| {
+            holding.form.multipliers(network, w(holding), &candidate.beta)
         });
+        self.path.certifier.judge(network, self.level, &candidate.beta, &multipliers, tol)
     }
-    unreachable!("the last outer step returns")
+}
+
+impl Iteration for NewtonFit<'_, '_> {
+    type Iterate = Candidate;
+    type Answer = Solution;
+    const MAX_ITERATIONS: u64 = 100_000;
+
+    fn start(&mut self, network: &mut Network, is_resumed: bool) -> u64 {
+        let level = self.level;
+        self.path.among_holders(network, |network, Holding { form, newton, dual, before_cut }| {
+            form.aim_at(network, level);
+            form.equilibrate(network);
+            (*dual, *before_cut) = (BestDual::new(form), None);
+            if !is_resumed {
+                newton.pace =
+                    if form.task.coupling.limits.is_empty() { AGGRESSIVE_STEPS } else { CAUTIOUS_STEPS };
+                newton.restart();
+            }
+        });
+        0
+    }
+
+    /// One outer step, whose Newton steps count as the iterations.
+    fn step(&mut self, network: &mut Network, budget: &mut Budget<'_>) {
+        let (spent, is_whole) = self.path.among_holders(network, |network, holding| {
+            let Holding { form, newton, before_cut, .. } = holding;
+            let (next, is_whole) = newton.advanced(network, &form.system, &form.terms, budget);
+            let before = std::mem::replace(newton, next);
+            *before_cut = (!is_whole).then_some(before);
+            (budget.spent, is_whole)
+        });
+        budget.spent = spent;
+        self.outer_steps += usize::from(is_whole);
+    }
+
+    fn check(
+        &mut self,
+        network: &mut Network,
+        occasion: Occasion,
+        monitor: &mut Monitor<'_>,
+    ) -> IterateCheck<Candidate> {
+        let tol = monitor.tol;
+        let iterate = self.path.among_holders(network, |network, holding| holding.candidate(network, tol));
+        if self.outer_steps == SUSPICIOUS_OUTER_STEPS && iterate.infeasibility > 0.0 && !occasion.is_last {
+            let (nearest, warnings) = self.path.among_holders(network, |network, holding| {
+                (holding.nearest_miss(network, monitor), monitor.warnings.clone())
+            });
+            monitor.warnings = warnings;
+            if let Some(iterate) = nearest {
+                return IterateCheck { iterate, is_promising: false, course: Course::Infeasible };
+            }
+        }
+        let course = if self.outer_steps < MOST_OUTER_STEPS { Course::Continue(1) } else { Course::Stalled };
+        let mut is_promising = iterate.is_promising(tol);
+        if is_promising
+            && self.extra_steps > 0
+            && iterate.forecast.gap > SHARP * iterate.forecast.objective
+            && !occasion.is_last
+        {
+            self.extra_steps -= 1;
+            is_promising = false;
+        }
+        IterateCheck { is_promising, iterate, course }
+    }
+
+    fn reading(iterate: &Candidate) -> Reading {
+        iterate.reading()
+    }
+
+    fn certify(&mut self, network: &mut Network, iterate: &Candidate, tol: f64) -> Solution {
+        let with_latest = self.judge(network, iterate, tol, |holding| &holding.newton.w);
+        if with_latest.is_optimal() {
+            return with_latest;
+        }
+        let with_best = self.judge(network, iterate, tol, |holding| &holding.dual.w);
+        with_latest.tightened_by(&with_best, tol)
+    }
+
+    fn saved_by(&self) -> SavedBy {
+        if self.path.leader_alone { SavedBy::Leader } else { SavedBy::Each }
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        if let Some(Holding { newton, before_cut, .. }) = &self.path.holding {
+            snapshot.put("newton", before_cut.as_ref().unwrap_or(newton));
+        }
+        snapshot.put("outer steps", &self.outer_steps);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        if let Some(holding) = &mut self.path.holding {
+            holding.newton = snapshot.require("newton")?;
+        }
+        self.outer_steps = snapshot.require("outer steps")?;
+        Ok(())
+    }
 }
 
 impl PathSolver for NewtonPath<'_> {
     fn scaling(&self) -> &Scaling {
-        &self.scaling
+        &self.certifier.design.scaling
     }
 
     fn lambda_max(&mut self, network: &mut Network) -> f64 {
-        self.among_holders(network, |network, form, _| auxiliary::lambda_max(network, form))
+        self.among_holders(network, |network, holding| auxiliary::lambda_max(network, &holding.form))
     }
 
-    fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Path {
+    fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Result<Path> {
+        let layout = &self.certifier.design.task.layout;
+        let is_small = layout.rows.min(layout.columns) * layout.columns <= SMALL;
+        let extra_steps = if is_small { EXTRA_STEPS } else { 0 };
         monitor.for_each_lambda(network, levels, |network, level, _, monitor| {
-            let (solution, warnings) = self.among_holders(network, |network, form, newton| {
-                (solve(network, form, newton, level, monitor), monitor.warnings.clone())
-            });
-            monitor.warnings = warnings;
-            solution
+            let saved = monitor.resumed();
+            let start = FitStart { level, spent: 0, saved: saved.as_ref() };
+            let mut fit = NewtonFit { path: self, level, outer_steps: 0, extra_steps };
+            Ok(drive(network, &mut fit, start, monitor)?.answer)
         })
     }
 }

@@ -5,6 +5,9 @@ use crate::network::Network;
 /// The lengths in one scan.
 const POINTS: usize = 15;
 
+/// Each scan narrows the length sixteenfold, so this many reach its last digit.
+const MOST_SCANS: usize = 13;
+
 /// A step is taken whole if it leaves less than this share of the slope, with the sign turned.
 const OVERSHOOT: f64 = 0.05;
 
@@ -31,16 +34,24 @@ pub(super) fn step_length(
     if start + whole <= -OVERSHOOT * start {
         return 1.0;
     }
-    let bracket = narrowed([(0.0, start), (1.0, start + whole)], start, geometric, &first[3..], &mut rise);
-    let [(low, _), (high, _)] = bracket;
-    let even = |k: usize| low + (high - low) * (k + 1) as f64 / (POINTS + 1) as f64;
-    let mut rises = scan(network, even, &mut rise);
-    if !rises.is_empty() {
-        network.sum(&mut rises);
+    let mut bracket =
+        narrowed([(0.0, start), (1.0, start + whole)], start, geometric, &first[3..], &mut rise);
+    for scans in 1..=MOST_SCANS {
+        let [(low, _), (high, _)] = bracket;
+        let even = |k: usize| low + (high - low) * (k + 1) as f64 / (POINTS + 1) as f64;
+        let mut rises = scan(network, even, &mut rise);
+        if !rises.is_empty() {
+            network.sum(&mut rises);
+        }
+        bracket = narrowed(bracket, start, even, &rises, &mut rise);
+        let [(low, below), (high, above)] = bracket;
+        if above <= -start {
+            // A secant would stop short of a sharp kink, and the next direction would run into it again.
+            let secant = low + (high - low) * below / (below - above);
+            return if scans == 1 && secant.is_finite() { secant } else { high };
+        }
     }
-    let [(low, below), (high, above)] = narrowed(bracket, start, even, &rises, &mut rise);
-    let length = low + (high - low) * below / (below - above);
-    if length.is_finite() { length } else { low }
+    if bracket[1].1.is_finite() { bracket[1].0 } else { bracket[0].0 }
 }
 
 /// This agent's part of the rise at every length, since an allreduce costs more than they do. One agent alone

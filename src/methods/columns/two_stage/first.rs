@@ -2,13 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::iteration::{Iteration, Motion, Saved};
-use super::judge::{IterateCheck, Judge};
+use super::iteration::{Saved, SchemeState};
 use super::plan::Scheme;
+use super::stage::{MAX_ROUNDS, Observation, Stage, StageProblem};
+use crate::error::Result;
+use crate::local::Budget;
 use crate::matrix::kernels::norm;
 use crate::methods::checkpoint::Snapshot;
-use crate::methods::columns::form::{Form, Primal};
-use crate::methods::{Solution, Status};
+use crate::methods::columns::auxiliary;
+use crate::methods::columns::form::{BestDual, Candidate, Form, Primal};
+use crate::methods::run::{Course, Ending, FitStart, IterateCheck, Iteration, Occasion, Reading, drive};
+use crate::methods::{Monitor, Solution};
 use crate::network::Network;
 
 /// A round that changes the state by less than this share is all round-off, and this many such checks end a run.
@@ -21,115 +25,185 @@ const SUSPICIOUS_ROUNDS: u64 = 160;
 
 /// How the stage ended, and what the second starts from.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Ending {
+pub(super) struct FirstAnswer {
     pub solution: Solution,
     pub saved: Saved,
     pub w: Vec<f64>,
     /// Whether it ended because the iterates no longer moved.
     pub at_rest: bool,
+    /// The multipliers behind the solution's gap.
+    pub dual: Option<BestDual>,
 }
 
 /// Watches the distance from feasibility, to ask at most once whether there is any feasible point.
 struct InfeasibilityDetector {
-    /// The round and the distances of the last comparison.
-    earlier: (u64, [f64; 2]),
+    /// The round of the last comparison, and the distances from the constraints and from the ball there.
+    compared_at: u64,
+    distances: [f64; 2],
     asked: bool,
 }
 
 impl InfeasibilityDetector {
-    fn arises(&mut self, form: &Form<'_>, primal: &Primal, rounds: u64, forced: bool) -> bool {
+    fn should_ask(&mut self, form: &Form<'_>, primal: &Primal, rounds: u64, is_ending: bool) -> bool {
         self.asked |= primal.is_feasible();
         let outside = form.sigma.map_or(0.0, |sigma| (primal.residual_squares.sqrt() - sigma).max(0.0));
-        let (now, (then, before)) = ([primal.violation, outside], self.earlier);
-        let mut stuck = forced;
-        if rounds >= 2 * then {
-            stuck |= rounds >= SUSPICIOUS_ROUNDS && (0..2).any(|k| now[k] > 0.5 * before[k]);
-            self.earlier = (rounds, now);
+        let distances = [primal.violation, outside];
+        let mut is_stuck = is_ending;
+        if rounds >= 2 * self.compared_at {
+            is_stuck |= rounds >= SUSPICIOUS_ROUNDS && (0..2).any(|k| distances[k] > 0.5 * self.distances[k]);
+            (self.compared_at, self.distances) = (rounds, distances);
         }
-        stuck && !std::mem::replace(&mut self.asked, true)
+        is_stuck && !std::mem::replace(&mut self.asked, true)
     }
 }
 
-/// The look before any round, with the residual for multipliers. It settles λ ≥ λmax and ‖b‖ ≤ σ. Collective.
-fn first_look(network: &mut Network, judge: &Judge<'_, '_>, x: &[f64]) -> IterateCheck {
-    let Form { system, terms, .. } = judge.form;
-    let mut w = system.apply(x);
-    network.sum(&mut w[..system.shared_rows()]);
-    (0..w.len()).for_each(|i| w[i] = terms.curvature[i] * (w[i] - terms.right_side[i]));
-    let (primal, motion) = (
-        judge.form.primal(network, x, judge.monitor.tol),
-        Motion { absolute: f64::INFINITY, relative: 1.0, in_fit: 0.0 },
-    );
-    let is_late = judge.monitor.is_spent(network, 0);
-    IterateCheck { primal, w, motion, disagreement: 0.0, is_late, has_blown_up: false }
-}
-
-/// Runs until the gap is within this `share` of the tolerance. Collective.
-pub(super) fn solve(
-    network: &mut Network,
-    judge: &mut Judge<'_, '_>,
-    scheme: Scheme,
-    (start, resumed): (Option<Saved>, &Snapshot),
+pub(super) struct FirstStage<'a> {
+    stage: Stage<'a>,
+    /// The share of the tolerance within which the gap must come.
     share: f64,
-) -> Ending {
-    let (form, tol) = (judge.form, share * judge.monitor.tol);
-    let unit = if form.sigma.is_some() { form.terms.lambda } else { 1.0 };
-    let mut iteration = Iteration::new(network, form, form.terms.clone(), scheme.in_units(unit));
-    start.into_iter().for_each(|saved| iteration.restore(saved));
-    judge.restore(&mut iteration, resumed);
-    iteration
-        .retune(network, 0.1 * norm(&form.terms.right_side[form.data_rows.clone()]).max(f64::MIN_POSITIVE));
+    detector: InfeasibilityDetector,
+    resting_checks: u32,
+    /// The next projection waits until the iterates move by less than this.
+    projects_below: f64,
+    /// The multipliers at the last check.
+    w: Vec<f64>,
+}
 
-    let variables = form.system.variables();
-    let mut look = first_look(network, judge, &iteration.term.x[..variables]);
-    if look.is_late {
-        judge.pause(network, &iteration, |_| {});
+impl<'a> FirstStage<'a> {
+    /// It goes on from `earlier`, the state at the last λ. Collective.
+    pub fn new(
+        network: &mut Network,
+        problem: StageProblem<'a>,
+        scheme: Scheme,
+        earlier: Option<Saved>,
+        share: f64,
+    ) -> Self {
+        let form = problem.form;
+        let unit = if form.sigma.is_some() { form.terms.lambda } else { 1.0 };
+        let mut scheme = SchemeState::new(network, form, form.terms.clone(), scheme.in_units(unit));
+        earlier.into_iter().for_each(|saved| scheme.restore(saved));
+        Self {
+            stage: Stage::new(problem, scheme, unit),
+            share,
+            detector: InfeasibilityDetector { compared_at: 0, distances: [f64::INFINITY; 2], asked: false },
+            resting_checks: 0,
+            projects_below: f64::INFINITY,
+            w: Vec::new(),
+        }
     }
-    let mut suspicion = InfeasibilityDetector { earlier: (0, [f64::INFINITY; 2]), asked: false };
-    let (mut best, mut resting, mut projects_below): (Option<IterateCheck>, _, _) = (None, 0, f64::INFINITY);
-    loop {
-        let rounds = iteration.rounds;
-        resting = if look.motion.relative <= AT_REST { resting + 1 } else { 0 };
-        let at_rest =
-            (rounds > 0 && judge.show(network, &look, rounds, unit, false)) || resting >= RESTING_CHECKS;
-        let last = at_rest || look.is_late || look.has_blown_up || judge.remaining(rounds) == 0;
-        if !look.has_blown_up && !judge.bound_by(network, &look.w) && !look.is_late && rounds > 0 {
-            let promising = look.primal.is_feasible() && look.motion.relative < projects_below && {
-                let forecast = judge.forecast(network, &iteration.term.x, &look.w);
-                form.solution(&look.primal, forecast, tol, false, 0).status == Status::Optimal
-            };
-            if promising || last {
-                judge.bound_by_projection(network, &look.w);
-                projects_below = 0.5 * look.motion.relative;
+
+    /// Collective.
+    pub fn solve(
+        mut self,
+        network: &mut Network,
+        start: FitStart<'_>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<FirstAnswer> {
+        let Ending { answer, course } = drive(network, &mut self, start, monitor)?;
+        Ok(FirstAnswer {
+            solution: answer,
+            saved: self.stage.scheme.save(),
+            w: self.w,
+            at_rest: course == Course::Stalled,
+            dual: Some(self.stage.dual),
+        })
+    }
+
+    /// Uses the multipliers as they are, or projects them if that is likely to close the gap. Collective.
+    fn raise_bound(&mut self, network: &mut Network, seen: &Observation, occasion: Occasion, tol: f64) {
+        let stage = &mut self.stage;
+        let is_in_cone = stage.dual.offer(network, stage.form, &seen.w);
+        if is_in_cone || occasion.is_out_of_time || !stage.has_stepped {
+            return;
+        }
+        let mut is_worth_it = occasion.is_last;
+        if !is_worth_it && seen.primal.is_feasible() && seen.motion.relative < self.projects_below {
+            let bound = stage.projected_bound(network, &seen.w);
+            is_worth_it = stage.form.candidate(&seen.primal, bound).is_promising(tol);
+        }
+        if is_worth_it {
+            stage.offer_projected(network, &seen.w);
+            self.projects_below = 0.5 * seen.motion.relative;
+        }
+    }
+}
+
+impl Iteration for FirstStage<'_> {
+    type Iterate = Candidate;
+    type Answer = Solution;
+    const MAX_ITERATIONS: u64 = MAX_ROUNDS;
+
+    fn start(&mut self, network: &mut Network, _: bool) -> u64 {
+        let Form { terms, data_rows, .. } = self.stage.form;
+        self.stage
+            .scheme
+            .retune(network, 0.1 * norm(&terms.right_side[data_rows.clone()]).max(f64::MIN_POSITIVE));
+        0
+    }
+
+    fn step(&mut self, network: &mut Network, budget: &mut Budget<'_>) {
+        self.stage.step(network, budget);
+    }
+
+    fn check(
+        &mut self,
+        network: &mut Network,
+        occasion: Occasion,
+        monitor: &mut Monitor<'_>,
+    ) -> IterateCheck<Candidate> {
+        let (form, tol) = (self.stage.form, self.share * monitor.tol);
+        let seen = self.stage.observe(network, monitor.tol);
+        self.w.clone_from(&seen.w);
+        self.resting_checks = if seen.motion.relative <= AT_REST { self.resting_checks + 1 } else { 0 };
+        let is_ended_by_probe = self.stage.show(network, &seen, false, monitor);
+        let is_at_rest = is_ended_by_probe || self.resting_checks >= RESTING_CHECKS;
+        if !seen.has_blown_up {
+            self.raise_bound(
+                network,
+                &seen,
+                Occasion { is_last: occasion.is_last || is_at_rest, ..occasion },
+                tol,
+            );
+        }
+
+        let is_ending = is_at_rest || seen.has_blown_up;
+        if !occasion.is_out_of_time
+            && self.detector.should_ask(form, &seen.primal, occasion.iterations, is_ending)
+        {
+            let mut budget = Budget { deadline: monitor.deadline, ..Budget::UNLIMITED };
+            if let Some(nearest) = auxiliary::infeasibility(network, form, &mut budget, monitor) {
+                let iterate = form.candidate(&nearest, 0.0);
+                return IterateCheck { iterate, is_promising: false, course: Course::Infeasible };
             }
         }
-        let mut solution = judge.verdict(&look, rounds, share, false);
-        // The second stage keeps the fit only approximately, so it needs room in the constraints too.
-        let certified = solution.status == Status::Optimal
-            && (share == 1.0 || form.primal(network, &iteration.term.x[..variables], tol).is_feasible());
-        let nearest = (!look.is_late
-            && suspicion.arises(form, &look.primal, rounds, at_rest || look.has_blown_up))
-        .then(|| judge.infeasibility(network, rounds))
-        .flatten();
-        if certified || last || nearest.is_some() {
-            if !certified {
-                let chosen = best.as_ref().filter(|best| !judge.prefers(&look, best)).unwrap_or(&look);
-                solution = judge.verdict(chosen, rounds, 1.0, true);
-            }
-            if look.has_blown_up && solution.status != Status::Optimal {
-                solution.status = Status::Diverged;
-            }
-            return Ending {
-                solution: nearest.unwrap_or(solution),
-                saved: iteration.save(),
-                w: look.w,
-                at_rest,
-            };
+
+        let iterate = self.stage.candidate(&seen);
+        let mut is_promising = iterate.is_promising(tol);
+        if is_promising && self.share < 1.0 {
+            // The second stage keeps the fit only approximately, so it needs room in the constraints too.
+            is_promising = form.primal(network, self.stage.x(), tol).is_feasible();
         }
-        judge.tell(network, &solution);
-        if best.as_ref().is_none_or(|best| judge.prefers(&look, best)) {
-            best = Some(look);
-        }
-        look = judge.run_and_look(network, &mut iteration, |_| {});
+        let course = match (seen.has_blown_up, is_at_rest) {
+            (true, _) => Course::Diverged,
+            (false, true) => Course::Stalled,
+            (false, false) => Course::Continue(self.stage.rounds_until_check(network)),
+        };
+        IterateCheck { iterate, is_promising, course }
+    }
+
+    fn reading(iterate: &Candidate) -> Reading {
+        iterate.reading()
+    }
+
+    fn certify(&mut self, network: &mut Network, iterate: &Candidate, tol: f64) -> Solution {
+        self.stage.certify(network, iterate, tol)
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.stage.save(snapshot);
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        self.stage.restore(snapshot)
     }
 }

@@ -2,11 +2,12 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::acceleration::Acceleration;
+use super::acceleration;
 use super::plan::{Family, Scheme};
 use super::splitting::{ConsensusAdmm, DistributedAveraging, LocalAveraging, Splitting, Steps};
 use super::term::{Gradient, Term};
 use crate::methods::columns::form::{Form, Terms};
+use crate::methods::run::Extrapolation;
 use crate::network::{Averaging, Network};
 
 /// The accuracy of an average under gossip. The paper's 1e-7 would leave BPDN short of its certificate.
@@ -42,14 +43,14 @@ pub(super) struct Motion {
     pub in_fit: f64,
 }
 
-pub(super) struct Iteration<'a> {
+pub(super) struct SchemeState<'a> {
     pub term: Term<'a>,
     pub rounds: u64,
     scheme: Scheme,
     splitting: Box<dyn Splitting>,
     steps: Steps,
     state: Vec<f64>,
-    acceleration: Option<Acceleration>,
+    acceleration: Option<Extrapolation>,
     /// Each row's step, relative to that of the data's.
     weights: Vec<f64>,
     /// The roots of the weights of the norm that the iteration contracts, for the state without its sum.
@@ -61,7 +62,7 @@ pub(super) struct Iteration<'a> {
     pub adapted_at: u64,
 }
 
-impl<'a> Iteration<'a> {
+impl<'a> SchemeState<'a> {
     /// Collective.
     pub fn new(network: &mut Network, form: &'a Form<'_>, terms: Terms, scheme: Scheme) -> Self {
         let (shared_rows, data_rows) = (form.system.shared_rows(), form.data_rows.len());
@@ -100,7 +101,7 @@ impl<'a> Iteration<'a> {
                 inertia: 0.0,
             },
             state: vec![0.0; length],
-            acceleration: scheme.accelerated.then(|| Acceleration::new(length, measured)),
+            acceleration: scheme.accelerated.then(|| acceleration::extrapolation(length, measured)),
             norm: vec![0.0; measured],
             rounds: 0,
             change: 0.0,
@@ -118,7 +119,7 @@ impl<'a> Iteration<'a> {
     }
 
     pub fn save(&self) -> Saved {
-        let state = self.acceleration.as_ref().and_then(Acceleration::plain_state).unwrap_or(&self.state);
+        let state = self.acceleration.as_ref().and_then(Extrapolation::plain_state).unwrap_or(&self.state);
         Saved { state: state.to_vec(), x: self.term.x.clone(), length: self.steps.length }
     }
 
@@ -157,7 +158,7 @@ impl<'a> Iteration<'a> {
             let weight = if entry < shared_rows { own } else { 1.0 } * f64::from(self.term.shares[row] > 0.0);
             self.norm[entry] = (weight / self.weights[row]).sqrt();
         }
-        self.acceleration.iter_mut().for_each(Acceleration::reset);
+        self.acceleration.iter_mut().for_each(Extrapolation::reset);
     }
 
     /// Changes the step, and keeps the flows between the copies. Collective.
@@ -186,8 +187,9 @@ impl<'a> Iteration<'a> {
             self.rounds += stride;
             let residual: Vec<f64> =
                 (0..self.norm.len()).map(|k| self.norm[k] * (self.state[k] - before[k])).collect();
-            if let Some(acceleration) = &mut self.acceleration {
-                if !acceleration.advance(&mut self.state, summed, &residual, |terms| network.sum(terms)) {
+            if let Some(extrapolation) = &mut self.acceleration {
+                let sum = |terms: &mut [f64]| network.sum(terms);
+                if !acceleration::advance(extrapolation, &mut self.state, summed, &residual, sum) {
                     continue;
                 }
             } else if summed > 0 {

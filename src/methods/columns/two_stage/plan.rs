@@ -122,7 +122,7 @@ impl Plan {
         }
         require!(
             task.solver.stage1.is_none() && task.solver.stage2.is_none(),
-            "{} has no stages: --stage1 and --stage2 need --method two-stage",
+            "{} has no stages: `stage1` and `stage2` need `method` two-stage",
             task.method
         );
         Ok(())
@@ -170,7 +170,7 @@ impl Plan {
         for name in solver.set.keys() {
             require!(
                 used.contains(name),
-                "the setting {name} has no part in --stage1 {} with --stage2 {}",
+                "the setting {name} has no part in `stage1` {} with `stage2` {}",
                 first.label(),
                 second.map_or("none".into(), |second| second.scheme.label())
             );

@@ -2,15 +2,19 @@
 //!
 //! The right side is Ax of the first stage rather than the paper's b + y, which need not be within reach.
 
-use super::first::Ending;
-use super::iteration::Iteration;
-use super::judge::Judge;
+use super::first::FirstAnswer;
+use super::iteration::SchemeState;
 use super::plan::Recovery;
+use super::stage::{MAX_ROUNDS, Stage, StageProblem};
 use super::term::Gradient;
+use crate::error::Result;
+use crate::local::Budget;
 use crate::matrix::kernels::norm;
+use crate::methods::certify::Uncertified;
 use crate::methods::checkpoint::Snapshot;
-use crate::methods::columns::form::{Form, Terms};
-use crate::methods::{Solution, Status};
+use crate::methods::columns::form::{Candidate, Form, Terms};
+use crate::methods::run::{Course, Ending, FitStart, IterateCheck, Iteration, Occasion, Reading, drive};
+use crate::methods::{Judged, Monitor, Solution};
 use crate::network::Network;
 
 /// The paper's rule, α = 1/(10 ‖x‖): the regularisation is this share of the penalty.
@@ -46,93 +50,187 @@ fn pursuit(network: &mut Network, form: &Form<'_>, x: &[f64]) -> (Terms, f64) {
     )
 }
 
-/// Returns `None` if there is nothing to choose between, because the first stage's answer is zero. Collective.
-pub(super) fn solve(
-    network: &mut Network,
-    judge: &mut Judge<'_, '_>,
-    plan: Recovery,
-    (first, resumed): (&Ending, &Snapshot),
-) -> Option<Solution> {
-    let (form, x, tol) = (judge.form, &first.saved.x, judge.monitor.tol);
-    let metric = &form.system.metric;
-    let weighted = |entry: &dyn Fn(usize) -> f64| {
-        form.data_variables.iter().map(|&(j, _)| metric[j] * entry(j).powi(2)).sum::<f64>()
-    };
-    let mut sums = [form.terms.penalty.value(x), weighted(&|j| x[j])];
-    network.sum(&mut sums);
-    let [penalty, squares] = sums;
-    if squares == 0.0 || (penalty == 0.0 && plan.alpha.is_none()) {
-        return None;
-    }
-    let (terms, size) = pursuit(network, form, x);
-    // (30) and (31) are this problem in x/Ω(x), which divides α and the steps by Ω(x).
-    let unit = terms.lambda / if plan.scaled && penalty > 0.0 { penalty } else { 1.0 };
-    let alpha = |j: usize| {
-        plan.alpha.map_or(FIRST_ALPHA * terms.lambda * penalty / squares * metric[j], |alpha| alpha * unit)
-    };
-    // Only gradient steps need a ridge on the slacks, and it is centred where it does not move the answer.
-    let smooth = f64::from(plan.scheme.gradient == Gradient::Everywhere);
-    let (mut ridge, mut centre): (Vec<f64>, _) =
-        ((0..x.len()).map(|j| smooth * alpha(j)).collect(), x.clone());
-    form.data_variables.iter().for_each(|&(j, _)| (ridge[j], centre[j]) = (alpha(j), 0.0));
+/// This agent's share of the squared norm of a vector on the coefficients, in their metric.
+fn weighted_squares(form: &Form<'_>, entry: impl Fn(usize) -> f64) -> f64 {
+    form.data_variables.iter().map(|&(j, _)| form.system.metric[j] * entry(j).powi(2)).sum()
+}
 
-    let mut iteration = Iteration::new(network, form, terms, plan.scheme.in_units(unit));
-    iteration.start_at(&first.w, first.saved.length);
-    iteration.term.x.clone_from(x);
-    // A gradient step is only as long as α, so those schemes gain nothing from a smaller one.
-    let mut halvings = if plan.scheme.gradient == Gradient::Everywhere { MOST_HALVINGS } else { 0 };
-    if let Some(saved) = resumed.get("second") {
-        (ridge, centre, halvings) = saved;
-        judge.restore(&mut iteration, resumed);
+pub(super) struct SecondStage<'a> {
+    stage: Stage<'a>,
+    plan: Recovery,
+    first: &'a FirstAnswer,
+    /// The norm of the fit that is to be kept.
+    fit_norm: f64,
+    /// α for each variable, and the centre.
+    ridge: Vec<f64>,
+    centre: Vec<f64>,
+    halvings: u32,
+    /// Whether the problem at the present α was solved at the last check.
+    is_solved: bool,
+}
+
+impl<'a> SecondStage<'a> {
+    /// `None` if there is nothing to choose between, because the first stage's answer is zero. Collective.
+    pub fn new(
+        network: &mut Network,
+        problem: StageProblem<'a>,
+        plan: Recovery,
+        first: &'a FirstAnswer,
+    ) -> Option<Self> {
+        let (form, x) = (problem.form, &first.saved.x);
+        let mut sums = [form.terms.penalty.value(x), weighted_squares(form, |j| x[j])];
+        network.sum(&mut sums);
+        let [penalty, squares] = sums;
+        if squares == 0.0 || (penalty == 0.0 && plan.alpha.is_none()) {
+            return None;
+        }
+        let (terms, fit_norm) = pursuit(network, form, x);
+        // (30) and (31) are this problem in x/Ω(x), which divides α and the steps by Ω(x).
+        let unit = terms.lambda / if plan.scaled && penalty > 0.0 { penalty } else { 1.0 };
+        let alpha = |j: usize| match plan.alpha {
+            Some(alpha) => alpha * unit,
+            None => FIRST_ALPHA * terms.lambda * penalty / squares * form.system.metric[j],
+        };
+        // Only gradient steps need a ridge on the slacks, and it is centred where it does not move the answer.
+        let takes_gradients = plan.scheme.gradient == Gradient::Everywhere;
+        let mut ridge: Vec<f64> = (0..x.len()).map(|j| f64::from(takes_gradients) * alpha(j)).collect();
+        let mut centre = x.clone();
+        form.data_variables.iter().for_each(|&(j, _)| (ridge[j], centre[j]) = (alpha(j), 0.0));
+
+        let mut scheme = SchemeState::new(network, form, terms, plan.scheme.in_units(unit));
+        scheme.start_at(&first.w, first.saved.length);
+        scheme.term.x.clone_from(x);
+        let mut stage = Stage::new(problem, scheme, unit);
+        if let Some(dual) = &first.dual {
+            stage.dual = dual.clone();
+        } else {
+            stage.dual.offer(network, form, &first.w);
+            stage.offer_projected(network, &first.w);
+        }
+        // A gradient step is only as long as α, so those schemes gain nothing from a smaller one.
+        let halvings = if takes_gradients { MOST_HALVINGS } else { 0 };
+        Some(Self { stage, plan, first, fit_norm, ridge, centre, halvings, is_solved: false })
     }
-    iteration.term.regularize(ridge.clone(), centre.clone());
-    iteration.retune(network, 1.0);
-    let has_fallback = plan.recentres && first.solution.status == Status::Optimal;
-    let patience = if has_fallback { (PATIENCE.0 * judge.spent).max(PATIENCE.1) } else { u64::MAX };
-    loop {
-        let look = judge.run_and_look(network, &mut iteration, |snapshot| {
-            snapshot.put("first", first);
-            snapshot.put("second", &(&ridge, &centre, halvings));
-        });
-        let rounds = iteration.rounds;
-        let motion = look.motion.relative.max(look.motion.in_fit / size);
-        let solved = judge.show(network, &look, rounds, unit, true) || motion <= (SOLVED * tol).max(1e-13);
-        let last = look.is_late
-            || look.has_blown_up
-            || judge.remaining(rounds) == 0
-            || rounds >= patience
-            || (solved && !plan.recentres);
-        let mut solution = judge.verdict(&look, rounds, 1.0, last);
-        // Any answer ends re-centring, but a fixed α promises the one of least norm.
-        if last || (solution.status == Status::Optimal && (plan.recentres || motion <= 0.1 * tol)) {
-            if look.has_blown_up {
-                solution = Solution {
-                    status: Status::Diverged,
-                    iterations: solution.iterations,
-                    ..first.solution.clone()
-                };
-            } else if solution.status != Status::Optimal && has_fallback {
-                judge.monitor.warn(
-                    "the second stage did not close the gap, so the answer is the first stage's".into(),
-                );
-                solution = Solution { iterations: solution.iterations, ..first.solution.clone() };
-            } else if solution.status != Status::Optimal && solved {
-                judge.monitor.warn(
-                    "alpha is too large for the second stage to be exact; lower it, or set recenter=on"
-                        .into(),
-                );
-            }
-            return Some(solution);
+
+    /// Whether the first stage's answer will do if this one's does not.
+    fn has_fallback(&self) -> bool {
+        self.plan.recentres && self.first.solution.is_optimal()
+    }
+
+    /// Collective.
+    pub fn solve(
+        mut self,
+        network: &mut Network,
+        start: FitStart<'_>,
+        monitor: &mut Monitor<'_>,
+    ) -> Result<Solution> {
+        let Ending { answer, course } = drive(network, &mut self, start, monitor)?;
+        let first = self.first.solution.clone().after(answer.iterations);
+        if course == Course::Diverged {
+            monitor.warn("the second stage diverged, so the answer is the first stage's".into());
+            return Ok(first.ended_as(Uncertified::Diverged));
         }
-        judge.tell(network, &solution);
-        let mut moved = [weighted(&|j| iteration.term.x[j] - centre[j])];
+        if answer.is_optimal() {
+            return Ok(answer);
+        }
+        if self.has_fallback() {
+            monitor.warn("the second stage did not close the gap, so the answer is the first stage's".into());
+            return Ok(first);
+        }
+        if self.is_solved {
+            monitor.warn(
+                "alpha is too large for the second stage to be exact; lower it, or set recenter=on".into(),
+            );
+        }
+        Ok(answer)
+    }
+
+    /// Collective.
+    fn regularize(&mut self, network: &mut Network) {
+        self.stage.scheme.term.regularize(self.ridge.clone(), self.centre.clone());
+        self.stage.scheme.retune(network, 1.0);
+    }
+
+    /// Moves the centre to x and halves α, once the fit's error is small beside the distance. Collective.
+    fn recentre_if_due(&mut self, network: &mut Network, fit_error: f64) {
+        let x = &self.stage.scheme.term.x;
+        let mut moved = [weighted_squares(self.stage.form, |j| x[j] - self.centre[j])];
         network.sum(&mut moved);
-        if plan.recentres && look.motion.in_fit <= INEXACTNESS * moved[0].sqrt() {
-            halvings += 1;
-            ridge.iter_mut().filter(|_| halvings <= MOST_HALVINGS).for_each(|ridge| *ridge *= 0.5);
-            centre.clone_from(&iteration.term.x);
-            iteration.term.regularize(ridge.clone(), centre.clone());
-            iteration.retune(network, 1.0);
+        if fit_error <= INEXACTNESS * moved[0].sqrt() {
+            self.halvings += 1;
+            if self.halvings <= MOST_HALVINGS {
+                self.ridge.iter_mut().for_each(|ridge| *ridge *= 0.5);
+            }
+            self.centre.clone_from(x);
+            self.regularize(network);
         }
+    }
+}
+
+impl Iteration for SecondStage<'_> {
+    type Iterate = Candidate;
+    type Answer = Solution;
+    const MAX_ITERATIONS: u64 = MAX_ROUNDS;
+
+    fn start(&mut self, network: &mut Network, _: bool) -> u64 {
+        self.regularize(network);
+        self.stage.rounds_until_check(network)
+    }
+
+    fn step(&mut self, network: &mut Network, budget: &mut Budget<'_>) {
+        self.stage.step(network, budget);
+    }
+
+    fn check(
+        &mut self,
+        network: &mut Network,
+        _: Occasion,
+        monitor: &mut Monitor<'_>,
+    ) -> IterateCheck<Candidate> {
+        let (tol, recentres) = (monitor.tol, self.plan.recentres);
+        let seen = self.stage.observe(network, tol);
+        let motion = seen.motion.relative.max(seen.motion.in_fit / self.fit_norm);
+        let is_ended_by_probe = self.stage.show(network, &seen, true, monitor);
+        self.is_solved = is_ended_by_probe || motion <= (SOLVED * tol).max(1e-13);
+        let patience = (PATIENCE.0 * self.first.solution.iterations).max(PATIENCE.1);
+        let is_given_up = self.has_fallback() && self.stage.scheme.rounds >= patience;
+
+        let iterate = self.stage.candidate(&seen);
+        // Any answer ends re-centring, but a fixed α promises the one of least norm.
+        let is_promising = iterate.is_promising(tol) && (recentres || motion <= 0.1 * tol);
+        let course = if seen.has_blown_up {
+            Course::Diverged
+        } else if is_given_up || (self.is_solved && !recentres) {
+            Course::Stalled
+        } else {
+            Course::Continue(self.stage.rounds_until_check(network))
+        };
+        if recentres && self.stage.has_stepped && !is_promising && !seen.has_blown_up {
+            self.recentre_if_due(network, seen.motion.in_fit);
+        }
+        IterateCheck { iterate, is_promising, course }
+    }
+
+    fn reading(iterate: &Candidate) -> Reading {
+        iterate.reading()
+    }
+
+    fn certify(&mut self, network: &mut Network, iterate: &Candidate, tol: f64) -> Solution {
+        self.stage.certify(network, iterate, tol)
+    }
+
+    fn reports_best(&self) -> bool {
+        false
+    }
+
+    fn save(&self, snapshot: &mut Snapshot) {
+        self.stage.save(snapshot);
+        snapshot.put("first", self.first);
+        snapshot.put("second", &(&self.ridge, &self.centre, self.halvings));
+    }
+
+    fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
+        (self.ridge, self.centre, self.halvings) = snapshot.require("second")?;
+        self.stage.restore(snapshot)
     }
 }

@@ -11,6 +11,8 @@ use crate::methods::{FoldErrors, Solution};
 pub(crate) struct Journal {
     /// Kept, since the grid must not move with the round-off of another machine.
     pub lambda_max: Option<f64>,
+    /// The ends of a grid that does not start at λmax, kept for the same reason.
+    pub grid_ends: Option<[f64; 2]>,
     /// The leading fits on all rows.
     pub path: Vec<Solution>,
     pub folds: BTreeMap<usize, FoldErrors>,

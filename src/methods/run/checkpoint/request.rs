@@ -37,6 +37,6 @@ pub(crate) struct Checkpoints<'a> {
     /// The seconds between saves, where the user has chosen them.
     pub every: Option<f64>,
     /// Raised on any agent, it makes all save and stop.
-    pub signal: &'static AtomicBool,
+    pub signal: &'a AtomicBool,
     pub tell: &'a dyn Fn(Event),
 }
