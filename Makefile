@@ -1,5 +1,6 @@
 # make demo   install what is missing, build, and cross-validate a real data set on RANKS ranks
 # make test   install what is missing, and run the tests
+# make test-long   check 3,000 random paths against Clarabel
 # make lint   check formatting, clippy with each set of features, the packaging, the API documentation and the benchmark's Python
 # make bench  compare with glmnet, scikit-learn and others, and run the kernel benchmarks
 # make fuzz   fuzz each parser for FUZZ_SECONDS
@@ -35,7 +36,7 @@ MISSING = $(strip \
 	$(if $(strip $(LIBCLANG)),,libclang-dev) \
 	$(ALSO))
 
-.PHONY: demo build test test-cluster fuzz bench lint setup
+.PHONY: demo build test test-long test-cluster fuzz bench lint setup
 
 demo: build
 	mpirun --oversubscribe -n $(RANKS) $(RIATA) cv data/diabetes.csv --standardize
@@ -49,6 +50,9 @@ test: ALSO = $(call unless,command -v "$$CHROMIUM" || command -v chromium || com
 test: setup
 	$(CARGO) test --locked --no-default-features --features cli --test without_mpi
 	$(CARGO) test --locked
+
+test-long: setup
+	$(CARGO) test --locked --test suite -- --ignored --nocapture proof::
 
 test-cluster: ALSO = $(call unless,command -v slurmctld && command -v slurmd,slurmctld slurmd) \
 	$(call unless,command -v sbatch,slurm-client) $(call unless,command -v mungekey,munge) \

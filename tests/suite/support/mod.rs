@@ -5,4 +5,5 @@ pub mod case;
 pub mod command;
 pub mod imports;
 pub mod oracle;
+pub mod recipe;
 pub mod run;

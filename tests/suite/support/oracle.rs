@@ -59,6 +59,10 @@ impl Program {
     }
 
     pub fn solve(&self) -> Vec<f64> {
+        self.try_solve().unwrap()
+    }
+
+    pub fn try_solve(&self) -> Result<Vec<f64>, SolverStatus> {
         let size = self.linear.len();
         let diagonal =
             CscMatrix::new(size, size, (0..=size).collect(), (0..size).collect(), self.quadratic.clone());
@@ -80,12 +84,10 @@ impl Program {
         let mut solver =
             DefaultSolver::new(&diagonal, &self.linear, &matrix, &constants, &self.cones, settings).unwrap();
         solver.solve();
-        assert!(
-            matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved),
-            "{:?}",
-            solver.solution.status
-        );
-        solver.solution.x
+        match solver.solution.status {
+            SolverStatus::Solved | SolverStatus::AlmostSolved => Ok(solver.solution.x),
+            status => Err(status),
+        }
     }
 }
 
@@ -164,11 +166,21 @@ impl Case {
         norms + ridge
     }
 
+    /// Ω with every term of a combination taken by its size, which measures the round-off of Ω.
+    pub fn penalty_without_cancellation(&self, beta: &Array1<f64>) -> f64 {
+        let size = |entry: &Affine| entry.0.iter().map(|&(j, factor)| (factor * beta[j]).abs()).sum::<f64>();
+        self.omega()
+            .norms
+            .iter()
+            .map(|(weight, entries)| weight * entries.iter().map(size).sum::<f64>())
+            .sum()
+    }
+
     pub fn objective(&self, lambda: f64, intercept: f64, beta: &Array1<f64>) -> f64 {
         self.residual_squares(intercept, beta) / (2.0 * self.loss_divisor()) + lambda * self.penalty(beta)
     }
 
-    fn bounds_of(&self, j: usize) -> (f64, f64) {
+    pub fn bounds_of(&self, j: usize) -> (f64, f64) {
         let (lower, upper) = self
             .bounds
             .as_ref()
@@ -182,6 +194,10 @@ impl Case {
     }
 
     fn answer(&self, goal: Goal) -> (f64, Array1<f64>) {
+        self.try_answer(goal).unwrap()
+    }
+
+    pub fn try_answer(&self, goal: Goal) -> Result<(f64, Array1<f64>), SolverStatus> {
         let (Omega { norms, ridge }, p, mut program) = (self.omega(), self.x.ncols(), Program::default());
         let (lambda, loss) =
             if let Goal::Lambda(lambda) = goal { (lambda, 1.0 / self.loss_divisor()) } else { (1.0, 0.0) };
@@ -216,12 +232,12 @@ impl Case {
             Goal::Sigma(sigma) => program.require_norm_within(residuals, (Vec::new(), sigma)),
         }
         norms.into_iter().for_each(|(weight, entries)| program.add_norm(lambda * weight, entries));
-        let z = program.solve();
+        let z = program.try_solve()?;
         let feasible = (0..p).map(|j| z[j].clamp(self.bounds_of(j).0, self.bounds_of(j).1));
-        (if self.intercept { z[intercept] } else { 0.0 }, feasible.collect())
+        Ok((if self.intercept { z[intercept] } else { 0.0 }, feasible.collect()))
     }
 
-    fn value(&self, goal: Goal, intercept: f64, beta: &Array1<f64>) -> f64 {
+    pub fn value(&self, goal: Goal, intercept: f64, beta: &Array1<f64>) -> f64 {
         match goal {
             Goal::Lambda(lambda) => self.objective(lambda, intercept, beta),
             Goal::Sigma(_) => self.penalty(beta),
