@@ -162,7 +162,10 @@ impl<'a> Regression<'a> {
             network.max(&mut weighted);
             require!(weighted[0] > 0.0, "every row has weight zero");
         }
-        let division = validation.map(|(folds, _)| Division::new(network, &task, folds)).transpose()?;
+        let division = match validation {
+            Some((folds, _)) => Some(Division::new(network, &task, folds)?),
+            None => None,
+        };
 
         monitor.watch(network, self.cancel.map(Cancel::flag));
         if let Some(checkpoints) = self.checkpoints {

@@ -113,7 +113,8 @@ impl ActiveSet {
     ) -> Vec<Member> {
         let gain = |j: usize| {
             let (at, norm) = (problem.coordinate(point, j), problem.loss.norms()[j]);
-            let excess = problem.penalty.pull(at.correlation) - problem.lambda * problem.penalty.l1[j];
+            let excess =
+                problem.penalty.allowed_magnitude(at.correlation) - problem.lambda * problem.penalty.l1[j];
             (excess > margin * at.slack && norm > 0.0).then(|| (excess / norm, j))
         };
         let mut violators: Vec<(f64, usize)> = self.outsiders(movable, point).filter_map(gain).collect();
@@ -123,14 +124,15 @@ impl ActiveSet {
     }
 
     /// Minus the objective's slope along a member.
-    fn force(problem: Subproblem<'_>, point: &Point, member: Member) -> f64 {
+    fn negative_gradient(problem: Subproblem<'_>, point: &Point, member: Member) -> f64 {
         point.correlations[member.column] - problem.lambda * problem.penalty.l1[member.column] * member.sign
     }
 
-    /// The largest force on a member, in units of its round-off.
+    /// The largest gradient along a member, in units of its round-off.
     fn imbalance(&self, problem: Subproblem<'_>, point: &Point) -> f64 {
         let relative = |&member: &Member| {
-            Self::force(problem, point, member).abs() / problem.coordinate(point, member.column).slack
+            Self::negative_gradient(problem, point, member).abs()
+                / problem.coordinate(point, member.column).slack
         };
         self.members.iter().map(relative).fold(0.0, f64::max)
     }
@@ -156,9 +158,9 @@ impl ActiveSet {
 
     /// Takes Newton steps, each cut short where a coefficient reaches zero and leaves, until one is whole.
     fn descend(&mut self, problem: Subproblem<'_>, point: &mut Point, budget: &mut Budget) {
-        // A step of length t scales every force by 1 − t, so the correlations are not needed again.
+        // A step of length t scales the gradient by 1 − t, so the correlations are not needed again.
         let mut started: Vec<f64> =
-            self.members.iter().map(|&member| Self::force(problem, point, member)).collect();
+            self.members.iter().map(|&member| Self::negative_gradient(problem, point, member)).collect();
         self.factor.start_solve(&mut started);
         while budget.take() {
             let mut direction = started.clone();

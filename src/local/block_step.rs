@@ -77,9 +77,11 @@ impl GroupCurvature {
                 let radius =
                     radius(values, z, threshold, beta.iter().map(|beta| beta * beta).sum::<f64>().sqrt());
                 beta.fill(0.0);
-                for ((z, value), vector) in z.iter().zip(values).zip(vectors).filter(|_| radius > 0.0) {
-                    let factor = z * radius / (value * radius + threshold);
-                    beta.iter_mut().zip(vector).for_each(|(beta, entry)| *beta += factor * entry);
+                if radius > 0.0 {
+                    for ((z, value), vector) in z.iter().zip(values).zip(vectors) {
+                        let factor = z * radius / (value * radius + threshold);
+                        beta.iter_mut().zip(vector).for_each(|(beta, entry)| *beta += factor * entry);
+                    }
                 }
             }
             Self::Spectral { values, vectors } => {
@@ -101,11 +103,11 @@ impl GroupCurvature {
                 if penalty.rests_at_zero(block, lambda, |k| q[k]) {
                     return beta.fill(0.0);
                 }
-                let force = &mut scratch[..beta.len()];
+                let negative_gradient = &mut scratch[..beta.len()];
                 for _ in 0..INNER_STEPS {
-                    force.copy_from_slice(q);
-                    add_multiples((0..beta.len()).map(|k| (-beta[k], row(gram, k))), force);
-                    beta.iter_mut().zip(&*force).for_each(|(beta, force)| *beta += step * force);
+                    negative_gradient.copy_from_slice(q);
+                    add_multiples((0..beta.len()).map(|k| (-beta[k], row(gram, k))), negative_gradient);
+                    beta.iter_mut().zip(&*negative_gradient).for_each(|(beta, entry)| *beta += step * entry);
                     penalty.block_prox(block, step * lambda, beta);
                 }
             }

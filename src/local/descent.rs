@@ -9,11 +9,11 @@ const MEMORY: usize = 8;
 /// A zero block is swept if its dual norm is above this share of λ.
 const NEARLY_ACTIVE: f64 = 0.97;
 
-/// The share of a gap that sweeps on coarse columns can bring it down to.
-const COARSE_SHARE: f64 = 1e-4;
+/// The share of a gap that sweeps on quantized columns can bring it down to.
+const QUANTIZED_SHARE: f64 = 1e-4;
 
-/// The least relative gap that coarse correlations can judge after a radial step.
-const COARSE_VERDICT: f64 = 5e-7;
+/// The least relative gap that quantized correlations can judge after a radial step.
+const QUANTIZED_VERDICT: f64 = 5e-7;
 
 /// The radial step follows once the relative gap is this share of the root of the one that is wanted.
 const RADIAL_MARGIN: f64 = 0.7;
@@ -29,14 +29,21 @@ pub(super) enum Origin {
     Given,
 }
 
+/// When sweeps end: at this estimate of the gap, or after this many.
+#[derive(Clone, Copy)]
+pub(super) struct SweepLimit {
+    pub gap: f64,
+    pub sweeps: u64,
+}
+
 /// What is kept from one solve to the next.
 #[derive(Default)]
 pub(super) struct Descent {
     sweeper: Sweeper,
     rays: Option<Rays>,
     anderson: Option<Anderson>,
-    /// Whether coarse columns have raised the objective, as they can where columns are nearly dependent.
-    was_misled: bool,
+    /// Whether quantized columns have raised the objective, as they can where columns are nearly dependent.
+    quantization_failed: bool,
 }
 
 impl Descent {
@@ -45,22 +52,24 @@ impl Descent {
         self.sweeper.keep(kept);
     }
 
-    /// Sweeps the blocks that are or may soon be non-zero, at most `sweeps` times, until their gap seems to be
-    /// within `target`. Along a path the point's correlations may then be coarse, since the caller certifies on the data.
+    /// Sweeps the blocks that are or may soon be non-zero, up to the `limit`. Along a path the point's
+    /// correlations may then be quantized, since the caller certifies on the data.
     pub fn run(
         &mut self,
         problem: Subproblem<'_>,
-        (point, origin): (&mut Point, Origin),
-        target: f64,
-        sweeps: u64,
+        point: &mut Point,
+        origin: Origin,
+        limit: SweepLimit,
         budget: &mut Budget,
     ) {
         let Subproblem { loss, penalty, .. } = problem;
         let live = live_blocks(problem, point);
-        let Some(columns) = loss.coarse().filter(|_| !self.was_misled) else {
-            self.sweep_until(problem, None, &live, point, (target, sweeps), budget);
+        let quantized = if self.quantization_failed { None } else { loss.quantized() };
+        let Some(columns) = quantized else {
+            self.sweep_until(problem, None, &live, point, limit, budget);
             return point.refresh(loss);
         };
+        let target = limit.gap;
         let (present, start, rows) = (problem.certificate(point), point.beta.clone(), point.state.len());
         let (mut residual, scale) = if origin == Origin::Forecast {
             (QuantizedResidual::from_zero(columns, loss, rows), present.objective)
@@ -72,26 +81,34 @@ impl Descent {
             true => RADIAL_MARGIN * (target * present.objective).sqrt(),
             false => 0.0,
         };
-        let enough = target.max(COARSE_SHARE * scale).max(near.min(0.25 * present.gap));
-        let gap = self.sweep_until(problem, Some(&mut residual), &live, point, (enough, sweeps), budget);
+        let enough = target.max(QUANTIZED_SHARE * scale).max(near.min(0.25 * present.gap));
+        let gap = self.sweep_until(
+            problem,
+            Some(&mut residual),
+            &live,
+            point,
+            SweepLimit { gap: enough, ..limit },
+            budget,
+        );
 
         let accuracy = target / present.objective;
         let rescaled = (gap < near && !budget.is_exhausted()).then(|| {
             let rays = self.rays.get_or_insert_with(|| Rays::new(rows));
-            rays.rescale(problem, &live, &self.sweeper.correlations, point, (accuracy, budget.deadline))
+            rays.rescale(problem, &live, &self.sweeper.correlations, point, accuracy, budget.deadline)
         });
-        match rescaled.filter(|_| origin != Origin::Given && accuracy >= COARSE_VERDICT) {
-            Some(along) => {
+        match rescaled {
+            Some(along) if origin != Origin::Given && accuracy >= QUANTIZED_VERDICT => {
                 let mut residual = QuantizedResidual::from_zero(columns, loss, rows);
                 residual.read(&point.state);
-                point.set_coarse(loss, along.sharpened(residual.all_correlations()));
+                point.set_quantized(loss, along.sharpened(residual.all_correlations()));
             }
-            None => point.refresh(loss),
+            _ => point.refresh(loss),
         }
         // The objective errs by the square of what the gap does.
-        let excuse = point.round_off.in_products() + 0.1 * target + COARSE_SHARE.powi(2) * scale;
-        if !problem.objective(&point.beta, &point.state).le(&(present.objective + excuse)) {
-            (*point, self.was_misled) = (Point::new(loss, start), true);
+        let round_off = point.round_off.in_products() + 0.1 * target + QUANTIZED_SHARE.powi(2) * scale;
+        if !problem.objective(&point.beta, &point.state).le(&(present.objective + round_off)) {
+            *point = Point::new(loss, start);
+            self.quantization_failed = true;
         }
     }
 
@@ -99,10 +116,10 @@ impl Descent {
     fn sweep_until(
         &mut self,
         problem: Subproblem<'_>,
-        mut coarse: Option<&mut QuantizedResidual<'_>>,
+        mut quantized: Option<&mut QuantizedResidual<'_>>,
         live: &[usize],
         point: &mut Point,
-        (target, sweeps): (f64, u64),
+        limit: SweepLimit,
         budget: &mut Budget,
     ) -> f64 {
         let Subproblem { loss, penalty, .. } = problem;
@@ -117,8 +134,8 @@ impl Descent {
             state.copy_from_slice(&iterate[columns.len()..]);
         };
         let mut gap = f64::INFINITY;
-        for sweep in 0..sweeps {
-            if gap <= target || !budget.take() {
+        for sweep in 0..limit.sweeps {
+            if gap <= limit.gap || !budget.take() {
                 break;
             }
             // An extrapolated point has no exact zeros, so a sweep always follows it.
@@ -135,7 +152,7 @@ impl Descent {
                     }
                 }
             }
-            let terms = if let Some(residual) = coarse.as_deref_mut() {
+            let terms = if let Some(residual) = quantized.as_deref_mut() {
                 residual.read(state);
                 let terms = self.sweeper.sweep(problem, residual, live, beta);
                 residual.write(state);
@@ -168,11 +185,11 @@ mod tests {
     use crate::problem::Regularizer;
 
     /// Solves a problem of 200 groups. Returns the sweeps and the non-zero groups.
-    fn solve(lambda: f64, coarse: bool) -> (u64, usize) {
+    fn solve(lambda: f64, quantized: bool) -> (u64, usize) {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
         let mut vector = || -> Vec<f64> { StandardNormal.sample_iter(&mut random).take(300).collect() };
         let (mut loss, columns) =
-            (DenseForm::new(vector(), coarse), Vec::from_iter((0..800).map(|_| vector())));
+            (DenseForm::new(vector(), quantized), Vec::from_iter((0..800).map(|_| vector())));
         loss.replace(&[], columns.iter().map(|column| std::iter::once(&column[..])));
         let groups = (0..200).map(|group| (Vec::from_iter(4 * group..4 * group + 4), 1.0)).collect();
         let penalty = Regularizer::from_parts(vec![0.0; 800], vec![0.0; 800], groups, false);
@@ -180,12 +197,12 @@ mod tests {
 
         let (mut descent, mut point, mut budget) =
             (Descent::default(), Point::new(&loss, vec![0.0; 800]), Budget::UNLIMITED);
-        descent.run(problem, (&mut point, Origin::Given), 0.0, 2, &mut budget);
+        descent.run(problem, &mut point, Origin::Given, SweepLimit { gap: 0.0, sweeps: 2 }, &mut budget);
         let target = 1e-6 * problem.objective(&point.beta, &point.state);
         // A group that was not yet live needs another run.
         for origin in [Origin::Forecast, Origin::Path, Origin::Path] {
             if problem.certificate(&point).gap > target {
-                descent.run(problem, (&mut point, origin), target, 50, &mut budget);
+                descent.run(problem, &mut point, origin, SweepLimit { gap: target, sweeps: 50 }, &mut budget);
             }
         }
         let (claimed, exact) =
@@ -194,13 +211,13 @@ mod tests {
             exact.gap <= target && (claimed.gap - exact.gap).abs() <= 0.1 * target,
             "{claimed:?}, {exact:?}"
         );
-        assert!(point.is_coarse == coarse && !descent.was_misled);
+        assert!(point.is_quantized == quantized && !descent.quantization_failed);
         (budget.spent, point.beta.iter().filter(|&&beta| beta != 0.0).count() / 4)
     }
 
-    /// A fault in the coarse columns or the radial step would only cost time, so no answer would show it.
+    /// A fault in the quantized columns or the radial step would only cost time, so no answer would show it.
     #[test]
-    fn a_radial_step_saves_sweeps_and_its_coarse_verdict_is_right() {
+    fn a_radial_step_saves_sweeps_and_its_quantized_verdict_is_right() {
         // The lengths of a few groups are found by a factor, and those of many by sweeps.
         for (lambda, expected) in [(48.0, 5..48), (22.0, 80..200)] {
             let ((sweeps, groups), (plain_sweeps, _)) = (solve(lambda, true), solve(lambda, false));

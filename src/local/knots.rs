@@ -72,7 +72,7 @@ impl Knots {
     /// The best spline with these knots if each kept its sign: its value on each piece, or at each node.
     fn spline(&self, knots: &[Knot], lambda: f64) -> Vec<f64> {
         let nodes = self.nodes(knots);
-        let pull = |node: usize| {
+        let linear_term = |node: usize| {
             node.checked_sub(1).and_then(|k| knots.get(k)).map_or(0.0, |knot| lambda * knot.sign)
         };
         if self.differences == Differences::First {
@@ -80,7 +80,7 @@ impl Knots {
                 let sums = (piece[0]..piece[1]).fold((0.0, 0.0), |(sum, weight), i| {
                     (sum + self.weights[i] * self.y[i], weight + self.weights[i])
                 });
-                (sums.0 + pull(k + 1) - pull(k)) / sums.1
+                (sums.0 + linear_term(k + 1) - linear_term(k)) / sums.1
             };
             return nodes.windows(2).enumerate().map(level).collect();
         }
@@ -94,7 +94,7 @@ impl Knots {
                 let terms = [left * left, left * right, right * right, left * self.y[i], right * self.y[i]];
                 sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += weight * term);
             }
-            let shear = (pull(k + 1) - pull(k)) * step;
+            let shear = (linear_term(k + 1) - linear_term(k)) * step;
             (diagonal[k], beside[k], diagonal[k + 1]) = (diagonal[k] + sums[0], sums[1], sums[2]);
             (values[k], values[k + 1]) = (values[k] + sums[3] - shear, sums[4] + shear);
         }
@@ -152,8 +152,8 @@ impl Knots {
             let (start, origin) = before;
             let (mut slope, mut sum) = (0.0, 0.0);
             for (row, beta) in (start..).zip(&beta[start..=end]) {
-                let force = self.weights[row] * (self.y[row] - beta);
-                slope = if order == 1 { -force } else { slope + force };
+                let weighted_residual = self.weights[row] * (self.y[row] - beta);
+                slope = if order == 1 { -weighted_residual } else { slope + weighted_residual };
                 sum += slope;
                 v.get_mut(row).into_iter().for_each(|v| *v = sum);
             }
@@ -209,10 +209,11 @@ impl Knots {
         let side = |v: &f64| if v.abs() > lambda * (1.0 + 1e-13) { v.signum() } else { 0.0 };
         let (before, mut start) = (self.knots.len(), 0);
         for run in v.chunk_by(|a, b| side(a) == side(b)) {
-            let peak = (0..run.len())
-                .filter(|_| side(&run[0]) != 0.0)
-                .max_by(|&a, &b| run[a].abs().total_cmp(&run[b].abs()));
-            self.knots.extend(peak.map(|peak| Knot { row: start + peak, sign: side(&run[0]), size: 0.0 }));
+            let sign = side(&run[0]);
+            if sign != 0.0 {
+                let peak = (0..run.len()).max_by(|&a, &b| run[a].abs().total_cmp(&run[b].abs()));
+                self.knots.extend(peak.map(|peak| Knot { row: start + peak, sign, size: 0.0 }));
+            }
             start += run.len();
         }
         self.knots.sort_by_key(|knot| knot.row);

@@ -18,15 +18,15 @@ pub(crate) struct Point {
     pub state: Vec<f64>,
     pub correlations: Vec<f64>,
     pub round_off: RoundOff,
-    /// Whether the correlations have only the digits of coarse columns.
-    pub is_coarse: bool,
+    /// Whether the correlations have only the digits of quantized columns.
+    pub is_quantized: bool,
 }
 
 impl Point {
     pub fn new(loss: &dyn LeastSquares, beta: Vec<f64>) -> Self {
         let (state, mut correlations) = (loss.state(&beta), vec![0.0; beta.len()]);
         loss.correlations(&Vec::from_iter(0..beta.len()), &state, &mut correlations);
-        Self { round_off: round_off(loss, &beta), beta, state, correlations, is_coarse: false }
+        Self { round_off: round_off(loss, &beta), beta, state, correlations, is_quantized: false }
     }
 
     /// The same point of a loss that kept the columns at these positions and put new ones after them.
@@ -45,9 +45,9 @@ impl Point {
         Self { beta, state: self.state.clone(), correlations, ..*self }
     }
 
-    /// Completes a change of `beta` and `state` by their correlations from coarse columns.
-    pub fn set_coarse(&mut self, loss: &dyn LeastSquares, correlations: Vec<f64>) {
-        (self.correlations, self.round_off, self.is_coarse) =
+    /// Completes a change of `beta` and `state` by their correlations from quantized columns.
+    pub fn set_quantized(&mut self, loss: &dyn LeastSquares, correlations: Vec<f64>) {
+        (self.correlations, self.round_off, self.is_quantized) =
             (correlations, round_off(loss, &self.beta), true);
     }
 
@@ -70,7 +70,7 @@ impl Point {
     }
 
     pub fn make_exact(&mut self, loss: &dyn LeastSquares) {
-        if self.is_coarse {
+        if self.is_quantized {
             self.refresh(loss);
         }
     }

@@ -42,16 +42,17 @@ pub(super) fn polish(problem: Subproblem<'_>, point: &mut Point, budget: &mut Bu
     let mut beta: Array1<f64> = face.columns.iter().map(|&j| point.beta[j]).collect();
     let mut q: Array1<f64> = face.columns.iter().map(|&j| point.correlations[j]).collect();
     for _ in 0..MOST_STEPS {
-        let force = face.force(&beta, &q);
-        let settled = force
+        let negative_gradient = face.negative_gradient(&beta, &q);
+        let settled = negative_gradient
             .iter()
             .zip(&face.columns)
-            .all(|(force, &j)| force.abs() <= 0.1 * problem.coordinate(point, j).slack);
+            .all(|(entry, &j)| entry.abs() <= 0.1 * problem.coordinate(point, j).slack);
         if settled || !budget.take() {
             break;
         }
-        let Some(next) =
-            face.direction(&beta, &force).and_then(|direction| face.search(&beta, &q, &direction))
+        let Some(next) = face
+            .direction(&beta, &negative_gradient)
+            .and_then(|direction| face.search(&beta, &q, &direction))
         else {
             break;
         };
@@ -77,24 +78,24 @@ fn inner(a: &Array1<f64>, b: &Array1<f64>, positions: &Range<usize>) -> f64 {
 
 impl Face<'_> {
     /// Minus the gradient, and zero for the coefficients that have left.
-    fn force(&self, beta: &Array1<f64>, q: &Array1<f64>) -> Array1<f64> {
+    fn negative_gradient(&self, beta: &Array1<f64>, q: &Array1<f64>) -> Array1<f64> {
         let Subproblem { penalty, lambda, .. } = self.problem;
         let separable = |(k, &j): (usize, &usize)| match beta[k] == 0.0 {
             true => 0.0,
             false => q[k] - lambda * (penalty.l1[j] * beta[k].signum() + penalty.ridge[j] * beta[k]),
         };
-        let mut force: Array1<f64> = self.columns.iter().enumerate().map(separable).collect();
+        let mut negative_gradient: Array1<f64> = self.columns.iter().enumerate().map(separable).collect();
         for (positions, weight) in &self.groups {
             let length = inner(beta, beta, positions).sqrt();
             positions
                 .clone()
                 .filter(|&k| beta[k] != 0.0)
-                .for_each(|k| force[k] -= lambda * weight * beta[k] / length);
+                .for_each(|k| negative_gradient[k] -= lambda * weight * beta[k] / length);
         }
-        force
+        negative_gradient
     }
 
-    fn direction(&self, beta: &Array1<f64>, force: &Array1<f64>) -> Option<Array1<f64>> {
+    fn direction(&self, beta: &Array1<f64>, negative_gradient: &Array1<f64>) -> Option<Array1<f64>> {
         let Subproblem { penalty, lambda, .. } = self.problem;
         let mut hessian = self.gram.clone();
         for (k, &j) in self.columns.iter().enumerate() {
@@ -103,17 +104,19 @@ impl Face<'_> {
         // A norm curves by u/‖β‖ across β and not at all along it.
         for (positions, weight) in &self.groups {
             let squares = inner(beta, beta, positions);
-            for k in positions.clone().filter(|_| squares > 0.0) {
-                for l in positions.clone() {
-                    hessian[[k, l]] +=
-                        lambda * weight / squares.sqrt() * (f64::from(k == l) - beta[k] * beta[l] / squares);
+            if squares > 0.0 {
+                for k in positions.clone() {
+                    for l in positions.clone() {
+                        hessian[[k, l]] += lambda * weight / squares.sqrt()
+                            * (f64::from(k == l) - beta[k] * beta[l] / squares);
+                    }
                 }
             }
         }
         let moving: Vec<usize> = (0..beta.len()).filter(|&k| beta[k] != 0.0).collect();
         let hessian =
             Array2::from_shape_fn((moving.len(), moving.len()), |(a, b)| hessian[[moving[a], moving[b]]]);
-        let mut steps = force.select(Axis(0), &moving).to_vec();
+        let mut steps = negative_gradient.select(Axis(0), &moving).to_vec();
         Cholesky::new(hessian.view())?.solve(&mut steps);
         let mut direction = Array1::zeros(beta.len());
         moving.iter().zip(steps).for_each(|(&k, step)| direction[k] = step);

@@ -37,16 +37,16 @@ pub(super) fn applies(penalty: &Regularizer, live: &[usize], rows: usize) -> boo
 /// Room for the *images*, X times each group's direction.
 pub(super) struct Rays(QuantizedColumns);
 
-/// The groups' directions, and the correlation along each.
+/// The groups' directions, and the residual that gives the correlation along each.
 pub(super) struct Along<'a> {
     directions: Vec<(&'a [usize], Vec<f64>)>,
-    correlations: Vec<f64>,
+    residual: QuantizedResidual<'a>,
 }
 
 impl Along<'_> {
-    /// Corrects coarse correlations in these directions, the only ones in which their error counts.
+    /// Corrects quantized correlations in these directions, the only ones in which their error counts.
     pub fn sharpened(&self, mut q: Vec<f64>) -> Vec<f64> {
-        for ((columns, direction), exact) in self.directions.iter().zip(&self.correlations) {
+        for ((columns, direction), exact) in self.directions.iter().zip(self.residual.all_correlations()) {
             let error = columns.iter().zip(direction).map(|(&j, entry)| q[j] * entry).sum::<f64>() - exact;
             columns.iter().zip(direction).for_each(|(&j, entry)| q[j] -= error * entry);
         }
@@ -62,12 +62,13 @@ impl Rays {
     /// Takes the step on the `live` blocks, for a relative gap of `accuracy`. `q` are their recent correlations. The
     /// point's state must be about its residual, and becomes free of the sweeps' drift. Its correlations are left alone.
     pub fn rescale<'a>(
-        &mut self,
+        &'a mut self,
         problem: Subproblem<'a>,
         live: &[usize],
         q: &[f64],
         point: &mut Point,
-        (accuracy, deadline): (f64, Deadline),
+        accuracy: f64,
+        deadline: Deadline,
     ) -> Along<'a> {
         let Subproblem { loss, penalty, lambda } = problem;
         let mut reduced =
@@ -109,7 +110,7 @@ impl Rays {
         for ((columns, direction), length) in directions.iter().zip(lengths) {
             columns.iter().zip(direction).for_each(|(&j, entry)| point.beta[j] = 0.0 + length * entry);
         }
-        Along { directions, correlations: residual.all_correlations() }
+        Along { directions, residual }
     }
 }
 
@@ -123,10 +124,13 @@ struct Lengths<'a> {
 }
 
 impl Lengths<'_> {
-    /// Coordinate descent until no correlation misses its threshold by more than this share, unless a factor is cheaper.
+    /// Coordinate descent until each correlation is within this share of its threshold, unless a factor is cheaper.
     fn by_sweeps(&self, residual: &mut QuantizedResidual<'_>, exact: &[f64], share: f64) -> Option<Vec<f64>> {
         let count = self.start.len();
-        let sweeps = Some(count / RAYS_PER_SWEEP).filter(|&sweeps| sweeps >= LEAST_SWEEPS)?;
+        let sweeps = count / RAYS_PER_SWEEP;
+        if sweeps < LEAST_SWEEPS {
+            return None;
+        }
         let (mut iterate, mut moves) = ([&self.start, exact].concat(), vec![0.0; count]);
         let mut anderson = Anderson::new(8, iterate.len(), count);
         for _ in 0..sweeps {

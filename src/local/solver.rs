@@ -1,12 +1,12 @@
 //! The one local solver: warm-started penalised least squares, to a certified gap.
 
-use super::descent::{Descent, Origin};
+use super::descent::{Descent, Origin, SweepLimit};
 use super::point::Stall;
 use super::{ActiveSet, Budget, LeastSquares, Point, Subproblem, polish};
 use crate::problem::Certificate;
 
-/// The most sweeps between two looks at all the blocks.
-const SWEEPS_PER_LOOK: u64 = 50;
+/// The most sweeps between two checks of all the blocks.
+const SWEEPS_PER_CHECK: u64 = 50;
 
 /// Solves one loss and penalty for one λ after another, each from the last answer.
 pub(crate) struct LocalSolver {
@@ -117,9 +117,9 @@ impl LocalSolver {
         let (start, mut last_polish) = (budget.spent, budget.spent);
         let origin = if self.follow_trend(problem) { Origin::Path } else { Origin::Given };
         if origin == Origin::Path {
-            let target = problem.certificate(&self.point).allowed(tol);
-            let sweeps = polish::worth_in_sweeps(problem, &self.point.beta).min(SWEEPS_PER_LOOK);
-            self.descent.run(problem, (&mut self.point, Origin::Forecast), target, sweeps, budget);
+            let gap = problem.certificate(&self.point).allowed(tol);
+            let sweeps = polish::worth_in_sweeps(problem, &self.point.beta).min(SWEEPS_PER_CHECK);
+            self.descent.run(problem, &mut self.point, Origin::Forecast, SweepLimit { gap, sweeps }, budget);
         } else {
             self.point.make_exact(problem.loss);
         }
@@ -140,13 +140,9 @@ impl LocalSolver {
                 polish::polish(problem, &mut self.point, budget);
                 last_polish = budget.spent;
             } else {
-                self.descent.run(
-                    problem,
-                    (&mut self.point, origin),
-                    certificate.allowed(tol),
-                    sweeps.min(SWEEPS_PER_LOOK),
-                    budget,
-                );
+                let limit =
+                    SweepLimit { gap: certificate.allowed(tol), sweeps: sweeps.min(SWEEPS_PER_CHECK) };
+                self.descent.run(problem, &mut self.point, origin, limit, budget);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! One pass of block coordinate descent, on exact or on coarse columns.
+//! One pass of block coordinate descent, on exact or on quantized columns.
 
 use super::block_step::GroupCurvature;
 use super::{LeastSquares, Subproblem};
@@ -22,7 +22,7 @@ impl Residual for (&dyn LeastSquares, &mut [f64]) {
     }
 }
 
-/// A residual as its change from a base whose correlations are known, so that only the change meets coarse columns.
+/// A residual as its change from a base whose correlations are known, so that only the change meets quantized columns.
 pub(super) struct QuantizedResidual<'a> {
     columns: &'a QuantizedColumns,
     base: Vec<f64>,

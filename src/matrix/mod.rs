@@ -10,6 +10,7 @@ mod lapack;
 mod pages;
 mod parallel;
 mod pool;
+mod power;
 mod storage;
 
 pub(crate) use affine::Affine;
@@ -23,4 +24,5 @@ pub(crate) use lapack::{
 };
 pub(crate) use pages::prefer_huge_pages;
 pub(crate) use parallel::{even_part, for_each_mut, in_parts, useful_cores};
+pub(crate) use power::power_method;
 pub(crate) use storage::{ColumnArena, Matrix, QuantizedColumns, QuantizedVector, RowFolds, joined};

@@ -73,7 +73,7 @@ impl DualTerms {
         self.violation = self.violation.max(violation);
         if violation > 1.0 {
             let j = block.columns[0];
-            let excess = penalty.pull(at(0).correlation) - lambda * penalty.l1[j];
+            let excess = penalty.allowed_magnitude(at(0).correlation) - lambda * penalty.l1[j];
             let ridge = lambda * penalty.ridge[j];
             self.conjugate += if ridge > 0.0 { excess * excess / (2.0 * ridge) } else { f64::INFINITY };
         }

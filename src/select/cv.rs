@@ -30,7 +30,10 @@ impl Division {
             if monitor.is_interrupted() {
                 break;
             }
-            errors.push(known.map_or_else(|| self.test_fold(network, task, fold, lambdas, monitor), Ok)?);
+            errors.push(match known {
+                Some(known) => known,
+                None => self.test_fold(network, task, fold, lambdas, monitor)?,
+            });
         }
         Ok((!monitor.is_interrupted()).then_some(errors))
     }

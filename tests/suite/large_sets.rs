@@ -1,4 +1,4 @@
-//! Working sets too large for the cache, which are swept on coarse columns. They are too large for Clarabel as well, so
+//! Working sets too large for the cache, which are swept on quantized columns. They are too large for Clarabel as well, so
 //! the gaps are worked out here from the coefficients alone.
 
 use ndarray::{Array1, s};
@@ -23,13 +23,13 @@ fn grouped(kind: Kind) -> Case {
 /// The dual objective at the residual, shrunk as far as it must be.
 fn lower_bound(case: &Case, lambda: f64, beta: &Array1<f64>) -> f64 {
     let residual = &case.y - &case.x.dot(beta);
-    let pulls = case.x.t().dot(&residual).mapv(|q| if case.nonnegative { q.max(0.0) } else { q.abs() });
+    let magnitudes = case.x.t().dot(&residual).mapv(|q| if case.nonnegative { q.max(0.0) } else { q.abs() });
     let (l1, has_groups) = match case.kind {
         Kind::ElasticNet(l1) => (l1, false),
         Kind::SparseGroup(l1) => (l1, true),
         _ => (0.0, true),
     };
-    let excess = |scale: f64| pulls.mapv(|pull| (scale * pull - lambda * l1).max(0.0).powi(2));
+    let excess = |scale: f64| magnitudes.mapv(|magnitude| (scale * magnitude - lambda * l1).max(0.0).powi(2));
     let is_feasible = |scale: f64| {
         let mut squares = vec![0.0; case.group_weights.len()];
         excess(scale).iter().zip(&case.labels).for_each(|(excess, &group)| squares[group] += excess);

@@ -13,7 +13,7 @@ const COLUMNS: usize = 6;
 const ROUNDS: usize = 17;
 const LAMBDA: f64 = 9.0;
 
-/// Agents on a path. A matrix of estimates or prices has a row for each.
+/// Agents on a path. A matrix of estimates or duals has a row for each.
 struct Twin {
     case: Case,
     grams: Vec<Array2<f64>>,
@@ -53,7 +53,7 @@ impl Twin {
         Array2::from_shape_fn(self.correlations.dim(), |(agent, j)| row(agent)[j])
     }
 
-    fn forces(&self, x: &Array2<f64>) -> Array2<f64> {
+    fn negative_gradients(&self, x: &Array2<f64>) -> Array2<f64> {
         &self.correlations - self.by_agent(|agent| self.grams[agent].dot(&x.row(agent)))
     }
 
@@ -112,9 +112,9 @@ fn dqp_and_dcd_are_algorithms_1_and_2() {
             for (agent, gram) in twin.grams.iter().enumerate() {
                 for j in (0..sweeps).flat_map(|_| 0..COLUMNS) {
                     beta[[agent, j]] = 0.0;
-                    let pull = right[[agent, j]] - gram.row(j).dot(&beta.row(agent));
+                    let linear_term = right[[agent, j]] - gram.row(j).dot(&beta.row(agent));
                     beta[[agent, j]] =
-                        soft(pull, twin.share) / (2.0 * c * twin.degrees[[agent, 0]] + gram[[j, j]]);
+                        soft(linear_term, twin.share) / (2.0 * c * twin.degrees[[agent, 0]] + gram[[j, j]]);
                 }
             }
         }
@@ -130,8 +130,8 @@ fn dlasso_is_algorithm_3_and_dglasso_and_glasso() {
         for _ in 0..ROUNDS {
             p = p + c * (&twin.degrees * &beta - twin.adjacency.dot(&beta));
             v = v + c * (&beta - &gamma);
-            let pull = c * (&gamma + &twin.degrees * &beta + twin.adjacency.dot(&beta)) - &p - &v;
-            beta = twin.shrink(pull, twin.share) / (c * (2.0 * &twin.degrees + 1.0));
+            let linear_term = c * (&gamma + &twin.degrees * &beta + twin.adjacency.dot(&beta)) - &p - &v;
+            beta = twin.shrink(linear_term, twin.share) / (c * (2.0 * &twin.degrees + 1.0));
             gamma = twin.ridge(c, &twin.correlations + c * &beta + &v);
         }
         twin.assert_matches(Method::Dlasso, "c=6", &beta);
@@ -159,7 +159,7 @@ fn dista_and_dihta_are_the_papers_and_alone_ista_and_ihta() {
         for method in [Method::Dista, Method::Dihta] {
             let mut x = twin.zeros();
             for _ in 0..ROUNDS {
-                x = (1.0 - q) * weights.dot(&weights.dot(&x)) + q * (&x + tau * twin.forces(&x));
+                x = (1.0 - q) * weights.dot(&weights.dot(&x)) + q * (&x + tau * twin.negative_gradients(&x));
                 let hard = |z: f64| z * f64::from(z.abs() > (2.0 * alpha).sqrt());
                 x.mapv_inplace(|z| if method == Method::Dista { soft(z, alpha) } else { hard(z) });
             }
@@ -172,11 +172,11 @@ fn dista_and_dihta_are_the_papers_and_alone_ista_and_ihta() {
 fn nids_is_the_three_term_recursion() {
     let (twin, alpha) = (Twin::new(4, Kind::L1), 0.005);
     let weights = (twin.mixing("metropolis") + Array2::<f64>::eye(4)) / 2.0;
-    let [mut z, mut x, mut before, mut force_before] = [(); 4].map(|()| twin.zeros());
+    let [mut z, mut x, mut before, mut descent_before] = [(); 4].map(|()| twin.zeros());
     for _ in 0..ROUNDS {
-        let force = twin.forces(&x);
-        z = z - &x + weights.dot(&(2.0 * &x - &before + alpha * (&force - &force_before)));
-        (before, force_before, x) = (x, force, twin.shrink(z.clone(), alpha * twin.share));
+        let descent = twin.negative_gradients(&x);
+        z = z - &x + weights.dot(&(2.0 * &x - &before + alpha * (&descent - &descent_before)));
+        (before, descent_before, x) = (x, descent, twin.shrink(z.clone(), alpha * twin.share));
     }
     twin.assert_matches(Method::Nids, "alpha=0.005", &x);
 }
@@ -194,14 +194,14 @@ fn subgradient_has_both_updates_and_both_schedules() {
         for k in 1..=ROUNDS {
             let mixed = twin.mixing("uniform").dot(&x);
             let at = if update == "own" { &x } else { &mixed };
-            let (force, labels) = (twin.forces(at), &twin.case.labels);
-            let at_zero = twin.shrink(force.clone(), twin.share);
+            let (descent, labels) = (twin.negative_gradients(at), &twin.case.labels);
+            let at_zero = twin.shrink(descent.clone(), twin.share);
             let slope = Array2::from_shape_fn(x.dim(), |(agent, j)| {
                 let Kind::Group = twin.case.kind else { return at[[agent, j]].signum() };
                 at[[agent, j]] * twin.case.group_weights[labels[j]] / twin.group_norm(at, agent, j)
             });
             let descent = Array2::from_shape_fn(x.dim(), |i| {
-                if at[i] == 0.0 { at_zero[i] } else { force[i] - twin.share * slope[i] }
+                if at[i] == 0.0 { at_zero[i] } else { descent[i] - twin.share * slope[i] }
             });
             x = mixed + 0.004 / if schedule == "constant" { 1.0 } else { k as f64 } * descent;
         }

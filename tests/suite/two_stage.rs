@@ -178,21 +178,21 @@ fn the_papers_settings_give_the_papers_iterates() {
     let (case, lambda, rounds) = (gaussian_case(3, 2, 10), 0.1, 7);
     // Sets w to the projection of u, and returns the coefficient that a step t implies.
     let project = |i: usize, u: ndarray::Array1<f64>, t: f64| {
-        let (a, pull) = (case.x.column(i), case.x.column(i).dot(&u));
-        let excess = (pull - pull.clamp(-lambda, lambda)) / a.dot(&a);
+        let (a, correlation) = (case.x.column(i), case.x.column(i).dot(&u));
+        let excess = (correlation - correlation.clamp(-lambda, lambda)) / a.dot(&a);
         (&u - excess * &a, -excess / t)
     };
     let zeros = || [0, 1].map(|_| ndarray::Array1::<f64>::zeros(3));
     let (mut z, mut splitting) = (zeros(), [0.0; 2]);
-    let (mut w, mut prices, mut admm) = (zeros(), zeros(), [0.0; 2]);
+    let (mut w, mut duals, mut admm) = (zeros(), zeros(), [0.0; 2]);
     for _ in 0..rounds {
         let (mean, last) = ((&z[0] + &z[1]) / 2.0, w.clone());
         for i in 0..2 {
             let (projected, x) = project(i, 2.0 * &mean - &z[i] - 0.7 * (&mean + &case.y) / 2.0, 0.7);
             (z[i], splitting[i]) = (&z[i] + 1.2 * (projected - &mean), x);
-            prices[i] = &prices[i] + 1.5 * (&last[i] - &last[1 - i]);
+            duals[i] = &duals[i] + 1.5 * (&last[i] - &last[1 - i]);
             (w[i], admm[i]) =
-                project(i, (1.5 * (&last[0] + &last[1]) - &prices[i] - &case.y / 2.0) / 3.5, 1.0 / 3.5);
+                project(i, (1.5 * (&last[0] + &last[1]) - &duals[i] - &case.y / 2.0) / 3.5, 1.0 / 3.5);
         }
     }
     for (run, settings, expected) in [

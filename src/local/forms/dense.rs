@@ -14,18 +14,18 @@ const CACHED_COLUMNS: usize = 48;
 
 pub(crate) struct DenseForm {
     columns: ColumnArena<f64>,
-    coarse: Option<QuantizedColumns>,
+    quantized: Option<QuantizedColumns>,
     norms: Vec<f64>,
     response: Vec<f64>,
     response_norm: f64,
 }
 
 impl DenseForm {
-    /// A loss that will be `swept` keeps a coarse copy of its columns.
+    /// A loss that will be `swept` keeps a quantized copy of its columns.
     pub fn new(response: Vec<f64>, swept: bool) -> Self {
         Self {
             columns: ColumnArena::new(response.len()),
-            coarse: swept.then(|| QuantizedColumns::new(response.len())),
+            quantized: swept.then(|| QuantizedColumns::new(response.len())),
             norms: Vec::new(),
             response_norm: norm(&response),
             response,
@@ -39,7 +39,7 @@ impl DenseForm {
         new: impl Iterator<Item = impl Iterator<Item = &'a [f64]>>,
     ) {
         self.columns.keep(kept);
-        self.coarse.iter_mut().for_each(|coarse| coarse.keep(kept));
+        self.quantized.iter_mut().for_each(|quantized| quantized.keep(kept));
         self.norms = kept.iter().map(|&j| self.norms[j]).collect();
         for pieces in new {
             let (column, mut filled) = (self.columns.push(), 0);
@@ -49,7 +49,7 @@ impl DenseForm {
             }
             assert_eq!(filled, column.len());
             self.norms.push(norm(column));
-            self.coarse.iter_mut().for_each(|coarse| coarse.push(column));
+            self.quantized.iter_mut().for_each(|quantized| quantized.push(column));
         }
     }
 }
@@ -100,14 +100,15 @@ impl LeastSquares for DenseForm {
 
     fn costs(&self) -> (f64, f64) {
         let rows = self.response.len() as f64;
-        (if self.coarse().is_some() { 0.7 * rows } else { 2.0 * rows }, rows)
+        (if self.quantized().is_some() { 0.7 * rows } else { 2.0 * rows }, rows)
     }
 
     fn has_residual_state(&self) -> bool {
         true
     }
 
-    fn coarse(&self) -> Option<&QuantizedColumns> {
-        self.coarse.as_ref().filter(|_| self.columns.len() * self.response.len() >= BEYOND_CACHE)
+    fn quantized(&self) -> Option<&QuantizedColumns> {
+        let fits_in_cache = self.columns.len() * self.response.len() < BEYOND_CACHE;
+        if fits_in_cache { None } else { self.quantized.as_ref() }
     }
 }

@@ -41,7 +41,7 @@ pub(crate) trait LeastSquares: Sync {
     }
 
     /// The columns in fewer bits, if sweeps are faster on those. The state is then the residual.
-    fn coarse(&self) -> Option<&QuantizedColumns> {
+    fn quantized(&self) -> Option<&QuantizedColumns> {
         None
     }
 }

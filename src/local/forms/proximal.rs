@@ -1,4 +1,4 @@
-//! An agent's own loss with a pull towards its neighbours: ½‖y − Xβ‖² + ½ βᵀDβ − tᵀβ, for a diagonal D ≥ 0.
+//! An agent's own loss with a proximal term: ½‖y − Xβ‖² + ½ βᵀDβ − tᵀβ, for a diagonal D ≥ 0.
 
 use ndarray::Array2;
 
@@ -105,11 +105,11 @@ impl ProximalForm {
     }
 
     /// Sets t, which must be zero where D is.
-    pub fn set_pull(&mut self, pull: &[f64]) {
+    pub fn set_linear_term(&mut self, linear_term: &[f64]) {
         self.target_squares = self.response_squares;
-        for (j, &pull) in pull.iter().enumerate() {
-            self.target[j] = self.correlations[j] + pull;
-            self.target_squares += if pull == 0.0 { 0.0 } else { pull * (pull / self.diagonal[j]) };
+        for (j, &term) in linear_term.iter().enumerate() {
+            self.target[j] = self.correlations[j] + term;
+            self.target_squares += if term == 0.0 { 0.0 } else { term * (term / self.diagonal[j]) };
         }
     }
 

@@ -80,19 +80,19 @@ impl SparseRows {
 
     /// X D⁻¹Xᵀ.
     pub fn outer_products(&self, diagonal: &[f64]) -> Array2<f64> {
-        let (mut products, mut pulls, mut level) =
+        let (mut products, mut mean_products, mut level) =
             (Array2::zeros((self.rows(), self.rows())), vec![0.0; self.rows()], 0.0);
         for (column, d) in self.columns.iter().zip(diagonal) {
             for (&row, x) in column.rows.iter().zip(&column.values) {
                 column.add_to(x / d, products.row_mut(row as usize).into_slice().expect("in C order"));
             }
-            column.add_to(column.mean / d, &mut pulls);
+            column.add_to(column.mean / d, &mut mean_products);
             level += column.mean * column.mean / d;
         }
         let u = &self.roots;
-        products
-            .indexed_iter_mut()
-            .for_each(|((i, k), sum)| *sum += level * u[i] * u[k] - pulls[i] * u[k] - u[i] * pulls[k]);
+        products.indexed_iter_mut().for_each(|((i, k), sum)| {
+            *sum += level * u[i] * u[k] - mean_products[i] * u[k] - u[i] * mean_products[k]
+        });
         products
     }
 }

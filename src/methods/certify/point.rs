@@ -94,8 +94,8 @@ impl<'a> PointCertifier<'a> {
             return self.certifier.lambda_max(network, &self.design, &evaluation);
         }
         let gain = |j: usize| {
-            let pull = task.penalty.pull(self.certifier.correlations(&evaluation, j)[0]);
-            0.5 * (pull / self.design.scaling.norms[j]).powi(2) / task.penalty.l1[j]
+            let magnitude = task.penalty.allowed_magnitude(self.certifier.correlations(&evaluation, j)[0]);
+            0.5 * (magnitude / self.design.scaling.norms[j]).powi(2) / task.penalty.l1[j]
         };
         (0..task.layout.columns).map(gain).filter(|gain| gain.is_finite()).fold(0.0, f64::max)
     }
@@ -115,8 +115,11 @@ impl<'a> PointCertifier<'a> {
         if columns.is_empty() {
             return None;
         }
-        self.free.take_if(|free| free.columns != columns);
-        let free = self.free.get_or_insert_with(|| FreeColumns::new(network, &self.design, columns));
+        let free = match self.free.take() {
+            Some(free) if free.columns == columns => free,
+            _ => FreeColumns::new(network, &self.design, columns),
+        };
+        let free = self.free.insert(free);
         free.loss.anchor = Anchor {
             beta: beta.at(&free.columns),
             correlations: self.certifier.gather_correlations(

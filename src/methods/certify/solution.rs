@@ -77,7 +77,7 @@ impl Solution {
         self.rejudged(certificate, is_feasible, tol)
     }
 
-    /// A solution for λ, as the nearest miss of a σ that is out of reach.
+    /// A solution for λ, as the nearest fit to a σ that is out of reach.
     pub fn outside_ball(self, task: &Task<'_>) -> Self {
         let objective = task.penalty_of(&self.beta);
         let certificate = Certificate { objective, penalty: objective, ..self.certificate };

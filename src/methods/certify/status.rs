@@ -15,7 +15,7 @@ pub enum Status {
     Limit,
     /// The iterates blew up. The fit is the best one found before that.
     Diverged,
-    /// No coefficients meet the constraints or the bound on the residual. The fit is the nearest miss.
+    /// No coefficients meet the constraints or the bound on the residual. The fit is the least infeasible point.
     Infeasible,
     /// A signal or a [`Cancel`](crate::Cancel) stopped the job. The fits after this one are left out.
     Interrupted,

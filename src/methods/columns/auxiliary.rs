@@ -86,8 +86,8 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     };
     let mut last = f64::NAN;
     iterate(network, form, &terms, &mut newton, &mut Budget::UNLIMITED.clone(), |network, newton| {
-        let pulls = form.system.apply_transposed(&newton.w);
-        let mut largest = [entry_level(form, &own.penalty, &pulls)];
+        let gradient = form.system.apply_transposed(&newton.w);
+        let mut largest = [entry_level(form, &own.penalty, &gradient)];
         network.max(&mut largest);
         let change = (largest[0] - std::mem::replace(&mut last, largest[0])).abs();
         change <= 1e-12 * last || is_exact_fit(newton)
@@ -97,19 +97,20 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     }
     let Some(fused) = form.task.fused() else { return last };
     let of_data = |(i, &w): (usize, &f64)| if form.data_rows.contains(&i) { w } else { 0.0 };
-    let pulls = form.system.apply_transposed(&newton.w.iter().enumerate().map(of_data).collect::<Vec<_>>());
+    let gradient =
+        form.system.apply_transposed(&newton.w.iter().enumerate().map(of_data).collect::<Vec<_>>());
     let mut correlations = vec![0.0; form.task.layout.columns];
-    form.data_variables.iter().for_each(|&(variable, j)| correlations[j] = -pulls[variable]);
+    form.data_variables.iter().for_each(|&(variable, j)| correlations[j] = -gradient[variable]);
     network.sum(&mut correlations);
     fused.dual_norm(|j| correlations[j], |_| 0.0)
 }
 
-fn entry_level(form: &Form<'_>, penalty: &Regularizer, pulls: &[f64]) -> f64 {
+fn entry_level(form: &Form<'_>, penalty: &Regularizer, gradient: &[f64]) -> f64 {
     penalty.lambda_max(|j| {
         if form.terms.lower[j] == 0.0 && form.task.model.nonnegative {
-            (-pulls[j]).max(0.0)
+            (-gradient[j]).max(0.0)
         } else {
-            -pulls[j]
+            -gradient[j]
         }
     })
 }

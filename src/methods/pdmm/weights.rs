@@ -48,7 +48,7 @@ impl Weights {
         };
         let levels = splitting.spread(network, &added.iter().map(level).collect::<Vec<_>>()).to_vec();
         let Splitting { shares, slots, copied, .. } = splitting;
-        // The copies divide a variable's curvature among them, while its one virtual edge pulls against all.
+        // The copies divide a variable's curvature among them, while its one virtual edge acts on all.
         let real = slots.iter().map(|slot| (slot.copy, copied[slot.copy].1));
         let own =
             shares.iter().flat_map(|share| share.own_copies()).map(|copy| (copy, copied[copy].1.cbrt()));

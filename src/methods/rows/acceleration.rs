@@ -2,7 +2,7 @@
 //!
 //! Anderson's extrapolation acts on the map of a whole epoch, in which only the few slow modes survive.
 //!
-//! The penalty is scaled so that anchors and prices have about equally far to go, as judged by how far they came.
+//! The penalty is scaled so that anchors and duals have about equally far to go, as judged by how far they came.
 
 use serde::{Deserialize, Serialize};
 
@@ -39,17 +39,17 @@ pub(super) struct Acceleration {
 }
 
 /// Replaces earlier values of the links by the move since, in the links' norm. Returns the squares of the anchors'
-/// and the prices' part.
+/// and the duals' part.
 fn measure(links: &Links, earlier: &mut [f64]) -> [f64; 2] {
     let mut squares = [0.0; 2];
-    for ((weight, anchor, price), link) in links.iter().zip(earlier.chunks_exact_mut(2 * links.penalty.len()))
+    for ((weight, anchor, dual), link) in links.iter().zip(earlier.chunks_exact_mut(2 * links.penalty.len()))
     {
-        let (anchor_moves, price_moves) = link.split_at_mut(anchor.len());
+        let (anchor_moves, dual_moves) = link.split_at_mut(anchor.len());
         for (j, penalty) in links.penalty.iter().enumerate() {
             let root = (weight * penalty).sqrt();
-            (anchor_moves[j], price_moves[j]) =
-                ((anchor[j] - anchor_moves[j]) * root, (price[j] - price_moves[j]) / root);
-            squares = [squares[0] + anchor_moves[j].powi(2), squares[1] + price_moves[j].powi(2)];
+            (anchor_moves[j], dual_moves[j]) =
+                ((anchor[j] - anchor_moves[j]) * root, (dual[j] - dual_moves[j]) / root);
+            squares = [squares[0] + anchor_moves[j].powi(2), squares[1] + dual_moves[j].powi(2)];
         }
     }
     squares
@@ -111,20 +111,20 @@ impl Acceleration {
 
     /// Extrapolates or takes the last extrapolation back, and returns the factor for the penalty. Collective.
     fn end_epoch(&mut self, network: &mut Network, links: &mut Links, is_due: bool) -> f64 {
-        let [anchors, prices] =
+        let [anchors, duals] =
             if is_due && self.balances { measure(links, &mut self.mark) } else { [0.0; 2] };
         let step: f64 = measure(links, &mut self.start).iter().sum();
-        let mut sums = [&[step, anchors, prices], self.extrapolation.record_residual(&self.start)].concat();
+        let mut sums = [&[step, anchors, duals], self.extrapolation.record_residual(&self.start)].concat();
         network.sum(&mut sums);
-        let (&[step, anchors, prices], products) = sums.split_first_chunk().expect("three sums come first");
+        let (&[step, anchors, duals], products) = sums.split_first_chunk().expect("three sums come first");
 
         if !self.extrapolation.accept(&SAFEGUARD, &mut links.values, products, step) {
             return 1.0;
         }
-        // Half the correction, in the logarithm. The 2 favours the prices, on which the duality gap hangs.
-        let factor = (2.0 * prices / anchors).sqrt().sqrt().clamp(0.25, 4.0);
+        // Half the correction, in the logarithm. The 2 favours the duals, on which the duality gap hangs.
+        let factor = (2.0 * duals / anchors).sqrt().sqrt().clamp(0.25, 4.0);
         let is_worth_it =
-            prices > 0.0 && anchors > 0.0 && !(1.0 / SMALLEST_CHANGE..=SMALLEST_CHANGE).contains(&factor);
+            duals > 0.0 && anchors > 0.0 && !(1.0 / SMALLEST_CHANGE..=SMALLEST_CHANGE).contains(&factor);
         if is_worth_it && (1.0 / WIDEST_SCALE..=WIDEST_SCALE).contains(&(self.scale * factor)) {
             return factor;
         }

@@ -1,4 +1,4 @@
-//! Consensus ADMM (Ravazzi, Fosson and Magli 2015, eq. 17), with the prices inside the mean and the threshold
+//! Consensus ADMM (Ravazzi, Fosson and Magli 2015, eq. 17), with the duals inside the mean and the threshold
 //! λ/(ρJ). It is the one row method with a sum over all agents in every round.
 
 use super::acceleration::Acceleration;
@@ -22,12 +22,12 @@ const RHO: Setting = Setting {
 pub(in crate::methods) const ADMM: Entry = Entry {
     talk: Talk::Sums,
     source: "Ravazzi, Fosson and Magli 2015, eq. 17, with the threshold λ/(ρJ)",
-    sends: "its estimate plus its scaled price, into a sum over all agents",
+    sends: "its estimate plus its scaled dual, into a sum over all agents",
     settings: &[RHO, ACCELERATE, INIT, CHECK],
     ..ROW_METHOD
 };
 
-/// The one link has the anchor z and the price ω.
+/// The one link has the anchor z and the dual ω.
 struct Admm<'a> {
     agent: Agent<'a>,
     ridge: Ridge,
@@ -49,19 +49,19 @@ pub(super) fn setup<'a>(network: &Network, agent: Agent<'a>) -> Setup<'a> {
 impl Round for Admm<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, z: &mut [f64]) {
         let Self { agent, ridge, x } = self;
-        links.pull(1, x);
+        links.linear_term(1, x);
         x.iter_mut().zip(&agent.correlations).for_each(|(x, correlation)| *x += correlation);
         ridge.solve(&agent.curvature, x);
 
         let relaxation = links.relaxation;
-        let (anchor, price, rho) = links.own();
+        let (anchor, dual, rho) = links.own();
         for j in 0..x.len() {
-            price[j] += rho[j] * (anchor[j] + relaxation * (x[j] - anchor[j]));
-            z[j] = agent.share * price[j] / rho[j];
+            dual[j] += rho[j] * (anchor[j] + relaxation * (x[j] - anchor[j]));
+            z[j] = agent.share * dual[j] / rho[j];
         }
         network.sum(z);
         agent.shrinker.apply(agent.share * lambda, |j| 1.0 / rho[j], z);
-        price.iter_mut().zip(rho).zip(&*z).for_each(|((price, rho), z)| *price -= rho * z);
+        dual.iter_mut().zip(rho).zip(&*z).for_each(|((dual, rho), z)| *dual -= rho * z);
         anchor.copy_from_slice(z);
     }
 

@@ -8,6 +8,7 @@ use super::shrinker::Shrinker;
 use crate::error::{Result, require};
 use crate::local::Curvature;
 use crate::matrix::kernels::{dot, norm};
+use crate::matrix::power_method;
 use crate::methods::setup::Design;
 use crate::methods::{Method, Task};
 use crate::network::Network;
@@ -94,32 +95,30 @@ impl<'a> Agent<'a> {
         self.metric.iter().map(draw).collect()
     }
 
-    /// Sets `force` to Xᵀ(y − Xβ) on this agent's rows.
-    pub fn force(&mut self, beta: &[f64], force: &mut [f64]) {
-        self.curvature.apply(beta, force, &mut self.fitted);
-        force
+    /// Sets `descent` to Xᵀ(y − Xβ) on this agent's rows.
+    pub fn negative_gradient(&mut self, beta: &[f64], descent: &mut [f64]) {
+        self.curvature.apply(beta, descent, &mut self.fitted);
+        descent
             .iter_mut()
             .zip(&self.correlations)
-            .for_each(|(force, correlation)| *force = correlation - *force);
+            .for_each(|(entry, correlation)| *entry = correlation - *entry);
     }
 
     /// The largest eigenvalue of this agent's XᵀX in a metric, by the power method.
     pub fn own_lipschitz(&mut self, metric: &[f64]) -> f64 {
         let mut random = ChaCha8Rng::seed_from_u64(0);
-        let mut vector: Vec<f64> = metric.iter().map(|_| StandardNormal.sample(&mut random)).collect();
-        let (mut image, mut largest) = (self.zeros(), 0.0);
-        for _ in 0..POWER_ITERATIONS {
-            let length = norm(&vector);
+        let start: Vec<f64> = metric.iter().map(|_| StandardNormal.sample(&mut random)).collect();
+        let length = norm(&start);
+        let mut image = self.zeros();
+        let apply = |vector: &mut Vec<f64>, length: f64| {
             vector.iter_mut().zip(metric).for_each(|(entry, metric)| *entry /= length * metric.sqrt());
-            self.curvature.apply(&vector, &mut image, &mut self.fitted);
+            self.curvature.apply(vector, &mut image, &mut self.fitted);
             image.iter_mut().zip(metric).for_each(|(entry, metric)| *entry /= metric.sqrt());
-            std::mem::swap(&mut vector, &mut image);
-            let before = std::mem::replace(&mut largest, norm(&vector));
-            if largest <= before * (1.0 + 1e-6) {
-                break;
-            }
-        }
-        largest
+            std::mem::swap(vector, &mut image);
+        };
+        power_method(start, length, apply, |steps, previous, estimate| {
+            steps == POWER_ITERATIONS || estimate <= previous * (1.0 + 1e-6)
+        })
     }
 
     /// The largest such eigenvalue of any agent, or 1 if no column varies. Collective.

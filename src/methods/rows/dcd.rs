@@ -20,7 +20,7 @@ pub(in crate::methods) const DCD: Entry = Entry {
 };
 
 /// On collinear columns one sweep is stable only if the links' weight is about this share of the agent's largest
-/// curvature. Unless the user gives c, a pull towards the last estimate makes up what is missing.
+/// curvature. Unless the user gives c, a proximal term at the last estimate makes up what is missing.
 const STABLE_SHARE: f64 = 0.5;
 
 /// The agent's own link only holds the estimate from which a sweep starts.
@@ -32,7 +32,7 @@ struct Dcd<'a> {
     stable: Vec<f64>,
     damping: Vec<f64>,
     state: Vec<f64>,
-    pull: Vec<f64>,
+    linear_term: Vec<f64>,
     scratch: Vec<f64>,
 }
 
@@ -52,7 +52,7 @@ pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a
         loss,
         scratch: zeros.repeat(2),
         damping: zeros.clone(),
-        pull: zeros,
+        linear_term: zeros,
     };
     round.rescaled(&links, &beta);
     Setup::new(
@@ -63,21 +63,22 @@ pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a
 
 impl Round for Dcd<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
-        let Self { loss, state, pull, scratch, .. } = self;
-        links.pull(network.neighbors().len(), pull);
+        let Self { loss, state, linear_term, scratch, .. } = self;
+        links.linear_term(network.neighbors().len(), linear_term);
         beta.copy_from_slice(links.own().0);
-        pull.iter_mut()
+        linear_term
+            .iter_mut()
             .zip(&self.damping)
             .zip(&*beta)
-            .for_each(|((pull, damping), beta)| *pull += damping * beta);
-        loss.set_pull(pull);
+            .for_each(|((term, damping), beta)| *term += damping * beta);
+        loss.set_linear_term(linear_term);
         loss.fill_state(beta, state);
         for block in self.penalty.blocks() {
-            let (columns, moves) = (block.columns, &mut pull[..block.columns.len()]);
+            let (columns, moves) = (block.columns, &mut linear_term[..block.columns.len()]);
             // A group's curvature is at most its size times its diagonal.
             let step = |j: usize| 1.0 / (columns.len() as f64 * loss.norms()[j].powi(2)).max(1e-200);
             loss.correlations(columns, state, moves);
-            columns.iter().zip(&*moves).for_each(|(&j, force)| beta[j] += step(j) * force);
+            columns.iter().zip(&*moves).for_each(|(&j, descent)| beta[j] += step(j) * descent);
             shrink_block(self.penalty, block, self.share * lambda, step, beta, scratch); // (13)
             columns.iter().zip(&mut *moves).for_each(|(&j, moved)| *moved = beta[j] - state[j]);
             loss.shift(columns, moves, state);

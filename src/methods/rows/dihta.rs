@@ -101,7 +101,9 @@ impl RowIteration for Dihta<'_> {
         if *level <= lambda.max(LOWEST_LEVEL * self.first_level) {
             (*level, *held) = (lambda, *held + 1);
         }
-        if let Some(steps) = self.settling.filter(|_| *held == HOLDING_ROUNDS) {
+        if *held == HOLDING_ROUNDS
+            && let Some(steps) = self.settling
+        {
             self.iteration.state.steps = steps;
             self.iteration.use_momentum(network);
         }

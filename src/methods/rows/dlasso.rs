@@ -18,7 +18,7 @@ pub(in crate::methods) const DLASSO: Entry = Entry {
     ..ROW_METHOD
 };
 
-/// The agent's own link has the anchor γ and the price v.
+/// The agent's own link has the anchor γ and the dual v.
 struct Dlasso<'a> {
     agent: Agent<'a>,
     ridge: Ridge,
@@ -45,19 +45,19 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
 impl Round for Dlasso<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
         let Self { agent, ridge, gamma } = self;
-        let weight = links.pull(links.weights.len(), beta);
+        let weight = links.linear_term(links.weights.len(), beta);
         let step = |j: usize| 1.0 / (weight * links.penalty[j]);
         beta.iter_mut().enumerate().for_each(|(j, beta)| *beta *= step(j));
         agent.shrinker.apply(agent.share * lambda, step, beta); // (21)
 
         let relaxation = links.relaxation;
-        let (anchor, price, c) = links.own();
+        let (anchor, dual, c) = links.own();
         for j in 0..beta.len() {
-            price[j] += c[j] * (anchor[j] + relaxation * (beta[j] - anchor[j]));
-            gamma[j] = agent.correlations[j] + price[j];
+            dual[j] += c[j] * (anchor[j] + relaxation * (beta[j] - anchor[j]));
+            gamma[j] = agent.correlations[j] + dual[j];
         }
         ridge.solve(&agent.curvature, gamma); // (22), whose printed u is v
-        price.iter_mut().zip(c).zip(&*gamma).for_each(|((price, c), gamma)| *price -= c * gamma); // (20)
+        dual.iter_mut().zip(c).zip(&*gamma).for_each(|((dual, c), gamma)| *dual -= c * gamma); // (20)
         anchor.copy_from_slice(gamma);
         links.exchange(network, beta); // (19)
     }

@@ -29,12 +29,12 @@ struct Dqp<'a> {
     loss: ProximalForm,
     /// Its factor lasts as long as the penalty c.
     solver: LocalSolver,
-    pull: Vec<f64>,
+    linear_term: Vec<f64>,
 }
 
 /// Collective.
 pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
-    let (estimate, pull) = (agent.start(network), agent.zeros());
+    let (estimate, linear_term) = (agent.start(network), agent.zeros());
     let links = Links::of_consensus(network, &agent, &estimate, false);
     let acceleration = Acceleration::new(&agent, &links, agent.given("c").is_none());
     let remedy = "leave c at its default";
@@ -59,7 +59,12 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
     };
     let solver = solver_for(&mut loss, &links);
     Setup::new(
-        Multiplier { round: Dqp { penalty, share, loss, solver, pull }, links, acceleration, estimate },
+        Multiplier {
+            round: Dqp { penalty, share, loss, solver, linear_term },
+            links,
+            acceleration,
+            estimate,
+        },
         remedy,
     )
 }
@@ -72,8 +77,8 @@ fn solver_for(loss: &mut ProximalForm, links: &Links) -> LocalSolver {
 
 impl Round for Dqp<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
-        links.pull(links.weights.len(), &mut self.pull);
-        self.loss.set_pull(&self.pull);
+        links.linear_term(links.weights.len(), &mut self.linear_term);
+        self.loss.set_linear_term(&self.linear_term);
         let problem = Subproblem { loss: &self.loss, penalty: self.penalty, lambda: self.share * lambda };
         self.solver.restart(&self.loss, self.solver.point().beta.clone());
         self.solver.solve(problem, LOCAL_TOLERANCE, &mut LOCAL_BUDGET.clone()); // (8)

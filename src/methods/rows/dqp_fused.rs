@@ -31,16 +31,16 @@ impl<'a> FusedDqp<'a> {
 impl Round for FusedDqp<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
         let Self { agent, bound } = self;
-        let (mut pull, mut next, mut origin) = (agent.zeros(), agent.zeros(), beta.to_vec());
-        let weight = links.pull(links.weights.len(), &mut pull);
+        let (mut linear_term, mut next, mut origin) = (agent.zeros(), agent.zeros(), beta.to_vec());
+        let weight = links.linear_term(links.weights.len(), &mut linear_term);
         let step = |j: usize| 1.0 / (bound[j] + weight * links.penalty[j]);
         let inner = |term: &dyn Fn(usize) -> f64| (0..bound.len()).map(|j| term(j) / step(j)).sum::<f64>();
         let (mut first, mut streak) = (None, 0.0);
         for _ in 0..MOST_STEPS {
-            agent.force(&origin, &mut next);
+            agent.negative_gradient(&origin, &mut next);
             next.iter_mut()
                 .enumerate()
-                .for_each(|(j, next)| *next = step(j) * (*next + pull[j] + bound[j] * origin[j]));
+                .for_each(|(j, next)| *next = step(j) * (*next + linear_term[j] + bound[j] * origin[j]));
             agent.shrinker.apply(agent.share * lambda, step, &mut next);
             let moved = inner(&|j| (next[j] - origin[j]).powi(2));
             streak = if inner(&|j| (origin[j] - next[j]) * (next[j] - beta[j])) > 0.0 {

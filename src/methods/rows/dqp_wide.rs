@@ -28,7 +28,7 @@ impl Round for WideDqp<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, estimate: &mut [f64]) {
         let (x, penalty, lambda) = (&self.x, self.penalty, self.share * lambda);
         let mut linear = vec![0.0; estimate.len()];
-        let weight = links.pull(links.weights.len(), &mut linear);
+        let weight = links.linear_term(links.weights.len(), &mut linear);
         linear.iter_mut().zip(&self.correlations).for_each(|(linear, correlation)| *linear += correlation);
         let curvature: Array1<f64> =
             links.penalty.iter().zip(&penalty.ridge).map(|(c, ridge)| weight * c + lambda * ridge).collect();

@@ -9,12 +9,12 @@ use crate::network::Network;
 const RELAXATION: f64 = 1.8;
 
 /// Each link adds priceᵀβ + ½ weight Σⱼ penaltyⱼ (βⱼ − anchorⱼ)² to an agent's problem. There is one for each
-/// edge, whose prices add up to the papers' p, and perhaps a last one of the agent's own.
+/// edge, whose duals add up to the papers' p, and perhaps a last one of the agent's own.
 ///
 /// This is all that such a method carries from one round to the next.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Links {
-    /// For each link, its anchor and then its price.
+    /// For each link, its anchor and then its dual.
     pub values: Vec<f64>,
     pub weights: Vec<f64>,
     pub penalty: Vec<f64>,
@@ -24,7 +24,7 @@ pub(super) struct Links {
 }
 
 impl Links {
-    /// Links with zero prices, all anchored at `start`.
+    /// Links with zero duals, all anchored at `start`.
     pub fn new(weights: Vec<f64>, penalty: Vec<f64>, start: &[f64], relaxed: bool) -> Self {
         Self {
             values: [start, &vec![0.0; start.len()]].concat().repeat(weights.len()),
@@ -52,34 +52,34 @@ impl Links {
         Self { relaxation: if tuning.accelerates() { RELAXATION } else { 1.0 }, ..links }
     }
 
-    /// Each link's weight, anchor and price.
+    /// Each link's weight, anchor and dual.
     pub fn iter(&self) -> impl Iterator<Item = (f64, &[f64], &[f64])> {
         let columns = self.penalty.len();
         let links = self.weights.iter().zip(self.values.chunks_exact(2 * columns));
         links.map(move |(&weight, link)| (weight, &link[..columns], &link[columns..]))
     }
 
-    /// The last link's anchor and price, and the penalty.
+    /// The last link's anchor and dual, and the penalty.
     pub fn own(&mut self) -> (&mut [f64], &mut [f64], &[f64]) {
         let start = self.values.len() - 2 * self.penalty.len();
-        let (anchor, price) = self.values[start..].split_at_mut(self.penalty.len());
-        (anchor, price, &self.penalty)
+        let (anchor, dual) = self.values[start..].split_at_mut(self.penalty.len());
+        (anchor, dual, &self.penalty)
     }
 
-    /// Sets `pull` to the force of the first `count` links on β = 0, and returns their total weight.
-    pub fn pull(&self, count: usize, pull: &mut [f64]) -> f64 {
-        pull.fill(0.0);
-        for (weight, anchor, price) in self.iter().take(count) {
-            for (((pull, penalty), anchor), price) in
-                pull.iter_mut().zip(&self.penalty).zip(anchor).zip(price)
+    /// Sets `linear_term` to the negative gradient of the first `count` links at β = 0, and returns their total weight.
+    pub fn linear_term(&self, count: usize, linear_term: &mut [f64]) -> f64 {
+        linear_term.fill(0.0);
+        for (weight, anchor, dual) in self.iter().take(count) {
+            for (((term, penalty), anchor), dual) in
+                linear_term.iter_mut().zip(&self.penalty).zip(anchor).zip(dual)
             {
-                *pull += weight * penalty * anchor - price;
+                *term += weight * penalty * anchor - dual;
             }
         }
         self.weights[..count].iter().sum()
     }
 
-    /// Swaps estimates with the neighbours. Each edge's anchor moves to the mean of its ends, and its price rises
+    /// Swaps estimates with the neighbours. Each edge's anchor moves to the mean of its ends, and its dual rises
     /// with their difference (Mateos, Bazerque and Giannakis 2010, eq. 7). Collective.
     pub fn exchange(&mut self, network: &mut Network, beta: &[f64]) {
         let columns = beta.len();
@@ -87,11 +87,11 @@ impl Links {
         network.exchange_sparse(beta, &mut self.received);
         let edges = self.values.chunks_exact_mut(2 * columns).zip(&self.weights);
         for ((link, weight), theirs) in edges.zip(self.received.chunks_exact(columns)) {
-            let (anchor, price) = link.split_at_mut(columns);
+            let (anchor, dual) = link.split_at_mut(columns);
             let (rate, penalty) = (0.5 * self.relaxation * weight, &self.penalty[..columns]);
             for j in 0..columns {
                 anchor[j] = flushed(anchor[j] + self.relaxation * (0.5 * (beta[j] + theirs[j]) - anchor[j]));
-                price[j] += rate * penalty[j] * (beta[j] - theirs[j]);
+                dual[j] += rate * penalty[j] * (beta[j] - theirs[j]);
             }
         }
     }

@@ -1,4 +1,4 @@
-//! NIDS (Li, Shi and Yan 2019): proximal gradient steps with prices that remove DISTA's bias.
+//! NIDS (Li, Shi and Yan 2019): proximal gradient steps with duals that remove DISTA's bias.
 //!
 //! This is its primal-dual form, for the mixing matrix (I + P)/2 with Metropolis weights P.
 
@@ -28,7 +28,7 @@ pub(in crate::methods) const NIDS: Entry = Entry {
     ..ROW_METHOD
 };
 
-/// The penalty is 1/α. An edge has only a price, and the agent's own link only the anchor z, with x = prox(z).
+/// The penalty is 1/α. An edge has only a dual, and the agent's own link only the anchor z, with x = prox(z).
 struct Nids<'a> {
     agent: Agent<'a>,
     descended: Vec<f64>,
@@ -57,9 +57,9 @@ impl Round for Nids<'_> {
         let columns = x.len();
         let (edges, own) = links.values.split_at_mut(2 * received.len());
         let (z, inverse_step) = (&mut own[..columns], &links.penalty);
-        agent.force(x, descended);
+        agent.negative_gradient(x, descended);
         for link in edges.chunks_exact(2 * columns) {
-            descended.iter_mut().zip(&link[columns..]).for_each(|(force, price)| *force -= price);
+            descended.iter_mut().zip(&link[columns..]).for_each(|(entry, dual)| *entry -= dual);
         }
         for j in 0..columns {
             descended[j] = x[j] + descended[j] / inverse_step[j];
@@ -70,9 +70,9 @@ impl Round for Nids<'_> {
         for ((link, weight), theirs) in
             edges.chunks_exact_mut(2 * columns).zip(&links.weights).zip(received.chunks_exact(columns))
         {
-            for (j, price) in link[columns..].iter_mut().enumerate() {
+            for (j, dual) in link[columns..].iter_mut().enumerate() {
                 let correction = weight * (message[j] - theirs[j]);
-                *price += inverse_step[j] * correction;
+                *dual += inverse_step[j] * correction;
                 z[j] -= correction;
             }
         }

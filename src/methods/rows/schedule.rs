@@ -7,7 +7,7 @@ use crate::network::Network;
 
 const FEWEST_ROUNDS: u64 = 10;
 
-/// No more rounds than this, or ten times a test's cost, go by without a look at the clock.
+/// No more rounds than this, or ten times a test's cost, go by without a reading of the clock.
 const MOST_ROUNDS: u64 = 1000;
 
 #[derive(Serialize, Deserialize)]
@@ -16,7 +16,7 @@ pub(super) struct Schedule {
     fixed: Option<u64>,
     /// The cost of a test, in rounds.
     cost: u64,
-    /// The round of the last test, and the logarithm of the factor by which it missed.
+    /// The round of the last test, and the logarithm of the gap over the tolerance then.
     last: Option<(u64, f64)>,
 }
 

@@ -5,7 +5,7 @@ use crate::methods::Task;
 use crate::problem::{Block, Chain, Fused, Penalty, Regularizer};
 
 enum Kind<'a> {
-    /// With room for a group's curvatures and pulls.
+    /// With room for a group's curvatures and linear terms.
     Blocks(Vec<f64>),
     Fused(Fused<'a>, Chain),
     Hard,
@@ -35,7 +35,7 @@ impl<'a> Shrinker<'a> {
             Kind::Fused(fused, chain) => fused.prox(lambda, step, z, chain),
             Kind::Hard => {
                 for (j, z) in z.iter_mut().enumerate() {
-                    if penalty.pull(*z).powi(2) <= 2.0 * step(j) * lambda * penalty.l1[j] {
+                    if penalty.allowed_magnitude(*z).powi(2) <= 2.0 * step(j) * lambda * penalty.l1[j] {
                         *z = 0.0;
                     }
                 }
@@ -65,11 +65,11 @@ pub(super) fn shrink_block(
     }
     let threshold = lambda * block.weight;
     if threshold > 0.0 {
-        let (curvatures, pulls) = scratch[..2 * block.columns.len()].split_at_mut(block.columns.len());
+        let (curvatures, linear_terms) = scratch[..2 * block.columns.len()].split_at_mut(block.columns.len());
         for (k, &j) in block.columns.iter().enumerate() {
-            (curvatures[k], pulls[k]) = (1.0 / step(j), z[j] / step(j));
+            (curvatures[k], linear_terms[k]) = (1.0 / step(j), z[j] / step(j));
         }
-        let radius = group_radius(curvatures, pulls, threshold, 0.0);
+        let radius = group_radius(curvatures, linear_terms, threshold, 0.0);
         block.columns.iter().for_each(|&j| z[j] *= radius / (radius + step(j) * threshold));
     }
 }

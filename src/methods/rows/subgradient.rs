@@ -66,7 +66,7 @@ struct Subgradient<'a> {
     divisor: fn(f64) -> f64,
     mixes_first: bool,
     state: State,
-    force: Vec<f64>,
+    negative_gradient: Vec<f64>,
 }
 
 /// Collective.
@@ -74,7 +74,7 @@ pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a
     let (task, given, metric) = (agent.task, agent.given("alpha"), agent.metric_for("alpha"));
     let lipschitz = agent.lipschitz(network, &metric);
     let schedule = task.tuning.word("schedule").unwrap_or(given.map_or("sqrt", |_| "diminishing"));
-    let warning = agent.step_warning("alpha", 1.0 / lipschitz).filter(|_| schedule == "constant");
+    let warning = if schedule == "constant" { agent.step_warning("alpha", 1.0 / lipschitz) } else { None };
     let method = Subgradient {
         mixing: Mixing::new(network, task),
         steps: metric.iter().map(|metric| given.unwrap_or(0.5 / lipschitz) / metric).collect(),
@@ -85,29 +85,34 @@ pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a
         },
         mixes_first: task.tuning.word("update") == Some("mixed"),
         state: State { x: agent.start(network), round: 0 },
-        force: agent.zeros(),
+        negative_gradient: agent.zeros(),
         agent,
     };
     let setup = Setup::new(method, "lower alpha, or leave it at its default");
     Setup { warnings: Vec::from_iter(warning), finds_zeros: false, ..setup }
 }
 
-/// Turns the loss's force on a block into minus the shortest subgradient of the loss plus λΩ.
-fn add_penalty(penalty: &Regularizer, block: Block<'_>, lambda: f64, x: &[f64], force: &mut [f64]) {
+/// Turns the loss's negative gradient on a block into minus the shortest subgradient of the loss plus λΩ.
+fn add_penalty(penalty: &Regularizer, block: Block<'_>, lambda: f64, x: &[f64], descent: &mut [f64]) {
     let length = |vector: &[f64]| block.columns.iter().map(|&j| vector[j] * vector[j]).sum::<f64>().sqrt();
     for &j in block.columns {
-        force[j] = match x[j] {
-            0.0 => (penalty.pull(force[j]) - lambda * penalty.l1[j]).max(0.0).copysign(force[j]),
-            beta => force[j] - lambda * (penalty.l1[j].copysign(beta) + penalty.ridge[j] * beta),
+        descent[j] = match x[j] {
+            0.0 => {
+                (penalty.allowed_magnitude(descent[j]) - lambda * penalty.l1[j]).max(0.0).copysign(descent[j])
+            }
+            beta => descent[j] - lambda * (penalty.l1[j].copysign(beta) + penalty.ridge[j] * beta),
         };
     }
-    let (threshold, size, pull) = (lambda * block.weight, length(x), length(force));
-    for &j in block.columns.iter().filter(|_| threshold > 0.0) {
-        force[j] = if size > 0.0 {
-            force[j] - threshold * x[j] / size
-        } else {
-            force[j] * (1.0 - threshold / pull).max(0.0)
-        };
+    let threshold = lambda * block.weight;
+    let (size, gradient_norm) = (length(x), length(descent));
+    if threshold > 0.0 {
+        for &j in block.columns {
+            descent[j] = if size > 0.0 {
+                descent[j] - threshold * x[j] / size
+            } else {
+                descent[j] * (1.0 - threshold / gradient_norm).max(0.0)
+            };
+        }
     }
 }
 
@@ -117,17 +122,17 @@ impl RowIteration for Subgradient<'_> {
         if self.mixes_first {
             self.mixing.mix(network, x);
         }
-        self.agent.force(x, &mut self.force);
-        penalty
-            .blocks()
-            .for_each(|block| add_penalty(penalty, block, self.agent.share * lambda, x, &mut self.force));
+        self.agent.negative_gradient(x, &mut self.negative_gradient);
+        penalty.blocks().for_each(|block| {
+            add_penalty(penalty, block, self.agent.share * lambda, x, &mut self.negative_gradient)
+        });
         if !self.mixes_first {
             self.mixing.mix(network, x);
         }
         *round += 1;
         let divisor = (self.divisor)(*round as f64);
-        for ((x, step), force) in x.iter_mut().zip(&self.steps).zip(&self.force) {
-            *x = flushed(*x + step / divisor * force);
+        for ((x, step), descent) in x.iter_mut().zip(&self.steps).zip(&self.negative_gradient) {
+            *x = flushed(*x + step / divisor * descent);
             if penalty.nonnegative && *x < 0.0 {
                 *x = 0.0;
             }

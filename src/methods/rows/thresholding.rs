@@ -13,7 +13,7 @@ use super::links::flushed;
 use super::mixing::Mixing;
 use crate::network::Network;
 
-/// The share of `--tol` to which a fixed point's forces must cancel, since the distance to it is larger than they.
+/// The share of `--tol` to which a fixed point's residual must fall, since the distance to the point is larger.
 const STATIONARY_SHARE: f64 = 0.1;
 
 const SHORTEST_EPOCH: u64 = 25;
@@ -57,7 +57,7 @@ pub(super) struct Thresholding<'a> {
     pub metric: Vec<f64>,
     pub lipschitz: f64,
     pub state: State,
-    force: Vec<f64>,
+    negative_gradient: Vec<f64>,
 }
 
 impl<'a> Thresholding<'a> {
@@ -71,7 +71,7 @@ impl<'a> Thresholding<'a> {
             State { steps, previous: x.clone(), origin: x.clone(), x, momentum: None, measured: false };
         Self {
             mixing: Mixing::new(network, agent.task),
-            force: agent.zeros(),
+            negative_gradient: agent.zeros(),
             agent,
             metric,
             lipschitz,
@@ -103,17 +103,17 @@ impl<'a> Thresholding<'a> {
         x.copy_from_slice(origin);
         self.mixing.mix(network, x);
         self.mixing.mix(network, x);
-        self.agent.force(origin, &mut self.force);
+        self.agent.negative_gradient(origin, &mut self.negative_gradient);
         let step = |j: usize| *q * *tau / self.metric[j];
         for (j, x) in x.iter_mut().enumerate() {
-            *x = flushed((1.0 - *q) * *x + *q * origin[j] + step(j) * self.force[j]);
+            *x = flushed((1.0 - *q) * *x + *q * origin[j] + step(j) * self.negative_gradient[j]);
         }
         self.agent.shrinker.apply(self.agent.share * lambda, step, x);
         (*momentum, *measured) = (momentum.map(|rounds| rounds + 1), true);
     }
 
     /// Resets the momentum if it has begun to run uphill (O'Donoghue and Candès 2015), and returns the rounds
-    /// until the next look. Collective.
+    /// until the next review. Collective.
     pub fn review_momentum(&mut self, network: &mut Network) -> u64 {
         let State { x, previous, origin, momentum, .. } = &mut self.state;
         if momentum.is_some_and(|rounds| rounds > 0) {
@@ -125,14 +125,14 @@ impl<'a> Thresholding<'a> {
         SHORTEST_EPOCH.max(network.rounds_per_sum()).max(momentum.unwrap_or(0) / 8)
     }
 
-    /// This agent's share of the squared force behind the last step, relative to ‖y‖².
+    /// This agent's share of the squared gradient mapping of the last step, relative to ‖y‖².
     pub fn fixed_point_residual(&self) -> f64 {
         let State { steps, x, origin, measured, .. } = &self.state;
-        let squared_force = |j: usize| {
+        let squared_mapping = |j: usize| {
             let moved = ((x[j] - origin[j]).abs() - 16.0 * f64::EPSILON * x[j].abs()).max(0.0);
             (moved * self.metric[j] / (steps.q * steps.tau)).powi(2) / self.agent.metric[j]
         };
-        match (0..x.len()).map(squared_force).sum::<f64>() {
+        match (0..x.len()).map(squared_mapping).sum::<f64>() {
             _ if !measured || x.iter().any(|x| !x.is_finite()) => f64::INFINITY,
             0.0 => 0.0,
             squares => squares / (STATIONARY_SHARE * self.agent.response_norm).powi(2),

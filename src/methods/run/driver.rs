@@ -37,7 +37,7 @@ pub(crate) trait Iteration {
         false
     }
 
-    /// Looks at the present iterate. Collective.
+    /// Checks the present iterate. Collective.
     fn check(
         &mut self,
         network: &mut Network,
@@ -88,7 +88,7 @@ pub(crate) enum Course {
     /// More iterations would not help.
     Stalled,
     Diverged,
-    /// No point is feasible, and the iterate is the nearest miss.
+    /// No point is feasible, and the iterate is the least infeasible.
     Infeasible,
 }
 
@@ -219,10 +219,11 @@ fn advance<M: Iteration>(
             // The deadline came before a whole iteration.
             break;
         }
-        if let Some(probe) = &mut monitor.probe
-            && method.show(network, probe, progress.iterations)
-        {
-            return true;
+        if let Some(probe) = &mut monitor.probe {
+            let has_ended = method.show(network, probe, progress.iterations);
+            if has_ended {
+                return true;
+            }
         }
         if monitor.tick(network, method.saved_by(), |snapshot| save(method, progress, snapshot)) {
             break;

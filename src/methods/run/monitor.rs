@@ -48,7 +48,7 @@ impl<'a> Monitor<'a> {
             tol: solver.tol,
             max_iter: solver.max_iter,
             traffic_before: network.traffic(),
-            observer: observer.filter(|_| network.rank() == 0),
+            observer: if network.rank() == 0 { observer } else { None },
             probe: None,
             fold: None,
             unit: 1.0,

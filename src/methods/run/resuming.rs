@@ -187,8 +187,11 @@ impl<'a> Monitor<'a> {
 
     /// Records a whole fold. If a deadline cut it off, the work before it is saved instead. Collective.
     pub fn close_fold(&mut self, network: &mut Network, fold: usize, errors: &FoldErrors) {
-        if !Status::worst(errors.status.iter().copied()).is_success() && self.deadline_may_stop(network) {
-            self.checkpoint_if_due(network, SavedBy::Leader, |_| {});
+        if !Status::worst(errors.status.iter().copied()).is_success() {
+            let may_stop = self.deadline_may_stop(network);
+            if may_stop {
+                self.checkpoint_if_due(network, SavedBy::Leader, |_| {});
+            }
         }
         if let Some(checkpointer) = self.recording() {
             checkpointer.journal.close_fold(fold, errors.clone());

@@ -86,7 +86,7 @@ impl<'a> Design<'a> {
         };
         let weighted: Vec<Vec<f64>> = residuals.rows().into_iter().map(spread).collect();
         let vectors: Vec<&[f64]> = weighted.iter().map(Vec::as_slice).collect();
-        let center = self.affine().center.filter(|_| self.large_means);
+        let center = if self.large_means { self.affine().center } else { None };
         let mut products = self.task.data.x.transposed_products(center, &vectors, cores);
         let totals: Vec<f64> =
             weighted.iter().map(|vector| if self.large_means { 0.0 } else { vector.iter().sum() }).collect();

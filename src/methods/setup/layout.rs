@@ -65,11 +65,12 @@ impl Layout {
             data.validate()
                 .map_err(|error| if alone { error } else { input_error!("on agent {rank}, {error}") }),
         )?;
-        let shared = data
-            .y
-            .iter()
-            .chain(data.weights.iter().flatten())
-            .filter(|_| data.partition == Partition::Columns);
+        // Only a division by columns gives every agent the same rows.
+        let (y, weights): (&[f64], &[f64]) = match data.partition {
+            Partition::Columns => (&data.y, data.weights.as_deref().unwrap_or_default()),
+            Partition::Rows => (&[], &[]),
+        };
+        let shared = y.iter().chain(weights);
         let blocks = network.gather_all(&Description {
             partition: data.partition,
             rows: data.x.rows(),

@@ -38,7 +38,7 @@ impl<'a> Fused<'a> {
     }
 
     /// The least λ at which zero is optimal, where column j has the correlation `q(j)` ± `slack(j)`. The unit
-    /// ball's corners are constant on one run of columns, so this is the largest ratio of a run's pull to its cost.
+    /// ball's corners are constant on one run of columns, so this is the largest ratio of a run's correlation to its cost.
     pub fn dual_norm(&self, q: impl Fn(usize) -> f64, slack: impl Fn(usize) -> f64) -> f64 {
         let signs: &[f64] = if self.single.nonnegative { &[1.0] } else { &[1.0, -1.0] };
         let mut norm = 0.0;
@@ -52,16 +52,16 @@ impl<'a> Fused<'a> {
         norm
     }
 
-    /// The ratio of pull to cost of the run with the largest pull − λ × cost.
-    fn best_run(&self, lambda: f64, pull: impl Fn(usize) -> f64) -> f64 {
+    /// The ratio of correlation to cost of the run with the largest correlation − λ × cost.
+    fn best_run(&self, lambda: f64, correlation: impl Fn(usize) -> f64) -> f64 {
         let last = self.single.columns() - 1;
-        let gain = |(pull, cost): (f64, f64)| pull - lambda * cost;
+        let gain = |(correlation, cost): (f64, f64)| correlation - lambda * cost;
         let (mut open, mut best) = ((0.0, 0.0), (0.0, 0.0));
         for (j, weight) in self.single.l1.iter().enumerate() {
             if j > 0 && gain(open) < gain((0.0, self.fuse)) {
                 open = (0.0, self.fuse);
             }
-            open = (open.0 + pull(j), open.1 + weight);
+            open = (open.0 + correlation(j), open.1 + weight);
             let closed = (open.0, open.1 + if j < last { self.fuse } else { 0.0 });
             if gain(closed) > gain(best) {
                 best = closed;
@@ -122,15 +122,15 @@ fn total_variation(
     knots.clear();
     // The knots describe the derivative of the least cost so far, cut off at ±jump.
     for (j, range) in ranges.iter_mut().enumerate() {
-        let (curvature, pull) = term(j);
+        let (curvature, linear_term) = term(j);
         let (before, after) = (if j > 0 { jump } else { 0.0 }, if j < last { jump } else { 0.0 });
-        let (mut slope, mut offset) = (curvature, after - before - pull);
+        let (mut slope, mut offset) = (curvature, after - before - linear_term);
         while let Some(&knot) = knots.front().filter(|knot| slope * knot.place + offset < 0.0) {
             (slope, offset) = (curvature.max(slope + knot.slope), offset + knot.offset);
             knots.pop_front();
         }
         let low = Knot { place: -offset / slope, slope, offset };
-        (slope, offset) = (curvature, before - after - pull);
+        (slope, offset) = (curvature, before - after - linear_term);
         while let Some(&knot) = knots.back().filter(|knot| slope * knot.place + offset > 0.0) {
             (slope, offset) = (curvature.max(slope - knot.slope), offset - knot.offset);
             knots.pop_back();
@@ -165,7 +165,7 @@ mod tests {
             let ratio = |(start, end): (usize, usize)| {
                 let cost = l1[start..end].iter().sum::<f64>()
                     + fuse * (f64::from(start > 0) + f64::from(end < size));
-                single.pull(z[start..end].iter().sum()) / cost
+                single.allowed_magnitude(z[start..end].iter().sum()) / cost
             };
             let naive = (0..=size)
                 .flat_map(|end| (0..end).map(move |start| (start, end)))

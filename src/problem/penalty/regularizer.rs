@@ -211,15 +211,15 @@ impl Regularizer {
         if block.weight > 0.0 { separable + block.weight * squares.sqrt() } else { separable }
     }
 
-    /// How hard a correlation pulls a coefficient away from zero in a direction that is allowed.
-    pub fn pull(&self, correlation: f64) -> f64 {
+    /// A correlation's absolute value, or its positive part if coefficients must not be negative.
+    pub fn allowed_magnitude(&self, correlation: f64) -> f64 {
         if self.nonnegative { correlation.max(0.0) } else { correlation.abs() }
     }
 
     /// The prox of one column's own terms.
     #[inline]
     pub fn shrunk(&self, j: usize, step: f64, z: f64) -> f64 {
-        let size = self.pull(z) - step * self.l1[j];
+        let size = self.allowed_magnitude(z) - step * self.l1[j];
         if size > 0.0 { size.copysign(z) / (1.0 + step * self.ridge[j]) } else { 0.0 }
     }
 
@@ -250,7 +250,7 @@ impl Regularizer {
     /// Whether zero is optimal for a block whose k-th column has the correlation `q(k)`.
     #[inline]
     pub fn rests_at_zero(&self, block: Block<'_>, lambda: f64, q: impl Fn(usize) -> f64) -> bool {
-        let excess = |k: usize| self.pull(q(k)) - lambda * self.l1[block.columns[k]];
+        let excess = |k: usize| self.allowed_magnitude(q(k)) - lambda * self.l1[block.columns[k]];
         if block.weight == 0.0 {
             return excess(0) <= 0.0;
         }
@@ -259,19 +259,19 @@ impl Regularizer {
     }
 
     /// The least λ at which zero is optimal for a block whose k-th column has the correlation `q(k)`.
-    /// It is infinite for a column that is pulled and has no ℓ₁ weight.
+    /// It is infinite for a column with a correlation but no ℓ₁ weight.
     #[inline]
     pub fn dual_norm(&self, block: Block<'_>, q: impl Fn(usize) -> f64) -> f64 {
         if block.weight == 0.0 {
-            let pull = self.pull(q(0));
-            return if pull == 0.0 { 0.0 } else { pull / self.l1[block.columns[0]] };
+            let magnitude = self.allowed_magnitude(q(0));
+            return if magnitude == 0.0 { 0.0 } else { magnitude / self.l1[block.columns[0]] };
         }
-        // The root of ‖(pull − λl)₊‖ = λu. The difference is convex and falls, so Newton's method rises to it.
+        // The root of ‖(|q| − λl)₊‖ = λu. The difference is convex and falls, so Newton's method rises to it.
         let mut lambda = 0.0;
         for _ in 0..100 {
             let (mut squares, mut slope) = (0.0, 0.0);
             for (k, &j) in block.columns.iter().enumerate() {
-                let excess = (self.pull(q(k)) - lambda * self.l1[j]).max(0.0);
+                let excess = (self.allowed_magnitude(q(k)) - lambda * self.l1[j]).max(0.0);
                 squares += excess * excess;
                 slope += excess * self.l1[j];
             }
@@ -296,7 +296,7 @@ impl Regularizer {
         }
         let (l1, ridge) = (self.l1[block.columns[0]], self.ridge[block.columns[0]]);
         let weight = l1.max(LEAST_L1_SHARE * (l1 + ridge));
-        if weight > 0.0 { self.pull(q(0)) / weight } else { 0.0 }
+        if weight > 0.0 { self.allowed_magnitude(q(0)) / weight } else { 0.0 }
     }
 
     /// λmax, from each column's correlation with the residual of the free columns.

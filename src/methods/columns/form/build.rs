@@ -104,7 +104,9 @@ impl<'a> Builder<'a, '_> {
         let mut metric = vec![mean; columns];
         for block in self.task.penalty.blocks() {
             let within = block.columns.iter().map(|&j| squares(j)).sum::<f64>() / block.columns.len() as f64;
-            block.columns.iter().filter(|_| within > 0.0).for_each(|&j| metric[j] = within);
+            if within > 0.0 {
+                block.columns.iter().for_each(|&j| metric[j] = within);
+            }
         }
         metric
     }

@@ -65,29 +65,29 @@ impl Terms {
         let mut size = [system.share_of_sum(|i| system.row_scales[i] * w[i] * w[i])];
         network.sum(&mut size);
         let round_off = 64.0 * f64::EPSILON * size[0].sqrt();
-        let mut pulls = system.apply_transposed(w);
-        pulls
+        let mut correlations = system.apply_transposed(w);
+        correlations
             .iter_mut()
             .zip(norms)
-            .for_each(|(pull, norm)| *pull = (pull.abs() - round_off * norm).max(0.0).copysign(-*pull));
+            .for_each(|(q, norm)| *q = (q.abs() - round_off * norm).max(0.0).copysign(-*q));
 
         // A distant bound makes the conjugate finite but large, so the scale that needs no bounds is tried too.
-        let mut violations = [true, false].map(|uses_bounds| self.violation(&pulls, uses_bounds));
+        let mut violations = [true, false].map(|uses_bounds| self.violation(&correlations, uses_bounds));
         network.max(&mut violations);
         let mut costs =
-            violations.map(|violation| self.dual_cost(system, &pulls, w, 1.0 / violation.max(1.0)));
+            violations.map(|violation| self.dual_cost(system, &correlations, w, 1.0 / violation.max(1.0)));
         network.sum(&mut costs);
         DualBound { value: -costs[0].min(costs[1]), in_cone: violations[0].is_finite() }
     }
 
     /// This agent's share of minus the dual value at `scale` × w.
-    fn dual_cost(&self, system: &System, pulls: &[f64], w: &[f64], scale: f64) -> f64 {
+    fn dual_cost(&self, system: &System, correlations: &[f64], w: &[f64], scale: f64) -> f64 {
         let singles = self.penalty.blocks().filter(|block| block.weight == 0.0).map(|block| block.columns[0]);
         let conjugate = |j: usize| {
             self.penalty.conjugate_on_interval(
                 j,
                 self.lambda,
-                scale * pulls[j],
+                scale * correlations[j],
                 (self.lower[j], self.upper[j]),
             )
         };
@@ -101,15 +101,15 @@ impl Terms {
     }
 
     /// The factor by which the correlations exceed what the penalty holds back, with or without bounds and ridges.
-    fn violation(&self, pulls: &[f64], uses_bounds: bool) -> f64 {
+    fn violation(&self, correlations: &[f64], uses_bounds: bool) -> f64 {
         let of_block = |block: Block<'_>| {
             let j = block.columns[0];
-            let bound = if pulls[j] > 0.0 { self.upper[j] } else { self.lower[j] };
+            let bound = if correlations[j] > 0.0 { self.upper[j] } else { self.lower[j] };
             let is_held = bound.is_finite() || self.lambda * self.penalty.ridge[j] > 0.0;
             if block.weight == 0.0 && is_held && (uses_bounds || self.lambda * self.penalty.l1[j] == 0.0) {
                 return 0.0;
             }
-            let norm = self.penalty.dual_norm(block, |k| pulls[block.columns[k]]);
+            let norm = self.penalty.dual_norm(block, |k| correlations[block.columns[k]]);
             if norm == 0.0 { 0.0 } else { norm / self.lambda }
         };
         self.penalty.blocks().map(of_block).fold(0.0, f64::max)

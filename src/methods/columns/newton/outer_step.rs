@@ -159,14 +159,14 @@ impl<'a> Outer<'a> {
             .collect();
         let first_ball_row = terms.ball.as_ref().map_or(0, |(rows, _)| rows.start);
         let is_precise = start.step > 2.0 * CONDITION * start.proximity;
-        let pulls = precise::transposed_product(system, &start.w, is_precise);
+        let image = precise::transposed_product(system, &start.w, is_precise);
         let centre = if is_precise {
             Argument::Precise(start.x.iter().map(|&x| x.into()).collect())
         } else {
             Argument::Plain(start.x.clone())
         };
         Self {
-            argument: centre.moved(1.0, &steps, &pulls),
+            argument: centre.moved(1.0, &steps, &image),
             ball_argument: start
                 .inside
                 .iter()
@@ -192,9 +192,9 @@ impl<'a> Outer<'a> {
         self.terms.ball.clone().unwrap_or((0..0, 0.0))
     }
 
-    /// x and r after a step of this length, along which Aᵀw and the ball's w change by `pulls` and `on_ball`.
-    fn primal(&mut self, length: f64, pulls: &[f64], on_ball: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let x = match self.argument.moved(length, &self.steps, pulls) {
+    /// x and r after a step of this length, along which Aᵀw and the ball's w change by `image` and `on_ball`.
+    fn primal(&mut self, length: f64, image: &[f64], on_ball: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let x = match self.argument.moved(length, &self.steps, image) {
             Argument::Precise(argument) => precise::prox(self.terms, &self.steps, argument),
             Argument::Plain(mut x) => {
                 self.terms.prox(&self.steps, &mut x, &mut self.scratch);
@@ -306,7 +306,7 @@ impl<'a> Outer<'a> {
         let system = self.system;
         let (x, inside) = self.primal(0.0, &[], &[]);
         let mut gradient = self.gradient(&x, &inside);
-        let Some(Direction { change: direction, image: pulls, is_at_round_off }) =
+        let Some(Direction { change: direction, image, is_at_round_off }) =
             self.direction(network, &x, &mut gradient, budget)
         else {
             return Progress::OutOfBudget;
@@ -317,19 +317,19 @@ impl<'a> Outer<'a> {
         let mut sums =
             [system.share_of_sum(|i| gradient[i] * direction[i]), self.squared_length(&x, &inside)];
         let length = search::step_length(network, &mut sums, |length| {
-            let (moved, moved_inside) = self.primal(length, &pulls, on_ball);
+            let (moved, moved_inside) = self.primal(length, &image, on_ball);
             let from_ball =
                 if system.leading { dot(on_ball, &moved_inside) - dot(on_ball, &inside) } else { 0.0 };
             length * curvature
                 + from_ball
-                + pulls
+                + image
                     .iter()
                     .zip(x.iter().zip(moved))
-                    .map(|(pull, (x, moved))| pull * (x - moved))
+                    .map(|(entry, (x, moved))| entry * (x - moved))
                     .sum::<f64>()
         });
         self.shift.iter_mut().zip(&direction).for_each(|(shift, change)| *shift += length * change);
-        self.argument = self.argument.moved(length, &self.steps, &pulls);
+        self.argument = self.argument.moved(length, &self.steps, &image);
         self.ball_argument
             .iter_mut()
             .zip(on_ball)

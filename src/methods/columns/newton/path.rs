@@ -67,8 +67,10 @@ impl<'a> NewtonPath<'a> {
             "newton would need a dense {rows} × {columns} matrix on one agent; without differences, bounds and constraints, and with σ above 0, auto needs none"
         );
         let form = if leader_alone {
-            let data = reshape::on_leader(network, &design);
-            data.map(|data| Form::new(network, &design, &[0, layout.columns], data)).transpose()
+            match reshape::on_leader(network, &design) {
+                Some(data) => Form::new(network, &design, &[0, layout.columns], data).map(Some),
+                None => Ok(None),
+            }
         } else {
             let (starts, data) = reshape::by_columns(network, &design);
             Form::new(network, &design, &starts, data).map(Some)
@@ -116,8 +118,8 @@ impl Holding<'_> {
         if is_better && null.is_promising(tol) { null } else { candidate }
     }
 
-    /// The nearest miss, if no point is feasible. Collective among the holders.
-    fn nearest_miss(&mut self, network: &mut Network, monitor: &mut Monitor<'_>) -> Option<Candidate> {
+    /// The least infeasible point, if no point is feasible. Collective among the holders.
+    fn least_infeasible(&mut self, network: &mut Network, monitor: &mut Monitor<'_>) -> Option<Candidate> {
         let nearest = auxiliary::infeasibility(network, &self.form, &mut monitor.local_budget(), monitor)?;
         self.newton = Newton::new(&self.form.system, &self.form.terms);
         Some(self.form.candidate(&nearest, 0.0))
@@ -183,7 +185,7 @@ impl Iteration for NewtonFit<'_, '_> {
         let iterate = self.path.among_holders(network, |network, holding| holding.candidate(network, tol));
         if self.outer_steps == SUSPICIOUS_OUTER_STEPS && iterate.infeasibility > 0.0 && !occasion.is_last {
             let (nearest, warnings) = self.path.among_holders(network, |network, holding| {
-                (holding.nearest_miss(network, monitor), monitor.warnings.clone())
+                (holding.least_infeasible(network, monitor), monitor.warnings.clone())
             });
             monitor.warnings = warnings;
             if let Some(iterate) = nearest {

@@ -51,9 +51,11 @@ impl<'a> TwoStage<'a> {
         let (Plan { first: scheme, second }, began) = (self.plan, Instant::now());
         let checkpoint = monitor.resumed();
         let mut saved = checkpoint.as_ref();
-        let finished_first =
-            saved.map(|saved| saved.read_on_all(network, |saved| saved.get("first"))).transpose()?;
-        let first: FirstAnswer = match finished_first.flatten() {
+        let finished_first = match saved {
+            Some(saved) => saved.read_on_all(network, |saved| saved.get("first"))?,
+            None => None,
+        };
+        let first: FirstAnswer = match finished_first {
             Some(first) => first,
             None => {
                 let share = if second.is_some_and(|second| second.demanded) { FIRST_SHARE } else { 1.0 };
@@ -107,9 +109,8 @@ fn recover(
         monitor.stop_if_cut_off(network);
         return Ok(None);
     }
-    SecondStage::new(network, problem, plan, first)
-        .map(|stage| stage.solve(network, start, monitor))
-        .transpose()
+    let Some(stage) = SecondStage::new(network, problem, plan, first) else { return Ok(None) };
+    stage.solve(network, start, monitor).map(Some)
 }
 
 impl PathSolver for TwoStage<'_> {
@@ -124,8 +125,8 @@ impl PathSolver for TwoStage<'_> {
         }
         let mut response = terms.right_side.clone();
         response[data_rows.end..].fill(0.0);
-        let pulls = system.apply_transposed(&response);
-        let own: Vec<f64> = data_variables.iter().map(|&(j, _)| pulls[j]).collect();
+        let products = system.apply_transposed(&response);
+        let own: Vec<f64> = data_variables.iter().map(|&(j, _)| products[j]).collect();
         let correlations = task.layout.join_columns(network, &own, 1);
         task.penalty.lambda_max(|j| correlations[j])
     }

@@ -1,7 +1,7 @@
 //! C-ADMM (Shen et al. 2021, algorithm 3 and eq. 40), and IC-ADMM, DC-ADMM and PDC-ADMM, which vary its term.
 //!
 //! The state is the agent's last w, and for each edge zᵢⱼ = (wᵢ + wⱼ)/2 + aᵢⱼ, where 2η Σⱼ aᵢⱼ is the paper's
-//! price pᵢ. The prices then sum to zero by construction, so extrapolating the state cannot bias the answer.
+//! dual pᵢ. The duals then sum to zero by construction, so extrapolating the state cannot bias the answer.
 
 use super::super::term::Term;
 use super::scheme::{Splitting, Steps, add_blocks, relax};

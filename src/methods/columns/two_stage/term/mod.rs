@@ -15,7 +15,10 @@ use subproblem::Subproblem;
 use support::Support;
 
 use crate::matrix::kernels::norm;
+use crate::matrix::power_method;
 use crate::methods::columns::form::{Form, System, Terms};
+
+const POWER_ITERATIONS: usize = 30;
 
 /// Where a step uses the gradient rather than the prox.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,7 +55,7 @@ impl<'a> Term<'a> {
             bounds::move_to_rows(
                 system.to_mut(),
                 &mut terms,
-                form.data_variables.iter().map(|carrier| carrier.0),
+                form.data_variables.iter().map(|&(variable, _)| variable),
             );
         }
         shares.resize(system.rows(), 1.0);
@@ -95,22 +98,18 @@ impl<'a> Term<'a> {
     /// The Lipschitz constant of ∇hᵢ in the metric of these row weights, by the power method.
     pub fn lipschitz(&self, weights: &[f64]) -> f64 {
         let Subproblem { system, ridge, .. } = &self.problem;
-        let mut vector: Vec<f64> = (0..weights.len()).map(|i| ((i * i + 1) as f64).sin()).collect();
-        let mut length = 0.0;
-        for _ in 0..30 {
+        let start = (0..weights.len()).map(|i| ((i * i + 1) as f64).sin()).collect();
+        let apply = |vector: &mut Vec<f64>, length: f64| {
+            vector
+                .iter_mut()
+                .zip(weights)
+                .for_each(|(entry, weight)| *entry = *entry / length * weight.sqrt());
+            let mut x = system.apply_transposed(vector);
+            x.iter_mut().zip(ridge).for_each(|(x, ridge)| *x /= ridge);
+            *vector = system.apply(&x);
             vector.iter_mut().zip(weights).for_each(|(entry, weight)| *entry *= weight.sqrt());
-            let x: Vec<f64> = system
-                .apply_transposed(&vector)
-                .iter()
-                .zip(ridge)
-                .map(|(pull, ridge)| pull / ridge)
-                .collect();
-            vector =
-                system.apply(&x).iter().zip(weights).map(|(entry, weight)| entry * weight.sqrt()).collect();
-            length = norm(&vector);
-            vector.iter_mut().for_each(|entry| *entry /= length.max(f64::MIN_POSITIVE));
-        }
-        length
+        };
+        power_method(start, 1.0, apply, |steps, _, _| steps == POWER_ITERATIONS)
     }
 
     /// Sets `w` to the end of a step from `argument`, with any gradient taken at `at`.
@@ -121,10 +120,13 @@ impl<'a> Term<'a> {
             let slope = terms.right_side[i] + explicit * terms.curvature[i] * at[i];
             *origin = argument[i] - steps[i] * self.shares[i] * slope;
         }
-        if let Some((rows, radius)) = terms.ball.clone().filter(|_| explicit > 0.0) {
+        if self.gradient != Gradient::Nowhere
+            && let Some((rows, radius)) = terms.ball.clone()
+        {
             let length = norm(&at[rows.clone()]);
-            rows.filter(|_| length > 0.0)
-                .for_each(|i| origin[i] -= steps[i] * self.shares[i] * radius * at[i] / length);
+            if length > 0.0 {
+                rows.for_each(|i| origin[i] -= steps[i] * self.shares[i] * radius * at[i] / length);
+            }
         }
         if self.gradient != Gradient::Everywhere {
             self.w = self.support.minimize(&self.problem, &mut self.x);
@@ -133,9 +135,9 @@ impl<'a> Term<'a> {
         // (15) and (24).
         let Subproblem { system, terms, ridge, centre, origin, .. } = &self.problem;
         let lengths: Vec<f64> = ridge.iter().map(|ridge| 1.0 / ridge).collect();
-        let mut pulls = system.apply_transposed(at);
-        (0..pulls.len()).for_each(|j| self.x[j] = centre[j] - lengths[j] * pulls[j]);
-        terms.prox(&lengths, &mut self.x, &mut pulls);
+        let mut gradient = system.apply_transposed(at);
+        (0..gradient.len()).for_each(|j| self.x[j] = centre[j] - lengths[j] * gradient[j]);
+        terms.prox(&lengths, &mut self.x, &mut gradient);
         self.w = self.problem.moved(origin, 1.0, &system.apply(&self.x));
     }
 }

@@ -4,7 +4,7 @@ use super::subproblem::Subproblem;
 use crate::matrix::kernels::dot;
 use crate::problem::Block;
 
-/// The round-off in a pull, relative to the terms that cancel in it.
+/// The round-off in a gradient, relative to the terms that cancel in it.
 const ROUND_OFF: f64 = 2e-15;
 
 /// A variable, with the interval on which its ℓ₁ term has one slope.
@@ -23,7 +23,7 @@ pub(super) struct Point<'a, 'b> {
     pub problem: &'a Subproblem<'b>,
     pub x: &'a mut [f64],
     pub u: Vec<f64>,
-    /// The round-off in a pull, per unit of stiffness.
+    /// The round-off in a gradient, per unit of stiffness.
     pub noise: f64,
 }
 
@@ -62,7 +62,7 @@ impl Point<'_, '_> {
         let (penalty, lambda) = (&problem.terms.penalty, problem.terms.lambda);
         let without = problem.moved(&self.u, -1.0, &problem.product(columns.iter().map(|&j| (j, self.x[j]))));
         let w = problem.multipliers(&without);
-        let mut descent: Vec<f64> = columns.iter().map(|&j| problem.pull(j, 0.0, &w)).collect();
+        let mut descent: Vec<f64> = columns.iter().map(|&j| problem.negative_gradient(j, 0.0, &w)).collect();
         penalty.block_prox(block, lambda, &mut descent);
         let squares = dot(&descent, &descent);
         let rests = squares <= columns.iter().map(|&j| (self.noise * problem.stiffness[j]).powi(2)).sum();

@@ -92,8 +92,10 @@ impl<'a> Subproblem<'a> {
         let mut product = vec![0.0; self.steps.len()];
         let shared = entries.clone().filter_map(|(j, value)| Some((value, self.shared_column(j)?)));
         add_multiples(shared, &mut product[..self.system.shared_rows()]);
-        for (j, value) in entries.filter(|_| self.private_columns.nnz() > 0) {
-            self.private_column(j).for_each(|(i, entry)| product[i] += entry * value);
+        if self.private_columns.nnz() > 0 {
+            for (j, value) in entries {
+                self.private_column(j).for_each(|(i, entry)| product[i] += entry * value);
+            }
         }
         product
     }
@@ -126,7 +128,7 @@ impl<'a> Subproblem<'a> {
     }
 
     /// Minus the slope of the smooth terms along one variable.
-    pub fn pull(&self, j: usize, x: f64, w: &[f64]) -> f64 {
+    pub fn negative_gradient(&self, j: usize, x: f64, w: &[f64]) -> f64 {
         let shared = self.shared_column(j).map_or(0.0, |column| dot(column, &w[..column.len()]));
         let private: f64 = self.private_column(j).map(|(i, entry)| entry * w[i]).sum();
         self.ridge[j] * self.centre[j] - self.diagonal(j) * x - shared - private

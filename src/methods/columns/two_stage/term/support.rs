@@ -10,7 +10,7 @@ use crate::matrix::kernels::dot;
 const MOST_ROUNDS: usize = 200;
 const MOST_STEPS: usize = 40;
 
-/// A call ends once it has cut the forces to this share. A warm start makes them as small as the outer step.
+/// A call ends once it has cut the gradient to this share. A warm start makes it as small as the outer step.
 const REDUCTION: f64 = 1e-6;
 
 /// The share of its diagonal that keeps a singular Hessian's steps finite.
@@ -46,11 +46,11 @@ impl Support {
         problem.multipliers(&point.u)
     }
 
-    /// Takes as members the variables that are free to move, and those pulled hardest off a kink or a bound.
+    /// Takes as members the variables that are free to move, and those with the steepest descent off a kink or a bound.
     /// Says whether that changed anything.
     fn renew(&mut self, point: &Point<'_, '_>, tolerated: f64) -> bool {
         let (problem, x, w) = (point.problem, &*point.x, point.problem.multipliers(&point.u));
-        let (mut members, mut pulled) = (Vec::new(), Vec::new());
+        let (mut members, mut entering) = (Vec::new(), Vec::new());
         for (index, block) in problem.terms.penalty.blocks().enumerate() {
             let group = (problem.terms.lambda * block.weight > 0.0).then_some(index);
             if group.is_some() && block.columns.iter().all(|&j| x[j] == 0.0) {
@@ -62,19 +62,19 @@ impl Support {
                     members.push(up);
                     continue;
                 }
-                let (down, pull) = (point.member(j, -1.0, group), problem.pull(j, x[j], &w));
+                let (down, descent) = (point.member(j, -1.0, group), problem.negative_gradient(j, x[j], &w));
                 let sides =
-                    [(up, pull - up.slope, x[j] < up.high), (down, down.slope - pull, x[j] > down.low)];
+                    [(up, descent - up.slope, x[j] < up.high), (down, down.slope - descent, x[j] > down.low)];
                 for (member, excess, has_room) in sides {
                     if has_room && excess > tolerated * problem.stiffness[j] {
-                        pulled.push((excess / problem.stiffness[j], member));
+                        entering.push((excess / problem.stiffness[j], member));
                     }
                 }
             }
         }
-        pulled.sort_by(|a, b| b.0.total_cmp(&a.0));
-        pulled.truncate((members.len() / 2).max(16));
-        members.extend(pulled.into_iter().map(|(_, member)| member));
+        entering.sort_by(|a, b| b.0.total_cmp(&a.0));
+        entering.truncate((members.len() / 2).max(16));
+        members.extend(entering.into_iter().map(|(_, member)| member));
         members.sort_by_key(|member| member.variable);
         let same = members.iter().map(|new| new.variable).eq(self.members.iter().map(|old| old.variable));
         self.factor.take_if(|_| !same);
@@ -82,15 +82,15 @@ impl Support {
         !same
     }
 
-    /// Newton steps on the members, who leave at the ends of their intervals. Says whether the forces on them
+    /// Newton steps on the members, who leave at the ends of their intervals. Says whether their gradients
     /// vanished. `target` is the imbalance that is good enough, once one has been seen.
     fn descend(&mut self, point: &mut Point<'_, '_>, target: &mut Option<f64>) -> bool {
         let problem = point.problem;
         let (mut last, mut was_fresh) = (f64::INFINITY, false);
         for _ in 0..MOST_STEPS + self.members.len() {
-            let Some(forces) = self.forces(point) else { return false };
-            let relative = forces.iter().zip(&self.members).filter(|(force, _)| **force != 0.0);
-            let relative = relative.map(|(force, member)| force.abs() / problem.stiffness[member.variable]);
+            let Some(negative_gradient) = self.negative_gradient(point) else { return false };
+            let relative = negative_gradient.iter().zip(&self.members).filter(|(entry, _)| **entry != 0.0);
+            let relative = relative.map(|(entry, member)| entry.abs() / problem.stiffness[member.variable]);
             let imbalance = relative.fold(0.0, f64::max);
             let enough = target.get_or_insert(REDUCTION * imbalance).max(point.noise);
             let stalled = imbalance > 0.3 * last;
@@ -102,7 +102,7 @@ impl Support {
                 self.factor = self.factored(point);
             }
             let Some(factor) = &self.factor else { return false };
-            let mut direction = forces.clone();
+            let mut direction = negative_gradient.clone();
             factor.solve(&mut direction);
             let reach = |(member, step): (&Member, &f64)| {
                 let end = if *step > 0.0 { member.high } else { member.low };
@@ -111,7 +111,7 @@ impl Support {
             let reaches: Vec<f64> = self.members.iter().zip(&direction).map(reach).collect();
             let longest = reaches.iter().copied().fold(1.0, f64::min);
             let product = problem.product(self.variables().zip(direction.iter().copied()));
-            let length = step_length(-dot(&forces, &direction), longest, |length| {
+            let length = step_length(-dot(&negative_gradient, &direction), longest, |length| {
                 self.slope(point, &direction, &product, length)
             });
             point.u = problem.moved(&point.u, length, &product);
@@ -140,39 +140,42 @@ impl Support {
     }
 
     /// For each member in a group, λu/‖x_g‖ where the members have these values, and otherwise zero.
-    fn tensions(&self, problem: &Subproblem<'_>, value: impl Fn(usize) -> f64) -> Vec<f64> {
+    fn group_curvatures(&self, problem: &Subproblem<'_>, value: impl Fn(usize) -> f64) -> Vec<f64> {
         let groups = self.members.iter().filter_map(|member| member.group).max().map_or(0, |last| last + 1);
         let mut squares = vec![0.0; groups];
         for (k, member) in self.members.iter().enumerate() {
             member.group.into_iter().for_each(|group| squares[group] += value(k).powi(2));
         }
         let Subproblem { terms, .. } = problem;
-        let tension = |group: usize| terms.lambda * terms.penalty.block(group).weight / squares[group].sqrt();
-        self.members.iter().map(|member| member.group.map_or(0.0, tension)).collect()
+        let group_curvature =
+            |group: usize| terms.lambda * terms.penalty.block(group).weight / squares[group].sqrt();
+        self.members.iter().map(|member| member.group.map_or(0.0, group_curvature)).collect()
     }
 
     /// Minus the gradient in the members, unless one of their groups is zero.
-    fn forces(&self, point: &Point<'_, '_>) -> Option<Vec<f64>> {
+    fn negative_gradient(&self, point: &Point<'_, '_>) -> Option<Vec<f64>> {
         let w = point.problem.multipliers(&point.u);
-        let tensions = self.tensions(point.problem, |k| point.x[self.members[k].variable]);
-        let force = |(member, tension): (&Member, f64)| {
+        let group_curvatures = self.group_curvatures(point.problem, |k| point.x[self.members[k].variable]);
+        let entry = |(member, group_curvature): (&Member, f64)| {
             let x = point.x[member.variable];
-            tension
-                .is_finite()
-                .then(|| point.problem.pull(member.variable, x, &w) - member.slope - tension * x)
+            group_curvature.is_finite().then(|| {
+                point.problem.negative_gradient(member.variable, x, &w) - member.slope - group_curvature * x
+            })
         };
-        self.members.iter().zip(tensions).map(force).collect()
+        self.members.iter().zip(group_curvatures).map(entry).collect()
     }
 
     /// The objective's slope after a step of this length.
     fn slope(&self, point: &Point<'_, '_>, direction: &[f64], product: &[f64], length: f64) -> f64 {
         let problem = point.problem;
         let value = |k: usize| point.x[self.members[k].variable] + length * direction[k];
-        let own = self.tensions(problem, value).into_iter().enumerate().map(|(k, tension)| {
-            let Member { variable: j, slope, .. } = self.members[k];
-            let curvature = problem.diagonal(j) + if tension.is_finite() { tension } else { 0.0 };
-            direction[k] * (slope + curvature * value(k) - problem.ridge[j] * problem.centre[j])
-        });
+        let own =
+            self.group_curvatures(problem, value).into_iter().enumerate().map(|(k, group_curvature)| {
+                let Member { variable: j, slope, .. } = self.members[k];
+                let curvature =
+                    problem.diagonal(j) + if group_curvature.is_finite() { group_curvature } else { 0.0 };
+                direction[k] * (slope + curvature * value(k) - problem.ridge[j] * problem.centre[j])
+            });
         own.sum::<f64>() + dot(&problem.multipliers(&problem.moved(&point.u, length, product)), product)
     }
 
@@ -180,13 +183,14 @@ impl Support {
         let (problem, variables) = (point.problem, self.variables().collect::<Vec<_>>());
         let mut hessian = problem.hessian(&variables, &point.u);
         let x: Vec<f64> = variables.iter().map(|&j| point.x[j]).collect();
-        for (k, tension) in self.tensions(problem, |k| x[k]).into_iter().enumerate() {
+        for (k, group_curvature) in self.group_curvatures(problem, |k| x[k]).into_iter().enumerate() {
             hessian[[k, k]] += (DAMPING * problem.stiffness[variables[k]].powi(2)).max(f64::MIN_POSITIVE)
-                + (1.0 + 1e-14) * tension;
+                + (1.0 + 1e-14) * group_curvature;
             let Some(group) = self.members[k].group else { continue };
-            let inverse_norm = tension / (problem.terms.lambda * problem.terms.penalty.block(group).weight);
+            let inverse_norm =
+                group_curvature / (problem.terms.lambda * problem.terms.penalty.block(group).weight);
             for l in (0..x.len()).filter(|&l| self.members[l].group == Some(group)) {
-                hessian[[k, l]] -= tension * (x[k] * inverse_norm) * (x[l] * inverse_norm);
+                hessian[[k, l]] -= group_curvature * (x[k] * inverse_norm) * (x[l] * inverse_norm);
             }
         }
         Cholesky::new(hessian.view())
