@@ -6,6 +6,7 @@ use super::Cancel;
 use super::{Outcome, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
+use crate::methods::Method;
 use crate::methods::adapted;
 use crate::methods::checkpoint::{Checkpoints, Identity, SavedBy};
 use crate::methods::{Check, Fit, FoldErrors, Goal, Monitor, Observer, Probe, Solution, Solver, Task};
@@ -145,11 +146,19 @@ impl<'a> Regression<'a> {
         let communicated_before = network.communication_seconds();
         let mut monitor = Monitor::new(network, &self.solver, self.observer);
         monitor.probe = self.probe;
+        // `auto` once took `newton` for bounds, and a job that began so goes on so.
+        let mut solver = self.solver.clone();
+        if let (Method::Auto, Some(checkpoints)) = (solver.method, self.checkpoints) {
+            solver.method = checkpoints
+                .saved_method(network)
+                .filter(|&saved| saved == Method::Newton)
+                .unwrap_or(Method::Auto);
+        }
         let task = Task::new(
             network,
             self.data,
             &self.model,
-            &self.solver,
+            &solver,
             goal,
             &(request, validation.map(|(_, rule)| rule)),
         )?;
@@ -172,12 +181,13 @@ impl<'a> Regression<'a> {
             let identity =
                 identity(network, &task, division.as_ref()).with("goal", &goal).with("lambdas", request);
             monitor.keep(network, checkpoints, identity)?;
+            forget_unproven_fits(network, &task, division.as_ref(), &mut monitor);
         }
 
         // The set-up ends here.
         network.set_averaging(self.solver.averaging);
 
-        let FullPath { lambda_max, lambdas, summed, mut fits, shared_folds, spread } =
+        let FullPath { lambda_max, lambdas, summed, mut fits, shared_folds, spread, has_simpler_models } =
             full_path(network, &task, goal, request, division.as_ref(), &mut monitor)?;
         self.spread.inspect(|noted| noted.set(spread));
 
@@ -186,7 +196,6 @@ impl<'a> Regression<'a> {
             let errors = division.test_folds(network, &task, shared_folds, &summed, &mut monitor)?;
             cv = errors.map(|errors| division.curve(&task, &errors, &lambdas, rule));
         }
-        let has_simpler_models = !task.penalty.is_ridge() && lambda_max.is_some_and(|top| lambdas[0] < top);
         if let Some(warning) = cv.as_ref().and_then(|curve| curve.warning(&lambdas, has_simpler_models)) {
             monitor.warn(warning);
         }
@@ -225,6 +234,30 @@ fn identity(network: &mut Network, task: &Task<'_>, division: Option<&Division>)
         .with_own(network, "folds", folds.map(|&fold| fold as u64))
 }
 
+/// The writers of format 1 lost a row in `newton` where exactly p + 1 rows had weight. Collective.
+fn forget_unproven_fits(
+    network: &mut Network,
+    task: &Task<'_>,
+    division: Option<&Division>,
+    monitor: &mut Monitor<'_>,
+) {
+    if task.method != Method::Newton || monitor.resumed_format() != Some(1) {
+        return;
+    }
+    let single = RowFolds::SINGLE;
+    let folds = division.map_or(&single, |division| &division.folds);
+    let mut counts = vec![0.0; folds.count];
+    task.weights().iter().enumerate().for_each(|(i, &weight)| counts[folds.of(i)] += f64::from(weight > 0.0));
+    task.layout.sum_over_rows(network, &mut counts);
+    let (total, faulty) = (counts.iter().sum::<f64>(), (task.layout.columns + 1) as f64);
+    if total == faulty {
+        monitor.forget(None);
+    }
+    (0..folds.count)
+        .filter(|&fold| total - counts[fold] == faulty)
+        .for_each(|fold| monitor.forget(Some(fold)));
+}
+
 /// The fits on all rows.
 struct FullPath {
     lambda_max: Option<f64>,
@@ -235,6 +268,8 @@ struct FullPath {
     /// By fold, the errors that the method got along the way.
     shared_folds: Vec<Option<FoldErrors>>,
     spread: f64,
+    /// Whether a λ above the first would give another model.
+    has_simpler_models: bool,
 }
 
 /// Collective.
@@ -257,7 +292,7 @@ fn full_path(
     if let Some(column) = method.scaling().left_out {
         monitor.warn(format!(
             "predictor {} is constant, so it cannot be standardised and its coefficient is 0; \
-             give it a penalty factor of 0, or fit an intercept",
+             leave it unpenalised, or fit an intercept",
             column + 1
         ));
     }
@@ -280,7 +315,13 @@ fn full_path(
     let report =
         |(solution, &level): (&Solution, &f64)| solution.reported(task, method.scaling(), level, unit);
     let fits = path.solutions.iter().zip(&lambdas).map(report).collect();
+    let is_below_top = task.penalty.is_ridge() || lambda_max.is_none_or(|top| lambdas[0] < top);
+    let is_penalised =
+        |first: &Solution| first.certificate().penalty > task.solver.tol * first.certificate().objective;
+    let has_simpler_models =
+        ridge_ends.is_none() && is_below_top && path.solutions.first().is_some_and(is_penalised);
     Ok(FullPath {
+        has_simpler_models,
         lambda_max,
         lambdas,
         summed,

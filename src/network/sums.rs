@@ -32,10 +32,15 @@ impl Network {
 
     /// As [`sum`](Self::sum), but only the leader's result may be used, which halves the traffic. Collective.
     pub(crate) fn sum_on_leader(&mut self, values: &mut [f64]) {
+        self.sum_on(0, values);
+    }
+
+    /// The same for any root. Collective.
+    pub(crate) fn sum_on(&mut self, root: usize, values: &mut [f64]) {
         match self.averaging {
             Averaging::Gossip => self.sum(values),
             Averaging::Allreduce => {
-                self.collective(size_of_val(values), |transport| transport.sum_on_leader(values))
+                self.collective(size_of_val(values), |transport| transport.sum_on(root, values))
             }
         }
     }

@@ -50,7 +50,7 @@ impl Side {
     }
 }
 
-/// Pairs each row with a later one that is a negative multiple of it, unless the two contradict each other.
+/// Pairs each row with a later one that is a negative multiple of it, if the two leave a narrow range or an equality.
 fn sides(constraints: &CsMat<f64>, limits: &[f64]) -> Vec<Side> {
     let mut sides = vec![Side::Alone; limits.len()];
     // By their columns, their first entry's sign, and their entries over that one in single precision.
@@ -64,9 +64,11 @@ fn sides(constraints: &CsMat<f64>, limits: &[f64]) -> Vec<Side> {
             let factor = -first / other.data()[0];
             let cancels = |(a, b): (&f64, &f64)| (a + factor * b).abs() <= 4.0 * f64::EPSILON * a.abs();
             let width = limits[earlier] + limits[index] / factor;
-            let is_consistent = width >= -4.0 * f64::EPSILON * limits[earlier].abs();
+            // A wide range has an interior, and its far side would drown the near one in round-off.
+            let size = limits[earlier].abs().min(limits[index].abs() / factor);
+            let is_narrow = (-4.0 * f64::EPSILON * size..=size).contains(&width);
             let side = Side::Paired { opposite: index, factor, width: width.max(0.0) };
-            (is_consistent && row.data().iter().zip(other.data()).all(cancels)).then_some((earlier, side))
+            (is_narrow && row.data().iter().zip(other.data()).all(cancels)).then_some((earlier, side))
         });
         if let Some((earlier, side)) = paired {
             (sides[earlier], sides[index]) = (side, Side::Merged);

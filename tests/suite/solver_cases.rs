@@ -90,6 +90,7 @@ fn a_minimum_at_an_end_of_the_grid_is_a_warning() {
     };
     assert!(warnings("9000,5000").contains("a smaller one may do better"));
     assert!(warnings("400,0").contains("a larger one may do better"));
+    assert!(warnings("400,0 --lower -100").contains("a larger one may do better"));
     assert_eq!(warnings("9000,400,0"), "[]");
 }
 
@@ -142,4 +143,32 @@ fn round_off_on_the_copy_of_a_column_is_no_selected_predictor() {
             assert!(values.map(f64::abs).fold(1.0, f64::min) > 1e-12, "{flags}");
         });
     }
+}
+
+#[test]
+fn a_wrong_optimum_in_a_checkpoint_of_format_1_is_solved_again() {
+    let scratch = scratch();
+    scratch.shell("cp -r fixtures/checkpoints-1/lost-row saved").expect_code(0);
+    let job = "fit zero_weight.csv --weights w --lambda 0.1 --lower -100 --checkpoint saved --resume --json";
+    assert_close(&[objective(&scratch.riata(job).json())], &[0.1475], 1e-6);
+}
+
+#[test]
+fn a_constraint_is_certified_on_a_constant_column_and_beside_a_distant_side() {
+    let scratch = scratch();
+    let table = scratch.read("data/prostate.csv");
+    scratch.write("constant.csv", table.lines().skip(1).map(|row| format!("3,{row}\n")).collect::<String>());
+    scratch.write("sum.csv", "1,1,1,1,1,1,1,1,1,1\n-1,-1,-1,-1,-1,-1,-1,-1,-1,-1\n");
+    scratch.riata("fit constant.csv --lambda 0 --constraints sum.csv").expect_code(0);
+    scratch
+        .riata("path constant.csv --penalty-factors 0,1,1,1,1,1,1,1,1 --constraints sum.csv")
+        .expect_code(0);
+    scratch.write("range.csv", "1,1,1,1,1,1,1,1,1e9\n-1,-1,-1,-1,-1,-1,-1,-1,-3\n");
+    assert_close(
+        &[objective(
+            &scratch.riata("fit data/prostate.csv --lambda 1 --constraints range.csv --json").json(),
+        )],
+        &[27.5046],
+        1e-5,
+    );
 }

@@ -9,7 +9,7 @@
 //! ```
 //!
 //! whose right side takes one pass over the user's rows with the coefficients that will be reported. A wrong claim
-//! shows as a difference, and so does the round-off of the sums. That difference is charged to every gap of the path.
+//! shows as a difference, and so does the round-off of the sums. A fit counts only if its gap has room for that.
 
 use serde::{Deserialize, Serialize};
 

@@ -204,7 +204,7 @@ impl<'a> DualPoint<'a> {
         data: &DataTerms,
         multipliers: &Multipliers,
     ) -> Self {
-        let (coupling, units) = (&design.task.coupling, &design.scaling.units);
+        let (coupling, units, norms) = (&design.task.coupling, &design.scaling.units, &design.scaling.norms);
         let mut q = data.correlations.clone();
         let mut sizes: Vec<f64> = design.scaling.norms.iter().map(|norm| norm * data.magnitude).collect();
         let mut operator_sizes = vec![0.0; beta.len()];
@@ -234,9 +234,14 @@ impl<'a> DualPoint<'a> {
         for ((row, limit), mu) in rows.zip(multipliers.constraints.iter().map(|mu| mu.max(0.0))) {
             complementarity +=
                 mu * (limit - row.iter().map(|(j, entry)| entry * units[j] * beta[j]).sum::<f64>()).abs();
+            // A column without data can force μ to zero, which is known only as well as the other columns' terms.
+            let noise = row
+                .iter()
+                .map(|(j, entry)| norms[j] * data.magnitude / (entry * units[j]).abs())
+                .fold(0.0, f64::max);
             for (j, entry) in row.iter() {
                 q[j] -= entry * units[j] * mu;
-                sizes[j] += (entry * units[j] * mu).abs();
+                sizes[j] += (entry * units[j]).abs() * if norms[j] > 0.0 { mu } else { mu + noise };
             }
         }
         let groups = design.task.penalty.blocks().filter(|block| block.weight > 0.0);

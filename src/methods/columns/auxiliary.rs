@@ -9,8 +9,8 @@ use crate::problem::Regularizer;
 
 const MOST_OUTER_STEPS: usize = 40;
 
-/// A residual below this share of the response's norm is round-off.
-const EXACT_FIT: f64 = 1e-13;
+/// The share of ‖y‖‖xⱼ‖ below which a correlation is round-off.
+const ROUND_OFF: f64 = 1e-13;
 
 /// A curvature that takes a row out of the objective, relative to its scale.
 const IGNORED: f64 = 1e40;
@@ -80,19 +80,20 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     }
     let terms = pinning(&own, |j| !free[j]);
     let mut newton = Newton::new(&form.system, &terms);
-    // Where the unpenalised variables fit exactly, the multipliers and with them λmax are round-off.
-    let is_exact_fit = |newton: &Newton| {
-        newton.w[form.data_rows.clone()].iter().all(|w| w.abs() <= EXACT_FIT * form.scaling.response_norm)
-    };
-    let mut last = f64::NAN;
+    // Where the unpenalised variables fit all that can be fitted, the correlations and with them λmax are round-off.
+    let (mut last, mut is_round_off) = (f64::NAN, false);
+    let noise = ROUND_OFF * form.scaling.response_norm;
     iterate(network, form, &terms, &mut newton, &mut Budget::UNLIMITED.clone(), |network, newton| {
         let gradient = form.system.apply_transposed(&newton.w);
-        let mut largest = [entry_level(form, &own.penalty, &gradient)];
+        let scaled = |j: usize| gradient[j].abs() / form.system.metric[j].sqrt();
+        let largest_scaled = (0..free.len()).filter(|&j| !free[j]).map(scaled).fold(0.0, f64::max);
+        let mut largest = [entry_level(form, &own.penalty, &gradient), largest_scaled];
         network.max(&mut largest);
+        is_round_off = largest[1] <= noise;
         let change = (largest[0] - std::mem::replace(&mut last, largest[0])).abs();
-        change <= 1e-12 * last || is_exact_fit(newton)
+        change <= 1e-12 * last || is_round_off
     });
-    if is_exact_fit(&newton) {
+    if is_round_off {
         return 0.0;
     }
     let Some(fused) = form.task.fused() else { return last };

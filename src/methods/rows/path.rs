@@ -223,9 +223,12 @@ impl PathSolver for RowPath<'_> {
             self.setup.warnings.drain(..).for_each(|warning| monitor.warn(warning));
         }
         let (task, remedy) = (self.certifier.design.task, self.setup.remedy);
+        let mut has_diverged = false;
         monitor.for_each_lambda(network, lambdas, |network, lambda, last, monitor| {
             // Nothing can start from iterates that have blown up, so the last answer is only judged anew.
-            if let Some(last) = last.filter(|last| last.status() == Status::Diverged) {
+            if let Some(last) = last
+                && (has_diverged || last.status() == Status::Diverged)
+            {
                 let mut solution = self.certifier.judge(network, lambda, last.beta().clone(), monitor.tol);
                 solution.disagreement = last.disagreement;
                 return Ok(solution.ended_as(Uncertified::Diverged));
@@ -236,7 +239,8 @@ impl PathSolver for RowPath<'_> {
             let start = FitStart { level: lambda, spent: 0, saved: saved.as_ref() };
             let mut fit = RowFit { path: self, lambda, pacing, has_diverged: false };
             let ending = drive(network, &mut fit, start, monitor)?;
-            if ending.course == Course::Diverged {
+            has_diverged = ending.course == Course::Diverged;
+            if has_diverged {
                 monitor.warn(format!("{} diverged: {remedy}", task.method));
             }
             Ok(ending.answer)

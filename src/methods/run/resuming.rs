@@ -46,6 +46,16 @@ impl<'a> Monitor<'a> {
         Ok(())
     }
 
+    /// The format of the checkpoint that the job goes on from, if any.
+    pub fn resumed_format(&self) -> Option<u32> {
+        self.checkpointer.as_ref()?.resumed_format
+    }
+
+    /// Drops what the checkpoint has of a fold, or else all that it has.
+    pub fn forget(&mut self, fold: Option<usize>) {
+        self.checkpointer.iter_mut().for_each(|checkpointer| checkpointer.journal.forget(fold));
+    }
+
     pub fn keeps_checkpoints(&self) -> bool {
         self.checkpointer.is_some()
     }

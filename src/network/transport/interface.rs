@@ -22,8 +22,8 @@ pub(in crate::network) trait Transport {
     /// Combines the agents' vectors entry by entry, with the same bits on all of them.
     fn reduce(&mut self, values: &mut [f64], reduction: Reduction);
 
-    /// Sums the agents' vectors on rank 0. The others' may or may not change.
-    fn sum_on_leader(&mut self, values: &mut [f64]) {
+    /// Sums the agents' vectors on the root. The others' may or may not change.
+    fn sum_on(&mut self, _root: usize, values: &mut [f64]) {
         self.reduce(values, Reduction::Sum);
     }
 

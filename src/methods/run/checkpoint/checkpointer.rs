@@ -6,8 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::journal::Journal;
 use super::pace::Pace;
-use super::{CHECKPOINT_FILE, Checkpoints, Event, Identity, Snapshot};
+use super::{CHECKPOINT_FILE, CHECKPOINT_FORMAT, Checkpoints, Event, Identity, Snapshot};
 use crate::error::{Result, input_error, require};
+use crate::methods::Method;
 use crate::network::Network;
 
 /// Whose iterates a save needs.
@@ -50,9 +51,20 @@ pub(crate) struct Checkpointer<'a> {
     stamp: Stamp,
     pub journal: Journal,
     resumed: Option<(Position, Snapshot)>,
+    pub resumed_format: Option<u32>,
     pace: Pace,
     /// Whether the last save failed.
     pub is_behind: bool,
+}
+
+impl Checkpoints<'_> {
+    /// The method of the job that is to be resumed. A fault in its checkpoint is left for the opening. Collective.
+    pub fn saved_method(&self, network: &mut Network) -> Option<Method> {
+        let read = || {
+            self.store.read(CHECKPOINT_FILE).ok()??.get::<Header>("header").ok()??.identity.value("method")
+        };
+        network.broadcast((network.rank() == 0).then(|| self.resume.then(read).flatten()))
+    }
 }
 
 impl<'a> Checkpointer<'a> {
@@ -68,6 +80,7 @@ impl<'a> Checkpointer<'a> {
             stamp: Stamp { job, save: 0 },
             journal: Journal::default(),
             resumed: None,
+            resumed_format: None,
             pace: Pace::new(request.every),
             is_behind: false,
         };
@@ -88,6 +101,7 @@ impl<'a> Checkpointer<'a> {
             ));
         }
         checkpointer.stamp = header.stamp;
+        checkpointer.resumed_format = Some(found.get("migrated from")?.unwrap_or(CHECKPOINT_FORMAT));
         let own =
             if header.has_agent_files && !leads { checkpointer.read_own(network.rank()) } else { Ok(found) };
         checkpointer.resumed = Some((header.position, network.agree(own)?));

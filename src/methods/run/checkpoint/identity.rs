@@ -65,6 +65,11 @@ impl Identity {
         self
     }
 
+    /// A setting that is short enough to be kept as it is.
+    pub(super) fn value<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
+        serde_json::from_str(self.values.get(name)?).ok()
+    }
+
     /// How the identity of a checkpoint differs from this one. Another number of agents changes every block of
     /// the data, so it is named first.
     pub(super) fn difference(&self, saved: &Self) -> Option<String> {

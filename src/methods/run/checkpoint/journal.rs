@@ -43,6 +43,12 @@ impl Journal {
         self.folds.insert(fold, errors);
     }
 
+    pub fn forget(&mut self, fold: Option<usize>) {
+        let Some(fold) = fold else { return *self = Self::default() };
+        self.fold_path.take_if(|(own, _)| *own == fold);
+        self.folds.remove(&fold);
+    }
+
     pub fn fits(&self) -> usize {
         self.path.len() * (1 + self.folds.len()) + self.fold_path.as_ref().map_or(0, |(_, path)| path.len())
     }

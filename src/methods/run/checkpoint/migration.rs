@@ -53,6 +53,7 @@ impl Snapshot {
     /// `None` if it is not what that format held.
     pub fn migrated_from(mut self, format: u32) -> Option<Self> {
         if format == 1 {
+            self.put("migrated from", &format);
             self.migrate_rows()?;
             self.migrate_pdmm()?;
             self.migrate_newton()?;

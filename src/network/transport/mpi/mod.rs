@@ -136,14 +136,14 @@ impl Transport for MpiTransport {
         values.iter_mut().for_each(|key| *key = from_order_key(key.to_bits() as i64));
     }
 
-    fn sum_on_leader(&mut self, values: &mut [f64]) {
-        let leader = self.all.0.process_at_rank(0);
+    fn sum_on(&mut self, root: usize, values: &mut [f64]) {
+        let receiver = self.all.0.process_at_rank(count(root));
         for piece in values.chunks_mut(REDUCTION_BYTES / size_of::<f64>()) {
-            if self.all.0.rank() == 0 {
+            if self.rank() == root {
                 piece.clone_into(&mut self.staged);
-                leader.reduce_into_root(&self.staged[..], piece, SystemOperation::sum());
+                receiver.reduce_into_root(&self.staged[..], piece, SystemOperation::sum());
             } else {
-                leader.reduce_into(&*piece, SystemOperation::sum());
+                receiver.reduce_into(&*piece, SystemOperation::sum());
             }
         }
     }
