@@ -13,9 +13,15 @@ pub struct LambdaArgs {
     #[arg(conflicts_with_all = ["n_lambdas", "lambda_min_ratio"])]
     lambdas: Option<Vec<f64>>,
     /// The number of values on a logarithmic grid down from λmax
+    ///
+    /// For a ridge (--l1-ratio below 0.001) without --lambda-min-ratio, the grid starts at 1e3 times the largest
+    /// squared norm of a column instead.
     #[arg(long, value_name = "N", value_parser = positive, default_value = "100")]
     n_lambdas: usize,
     /// The grid's last value as a share of λmax [default: 1e-4, or 1e-2 with more predictors than rows]
+    ///
+    /// The default grid of a ridge (--l1-ratio below 0.001) ends at 1e-6 times the smallest squared norm of a
+    /// column instead, or 1e-3 times it with more predictors than rows. A share that is given counts from λmax.
     #[arg(long, value_name = "SHARE", value_parser = number, allow_hyphen_values = true)]
     lambda_min_ratio: Option<f64>,
 }
