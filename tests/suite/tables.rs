@@ -228,6 +228,27 @@ fn long_identifiers_stay_apart_and_empty_rows_get_a_note() {
     );
 }
 
+#[test]
+fn an_empty_last_column_without_a_name_gets_a_note() {
+    let scratch = Scratch::new();
+    for (contents, notes) in [("1,2,\n3,5,\n4,9,\n", 1), ("1,2\n3,5\n4,9\n", 0), ("a,y,\n1,2,\n3,5,\n", 0)] {
+        scratch.write("t.csv", contents);
+        let run = scratch.riata("fit t.csv --lambda 0.1 --agents 2 --json");
+        assert_eq!(run.json()["columns"], 1);
+        assert_eq!(run.stderr.matches("the cells after column 2 are empty").count(), notes, "{run}");
+    }
+}
+
+#[test]
+fn any_agent_names_the_column_of_a_fault() {
+    let scratch = Scratch::new();
+    scratch.write("t.csv", "age,dose,y\n1,2,3\n4,5,7\n2,6,1\n3,high,2\n");
+    for division in DIVISIONS {
+        let run = scratch.riata(&format!("fit t.csv --lambda 1 {division}"));
+        run.expect_refusal(&["line 5, column 2 (dose)", "--categorical dose"]);
+    }
+}
+
 const SPECTRA: &str = "0.11,0.52,0.31,0.2,85.3\n0.42,0.13,0.75,0.3,88.1\n0.93,0.64,0.22,0.1,87.2\n\
                        0.34,0.85,0.56,0.7,83.4\n0.75,0.26,0.97,0.4,89.5\n0.2,0.3,0.1,0.9,84\n";
 const QUESTION: [&str; 2] = ["names or data?", "--header or --no-header"];

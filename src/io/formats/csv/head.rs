@@ -53,6 +53,12 @@ impl Head {
         if top > 0 {
             header.notes.push(format!("the table starts at line {line}; the text above it is skipped"));
         }
+        if !named && options.contents == Contents::Observations && shape.filled.len() > shape.width {
+            let last = shape.width;
+            header.notes.push(format!(
+                "the cells after column {last} are empty, so they are left out and column {last} is the last"
+            ));
+        }
         if options.header.is_none() && rows[top].count(Class::Number) > 0 && named {
             header.notes.push(format!("line {line} is read as column names; if it is data, use --no-header"));
         }
