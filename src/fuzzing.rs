@@ -32,7 +32,9 @@ pub fn table(ending: &str, bytes: &[u8]) -> bool {
             identity: false,
         };
         let partition = Some(if way.is_multiple_of(2) { Partition::Rows } else { Partition::Columns });
-        let loads = |network: &mut Network| load(network, &spec, Division { partition, split: None }).is_ok();
+        let loads = |network: &mut Network| {
+            load(network, &spec, Division { partition, ..Division::default() }).is_ok()
+        };
         let alone = || Network::threads(1, loads).expect("one agent runs")[0];
         match way % 11 {
             0 => read_list(path, "--lower", Kind::Bound, 3, &options).is_ok(),

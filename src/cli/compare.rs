@@ -8,7 +8,7 @@ use super::flags::name_flags_in;
 use super::run::{Run, exit_code, on_leader};
 use super::study;
 use crate::error::{Result, input_error, require};
-use crate::io::check_not_input;
+use crate::io::{Division, Sizing, check_not_input};
 use crate::methods::{Method, Solver, Stage1, Stage2};
 use crate::network::Network;
 use crate::problem::Partition;
@@ -142,7 +142,9 @@ impl Run for CompareCommand {
         }
         let level = self.strength.level();
         let read = |partition| {
-            let division = crate::io::Division { partition, ..self.problem.division(Method::Auto, false)? };
+            // The methods share their blocks, and most of them take even ones.
+            let division =
+                Division { partition, sizing: Sizing::Even, ..self.problem.division(Method::Auto, false)? };
             self.problem.read(network, &spec, division, level.sigma().is_none())
         };
         let problems: Vec<Problem> = partitions.into_iter().map(read).collect::<Result<_>>()?;

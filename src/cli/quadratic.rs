@@ -104,7 +104,7 @@ impl Run for QuadraticCommand {
 
         let solver = self.solver.solver();
         let Watched { mut outcome, mut details, traced } =
-            watched(network, &self.output, |network, mut observer, checkpoints| {
+            watched(network, &self.output, None, |network, mut observer, checkpoints| {
                 let problem = Quadratic::new(&form).groups(groups.clone()).solver(solver.clone());
                 let problem = problem.observer(&mut observer).checkpoints(checkpoints);
                 self.graph.clone().into_iter().fold(problem, Quadratic::graph).path(network, &lambdas)

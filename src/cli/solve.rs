@@ -13,7 +13,10 @@ use super::watch::{Watched, watched};
 use super::{shortfall, summary};
 use crate::api::Regression;
 use crate::error::Result;
-use crate::io::{Loaded, MOST_EDGES, Output, Record, ResultFolder, Settings, arguments, short, write_json};
+use crate::io::{
+    Loaded, MOST_EDGES, Output, Record, ResultFolder, SavedDivision, Settings, Sizing, arguments, short,
+    write_json,
+};
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
 use crate::select::{Folds, Lambdas, Rule};
@@ -52,23 +55,31 @@ impl SolveArgs {
         let spec = problem.spec(job.validation.as_ref().and_then(|validation| validation.fold_ids))?;
         let by_agents =
             job.validation.as_ref().is_some_and(|cv| cv.fold_ids.is_none() && *cv.folds == Folds::Agents);
-        let division = problem.division(problem.solver.solver().method, by_agents)?;
+        let mut division = problem.division(problem.solver.solver().method, by_agents)?;
         output.check(network, &problem.inputs(&spec, network.agents()))?;
+        let saved = match &output.checkpoint {
+            Some(folder) if output.resume => SavedDivision::read(network, folder),
+            _ => None,
+        };
+        if let Some(saved) = &saved {
+            division.sizing = saved.balanced.as_deref().map_or(Sizing::Even, Sizing::Saved);
+        }
 
         let reading = Instant::now();
         let Problem { loaded, model, solver } =
             problem.read(network, &spec, division, job.sigma.is_none())?;
-        let Loaded { dataset, fold_ids, features, layout, notes } = loaded;
+        let Loaded { dataset, fold_ids, features, layout, balanced, notes } = loaded;
         let read_seconds = reading.elapsed().as_secs_f64();
         if output.result.speaks(network) {
             tell_notes(&notes);
         }
         let wants_hint = !(model.standardize || output.result.quiet || spec.identity);
         let spread = Cell::new(1.0);
+        let recorded_model = (network.rank() == 0).then(|| model.clone());
 
         let Watched { mut outcome, mut details, traced } =
-            watched(network, output, |network, mut observer, checkpoints| {
-                let regression = Regression::new(&dataset).model(model.clone()).solver(solver.clone());
+            watched(network, output, balanced.as_deref(), |network, mut observer, checkpoints| {
+                let regression = Regression::new(&dataset).model(model).solver(solver.clone());
                 let regression =
                     regression.observer(&mut observer).checkpoints(checkpoints).noting_spread(&spread);
                 match (&job.validation, job.sigma) {
@@ -98,7 +109,7 @@ impl SolveArgs {
         on_leader(network, || {
             let settings = Settings {
                 arguments: arguments(),
-                model,
+                model: recorded_model.expect("the leader keeps the model"),
                 solver,
                 graph: problem.graph.to_string(),
                 lambdas: job.lambdas.clone(),

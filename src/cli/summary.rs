@@ -99,7 +99,7 @@ fn model(record: &Record, fit: &Fit) -> String {
     if entries.len() > MOST_COEFFICIENTS {
         entries.sort_by(|a, b| b[0].1.abs().total_cmp(&a[0].1.abs()));
     }
-    let name = |column: usize| printable(&record.features[column]);
+    let name = |column: usize| printable(&record.features.of(column));
     let intercept = record.settings.model.intercept.then(|| vec!["(intercept)".into(), short(fit.intercept)]);
     let shown = entries.iter().take(MOST_COEFFICIENTS).map(|run| match **run {
         [(first, value), .., (last, _)] => vec![format!("{} to {}", name(first), name(last)), short(value)],
@@ -146,7 +146,8 @@ fn path(record: &Record) -> String {
     }
     let mut seen = HashSet::new();
     let entering = fits.iter().flat_map(|fit| &fit.index).filter(|&&column| seen.insert(column));
-    let first: Vec<String> = entering.take(10).map(|&column| printable(&record.features[column])).collect();
+    let first: Vec<String> =
+        entering.take(10).map(|&column| printable(&record.features.of(column))).collect();
     let order =
         if first.is_empty() { String::new() } else { format!("\nFirst to enter: {}", first.join(", ")) };
     format!("Path ({shown} of {} fits shown)\n{}{order}", fits.len(), table(&rows))

@@ -20,10 +20,11 @@ pub struct Watched<T> {
     pub traced: Result<()>,
 }
 
-/// Runs `solve` with an observer and the user's checkpoints. Collective.
+/// Runs `solve` with an observer and the user's checkpoints, which record the sizes of `balanced` blocks. Collective.
 pub fn watched<T>(
     network: &mut Network,
     output: &OutputArgs,
+    balanced: Option<&[usize]>,
     solve: impl FnOnce(&mut Network, &mut dyn FnMut(&Check), Option<Checkpoints<'_>>) -> Result<T>,
 ) -> Result<Watched<T>> {
     let resumed = Cell::new(false);
@@ -36,7 +37,7 @@ pub fn watched<T>(
         }
         Event::NotSaved(error) => tell(&format!("warning: {error}; the solve goes on, and will try again")),
     };
-    let folder = output.checkpoint.as_deref().map(CheckpointFolder);
+    let folder = output.checkpoint.as_deref().map(|path| CheckpointFolder { path, balanced });
     let checkpoints = folder.as_ref().map(|store| Checkpoints {
         store,
         resume: output.resume,

@@ -10,16 +10,16 @@ mod tests;
 mod text;
 
 pub(crate) use formats::{
-    Decimal, Format, IndexOptions, Kind, MAX_COLUMNS, ReadOptions, Readers, TableWriter, TextOptions,
+    Decimal, Format, IndexOptions, Kind, MAX_COLUMNS, Names, ReadOptions, Readers, TableWriter, TextOptions,
     default_name, map_tasks, overlap, push_row, write_column, write_hermitian, zeroed,
 };
 pub(crate) use load::{
-    DataSpec, Division, Loaded, NewRows, Role, Shards, is_sharded, load, load_quadratic, read_constraints,
-    read_list, read_matrix, read_new_rows, write_shards,
+    DataSpec, Division, Layout, Loaded, NewRows, Role, Shards, Sizing, is_sharded, load, load_quadratic,
+    read_constraints, read_list, read_matrix, read_new_rows, write_shards,
 };
 pub(crate) use results::{
     CheckpointFolder, Details, MOST_EDGES, QuadraticRecord, QuadraticSettings, REPORT_FILE, REPORT_MARK,
-    Record, ResultFolder, Sample, Sampler, Settings, Stored, Trace, arguments, lambda_title,
+    Record, ResultFolder, Sample, Sampler, SavedDivision, Settings, Stored, Trace, arguments, lambda_title,
     mean_squared_errors, predict, study, timings, write_coefficients,
 };
 pub(crate) use text::{

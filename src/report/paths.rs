@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::io::Names;
 use crate::io::study::{Chart, Scale, Series, Sheet, Style, cells};
 use crate::methods::Fit;
 
@@ -28,7 +29,7 @@ pub(super) fn along(
 }
 
 /// The first columns to enter have names and colours, and some more are grey.
-pub(super) fn coefficient_paths(fits: &[&Fit], features: &[String]) -> Chart {
+pub(super) fn coefficient_paths(fits: &[&Fit], features: &Names) -> Chart {
     let mut entries = BTreeMap::new();
     for (at, fit) in fits.iter().enumerate() {
         for (&j, value) in fit.index.iter().zip(&fit.value) {
@@ -40,7 +41,8 @@ pub(super) fn coefficient_paths(fits: &[&Fit], features: &[String]) -> Chart {
     let fits: Vec<&Fit> = fits.iter().rev().step_by(fits.len().div_ceil(MOST_LAMBDAS)).copied().collect();
     let path = |(place, &(j, _)): (usize, &(usize, _))| {
         let values = fits.iter().map(|fit| fit.index.binary_search(&j).map_or(0.0, |at| fit.value[at]));
-        along(&fits, if place < MOST_NAMED { &features[j] } else { "" }, Style::Line, values)
+        let name = if place < MOST_NAMED { features.of(j) } else { "".into() };
+        along(&fits, &name, Style::Line, values)
     };
     let mut series: Vec<Series> = order.iter().take(MOST_PATHS).enumerate().map(path).collect();
     // The grey ones go underneath.
@@ -65,7 +67,7 @@ pub(super) fn stems(fit: &Fit, columns: usize) -> Chart {
 }
 
 /// The largest coefficients, after an intercept that is not zero.
-pub(super) fn largest(fit: &Fit, features: &[String]) -> Sheet {
+pub(super) fn largest(fit: &Fit, features: &Names) -> Sheet {
     let mut entries: Vec<(usize, f64)> = fit.index.iter().copied().zip(fit.value.iter().copied()).collect();
     entries.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
     let title = match entries.len() {
@@ -73,6 +75,6 @@ pub(super) fn largest(fit: &Fit, features: &[String]) -> Sheet {
         count => format!("The largest {MOST_LISTED} of {count} coefficients that are not zero"),
     };
     let intercept = (fit.intercept != 0.0).then(|| cells!["(intercept)", fit.intercept]);
-    let rows = entries.into_iter().take(MOST_LISTED).map(|(j, value)| cells![features[j].as_str(), value]);
+    let rows = entries.into_iter().take(MOST_LISTED).map(|(j, value)| cells![&*features.of(j), value]);
     Sheet::new("model", title, &["feature", "coefficient"], intercept.into_iter().chain(rows).collect())
 }

@@ -271,3 +271,68 @@ fn faults_are_named_alike_by_any_number_of_agents() {
         .riata("fit x.mtx --response t.mtx --lambda 1 --agents 2")
         .expect_refusal(&["30 rows of 7 columns"]);
 }
+
+/// Early rows and early columns have most of its entries.
+const POWER_LAW: &str = "fixtures/cases/power_law.svm";
+
+#[test]
+fn balanced_blocks_change_neither_the_folds_nor_the_answer() {
+    let scratch = Scratch::new();
+    let cv = |flags: &str| {
+        scratch.riata(&format!("cv {POWER_LAW} --lambdas 8,4,2 --tol 1e-12 --json {flags}")).json()
+    };
+    let expected = cv("--folds 3");
+    for division in ["--agents 2", "--agents 7", "--agents 2 --partition rows", "--agents 7 --partition rows"]
+    {
+        let found = cv(&format!("--folds 3 {division}"));
+        assert_close(&coefficients(&found, 2), &coefficients(&expected, 2), 1e-5);
+        assert_close(&numbers(&found["cv"]["mean"]), &numbers(&expected["cv"]["mean"]), 1e-5);
+    }
+    assert_eq!(
+        cv("--folds agents --agents 4")["cv"],
+        cv("--folds agents --agents 4 --split 10,10,10,10")["cv"]
+    );
+}
+
+#[test]
+fn neighbour_methods_keep_even_blocks() {
+    let scratch = Scratch::new();
+    let job = format!("fit {POWER_LAW} --lambda 2 --method dlasso --max-iter 5 --agents 4 --json");
+    let fits = |flags: &str| scratch.riata(&format!("{job} {flags}")).json_with_code(3)["fits"].clone();
+    assert_eq!(fits(""), fits("--split 10,10,10,10"));
+}
+
+#[test]
+fn a_checkpoint_resumes_in_the_blocks_that_it_was_made_in() {
+    let scratch = Scratch::new();
+    let job = format!("path {POWER_LAW} --lambdas 8,4,2,1,0.5,0.25 --agents 3 --json");
+    let expected = scratch.riata(&job).json();
+    scratch.shell("cp -r fixtures/checkpoints-1/even-blocks even").expect_code(0);
+    scratch.riata(&format!("{job} --checkpoint balanced")).expect_code(0);
+    let saved = |folder: &str| std::fs::read(scratch.path(&format!("{folder}/checkpoint.riata"))).unwrap();
+    let released = saved("even");
+    // Each job saves anew, and the next takes that up.
+    for folder in ["even", "even", "balanced", "balanced"] {
+        let resumed = scratch.riata(&format!("{job} --checkpoint {folder} --resume"));
+        assert_close(&coefficients(&resumed.json(), 5), &coefficients(&expected, 5), 1e-2);
+        assert!(resumed.stderr.contains("resuming from the checkpoint"), "{resumed}");
+        assert_ne!(saved(folder), released);
+    }
+    let evenly =
+        |folder: &str| scratch.riata(&format!("{job} --split 40,40,40 --checkpoint {folder} --resume"));
+    evenly("even").expect_code(0);
+    evenly("balanced").expect_refusal(&["other data"]);
+}
+
+#[test]
+fn default_names_follow_the_columns_of_the_file() {
+    let scratch = files();
+    for division in DIVISIONS {
+        let result =
+            scratch.riata(&format!("fit t.mtx --response 2 --ignore 5 --out run {division} {FIT}")).json();
+        let names = ["x1", "x3", "x4", "x6", "x7"];
+        assert_eq!(result["features"], serde_json::json!(names));
+        let table = scratch.read("run/coefficients.csv");
+        assert!(table.lines().skip(2).map(|line| line.split(',').next().unwrap()).eq(names), "{table}");
+    }
+}

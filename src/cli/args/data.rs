@@ -100,7 +100,7 @@ pub struct DivisionArgs {
     /// What the agents divide; auto is columns for a solve with more predictors than rows, and otherwise rows
     #[arg(long, value_parser = ["auto", "rows", "columns"], default_value = "auto")]
     partition: String,
-    /// The size of each agent's block [default: as even as possible]
+    /// The size of each agent's block [default: as even as possible, or for a solve on sparse data balanced by entries]
     #[arg(long, value_name = "N,N,…", value_delimiter = ',', value_parser = whole, allow_hyphen_values = true)]
     split: Option<Vec<usize>>,
 }
@@ -112,6 +112,6 @@ impl DivisionArgs {
             "columns" => Some(Partition::Columns),
             _ => None,
         };
-        Division { partition, split: self.split.as_deref() }
+        Division { partition, split: self.split.as_deref(), ..Division::default() }
     }
 }

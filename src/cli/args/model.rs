@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use super::constraints::ConstraintArgs;
 use super::values::{number, one_of, positive};
 use crate::error::{Result, input_error, require};
-use crate::io::{Kind, ReadOptions, read_list, read_matrix};
+use crate::io::{Kind, Layout, ReadOptions, read_list, read_matrix};
 use crate::problem::{Groups, LambdaScale, Model, Penalty};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -139,15 +139,14 @@ impl ModelArgs {
         lists.map(PathBuf::from).chain(self.penalty_matrix.clone()).chain(self.constraints.inputs())
     }
 
-    /// The model, with any files that it names read. `labels` has the default group of each column of X, and
-    /// `intercept` is the default too.
-    pub fn model(&self, labels: &[usize], intercept: bool, data: &ReadOptions) -> Result<Model> {
-        let columns = labels.len();
+    /// The model for data of this layout, with any files that it names read. `intercept` is the default.
+    pub fn model(&self, layout: &Layout, intercept: bool, data: &ReadOptions) -> Result<Model> {
+        let columns = layout.columns();
         let l1_ratio = self.l1_ratio.unwrap_or(0.5);
         let penalty = match self.penalty {
             PenaltyName::L1 => Penalty::L1,
             PenaltyName::ElasticNet => Penalty::ElasticNet { l1_ratio },
-            PenaltyName::Group => Penalty::Group { groups: self.groups(labels, data)? },
+            PenaltyName::Group => Penalty::Group { groups: self.groups(layout, data)? },
             PenaltyName::Fused => Penalty::Fused { fuse: self.fuse.unwrap_or(1.0) },
             PenaltyName::Tv => Penalty::TotalVariation,
             PenaltyName::Garrote => Penalty::Garrote,
@@ -159,7 +158,7 @@ impl ModelArgs {
                     matrix: read_matrix(&path, "--penalty-matrix", columns, "one for each predictor", data)?,
                 }
             }
-            PenaltyName::SparseGroup => Penalty::SparseGroup { l1_ratio, groups: self.groups(labels, data)? },
+            PenaltyName::SparseGroup => Penalty::SparseGroup { l1_ratio, groups: self.groups(layout, data)? },
         };
         let factors = |given| {
             List { flag: "--penalty-factors", given, count: columns, unit: "predictors" }.weights(data)
@@ -175,12 +174,12 @@ impl ModelArgs {
         })
     }
 
-    fn groups(&self, default: &[usize], data: &ReadOptions) -> Result<Groups> {
+    fn groups(&self, layout: &Layout, data: &ReadOptions) -> Result<Groups> {
         let (labels, weights) = (self.groups.as_deref(), self.group_weights.as_deref());
         if labels.is_none() && self.group_size.is_none() {
-            return weigh(Groups::from_labels(default.iter().copied()), weights, data);
+            return weigh(Groups::from_labels(layout.group_labels()), weights, data);
         }
-        read_groups(labels, self.group_size, weights, default.len(), "predictors", data)
+        read_groups(labels, self.group_size, weights, layout.columns(), "predictors", data)
     }
 }
 

@@ -9,7 +9,7 @@ use super::model::ModelArgs;
 use super::solver::SolverArgs;
 use super::values::positive;
 use crate::error::{Result, require};
-use crate::io::{DataSpec, Division, Loaded, Readers, Role, load};
+use crate::io::{DataSpec, Division, Loaded, Readers, Role, Sizing, load};
 use crate::methods::{Method, Solver};
 use crate::network::{Averaging, Network, Topology};
 use crate::problem::{Model, Partition};
@@ -82,8 +82,15 @@ impl ProblemArgs {
             );
             because = flag;
         }
-        if method == Method::Auto && self.solver.solver().averaging == Averaging::Gossip {
+        let gossips = self.solver.solver().averaging == Averaging::Gossip;
+        if method == Method::Auto && gossips {
             division.partition.get_or_insert(Partition::Rows);
+        }
+        // Elsewhere the blocks shape the folds or the agents' own iterates, and so must follow from the shape alone.
+        let blocks_only_share_work =
+            matches!(method, Method::Auto | Method::Gram | Method::WorkingSet | Method::Newton);
+        if !blocks_only_share_work || gossips || folds_are_agents || self.model.is_l0() {
+            division.sizing = Sizing::Even;
         }
         Ok(division)
     }
@@ -101,9 +108,9 @@ impl ProblemArgs {
         network.connect(&self.graph, solver.seed)?;
         let loaded = load(network, spec, division)?;
         let mut options = spec.options.clone();
-        options.text.expect_names(&loaded.features);
-        let model = Readers::all(network)
-            .ask_leader(|| self.model.model(&loaded.layout.group_labels(), has_lambda, &options))?;
+        options.text.expect_names(loaded.features.listed());
+        let model =
+            Readers::all(network).ask_leader(|| self.model.model(&loaded.layout, has_lambda, &options))?;
         if self.solver.mixing_weights.is_some() {
             solver.mixing_weights = Readers::all(network)
                 .ask_leader(|| self.solver.read_mixing_weights(agents, &spec.options))?;

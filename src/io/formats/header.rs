@@ -6,6 +6,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::columns::Columns;
 use crate::error::{Error, input_error};
 use crate::io::text::{comparable, printable};
 
@@ -49,8 +50,8 @@ impl Header {
         }
     }
 
-    pub fn data_columns(&self) -> Vec<usize> {
-        (0..self.width).filter(|column| self.spare.binary_search(column).is_err()).collect()
+    pub fn data_columns(&self) -> Columns {
+        Columns::from(0..self.width).without(&self.spare.iter().copied().collect())
     }
 
     /// Finds columns by name: exactly, or in another letter case where only one column matches.
@@ -81,7 +82,8 @@ impl Header {
 
     pub fn no_such_column(&self, lead_in: &str, path: &Path) -> Error {
         let path = path.display();
-        let names = self.data_columns().into_iter().map(|column| self.name(column));
+        let columns = self.data_columns();
+        let names = columns.iter().map(|column| self.name(column));
         input_error!("{lead_in}{path} has no such column; its columns are {}", some_names(names))
     }
 }

@@ -32,7 +32,12 @@ impl Extent {
     }
 
     /// The base, the number of features, and a note unless the user gave both.
-    pub fn settle(&self, options: &IndexOptions, rows: usize) -> Result<(usize, usize, Option<String>)> {
+    pub fn settle(
+        &self,
+        options: &IndexOptions,
+        rows: usize,
+        machine_share: f64,
+    ) -> Result<(usize, usize, Option<String>)> {
         let (base, reason) = match (options.base, options.trained_base, &self.zero) {
             (Some(1), _, Some(place)) => {
                 return Err(input_error!("{place}: there is an index 0, but --index-base is 1"));
@@ -56,9 +61,11 @@ impl Extent {
             );
             features = features.max(index + 1 - base);
         }
-        check_sparse_shape(rows, features).map_err(|cause| match (&self.largest, options.features) {
-            (Some((index, place)), None) => input_error!("{place}: with the index {index}, {cause}"),
-            _ => input_error!("--n-features {features}: {cause}"),
+        check_sparse_shape(rows, features, machine_share).map_err(|cause| {
+            match (&self.largest, options.features) {
+                (Some((index, place)), None) => input_error!("{place}: with the index {index}, {cause}"),
+                _ => input_error!("--n-features {features}: {cause}"),
+            }
         })?;
         let note = (options.base.is_none() || options.features.is_none()).then(|| {
             format!(

@@ -1,6 +1,7 @@
 //! The formats of a table, with a folder each, behind the trait [`Table`].
 
 mod blocks;
+mod columns;
 mod csv;
 mod entries;
 mod format;
@@ -10,6 +11,7 @@ mod levels;
 mod libsvm;
 mod limits;
 mod market;
+mod names;
 mod npy;
 mod open;
 mod options;
@@ -21,14 +23,16 @@ mod writer;
 
 pub(crate) use self::csv::{Contents, Decimal, TextOptions};
 pub(crate) use blocks::{Blocks, overlap};
+pub(crate) use columns::Columns;
 pub(crate) use entries::Entries;
 pub(crate) use format::Format;
 pub(crate) use header::{Header, default_name, guard_name, some_names};
 pub(crate) use indices::{Extent, IndexOptions};
 pub(crate) use levels::level_key;
 pub(crate) use libsvm::write_libsvm;
-pub(crate) use limits::{MAX_COLUMNS, zeroed};
+pub(crate) use limits::{MAX_COLUMNS, check_sparse_memory, zeroed};
 pub(crate) use market::{write_column, write_hermitian, write_market};
+pub(crate) use names::Names;
 pub(crate) use open::open_table;
 pub(crate) use options::ReadOptions;
 pub(crate) use readers::{Readers, map_tasks};

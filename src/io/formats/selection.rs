@@ -3,6 +3,8 @@
 use ndarray::Array2;
 use sprs::CsMat;
 
+use super::columns::Columns;
+
 /// What the cells of a column may hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -41,7 +43,7 @@ impl Kind {
 /// The columns to read, each at most once.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Selection {
-    pub predictors: Vec<usize>,
+    pub predictors: Columns,
     pub vectors: Vec<(usize, Kind)>,
     /// The places among the predictors of those that are read as the keys of their levels, ascending.
     pub factors: Vec<usize>,
@@ -53,7 +55,7 @@ pub(crate) struct Selection {
 impl Selection {
     /// The factors' columns in the file.
     pub fn factor_columns(&self) -> Vec<usize> {
-        self.factors.iter().map(|&at| self.predictors[at]).collect()
+        self.factors.iter().map(|&at| self.predictors.at(at)).collect()
     }
 }
 

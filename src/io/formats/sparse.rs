@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use ndarray::Array2;
 use sprs::CsMat;
 
+use super::columns::Columns;
 use super::format::Format;
 use super::header::Header;
 use super::indices::{Extent, IndexOptions};
@@ -48,12 +49,30 @@ pub(crate) struct Sparse {
     extent: Option<Extent>,
     /// Whether the file lists every value, zeros too.
     pub(super) is_array: bool,
+    /// The share of its readers that are on this machine.
+    machine_share: f64,
 }
 
 impl Sparse {
-    pub(super) fn new(path: &Path, rows: usize, columns: usize, entries: Vec<Entry>) -> Self {
+    pub(super) fn new(
+        path: &Path,
+        rows: usize,
+        columns: usize,
+        mut entries: Vec<Entry>,
+        machine_share: f64,
+    ) -> Self {
+        entries.shrink_to_fit();
         let header = Header::unnamed(columns);
-        Self { path: path.into(), header, rows, entries, base: 0, extent: None, is_array: false }
+        Self {
+            path: path.into(),
+            header,
+            rows,
+            entries,
+            base: 0,
+            extent: None,
+            is_array: false,
+            machine_share,
+        }
     }
 
     fn column(&self, entry: &Entry) -> usize {
@@ -74,30 +93,30 @@ impl Sparse {
     fn within(
         &self,
         rows: &Range<usize>,
-        columns: &[usize],
-    ) -> impl Iterator<Item = (usize, usize, f64)> + Clone {
+        columns: &Columns,
+    ) -> impl DoubleEndedIterator<Item = (usize, usize, f64)> + Clone {
         let [start, end] = [rows.start, rows.end]
             .map(|row| self.entries.partition_point(|entry| (entry.row as usize) < row));
         let first = rows.start;
-        let places = places(columns, self.header.width);
+        let place_of = columns.finder();
         self.entries[start..end].iter().filter_map(move |entry| {
-            Some((entry.row as usize - first, places[self.column(entry)]? as usize, entry.value))
+            Some((entry.row as usize - first, place_of(self.column(entry))?, entry.value))
         })
     }
 
     /// Some rows and columns whose entries this reader holds, stored by columns.
-    fn matrix(&self, rows: Range<usize>, columns: &[usize]) -> CsMat<f64> {
+    fn matrix(&self, rows: Range<usize>, columns: &Columns) -> CsMat<f64> {
         let entries = self.within(&rows, columns);
+        // Each column is filled from its end, which leaves its offset at its start.
         let mut starts = vec![0; columns.len() + 1];
-        entries.clone().for_each(|(_, column, _)| starts[column + 1] += 1);
+        entries.clone().for_each(|(_, column, _)| starts[column] += 1);
         (0..columns.len()).for_each(|column| starts[column + 1] += starts[column]);
-        let mut next = starts.clone();
         let stored = starts[columns.len()];
         let mut indices = vec![0; stored];
         let mut values = vec![0.0; stored];
-        for (row, column, value) in entries {
-            (indices[next[column]], values[next[column]]) = (row, value);
-            next[column] += 1;
+        for (row, column, value) in entries.rev() {
+            starts[column] -= 1;
+            (indices[starts[column]], values[starts[column]]) = (row, value);
         }
         CsMat::new_csc((rows.len(), columns.len()), starts, indices, values)
     }
@@ -109,7 +128,7 @@ impl Table for Sparse {
     }
 
     fn set_extent(&mut self, extent: Extent, options: &IndexOptions) -> Result<()> {
-        let (base, features, note) = extent.settle(options, self.rows)?;
+        let (base, features, note) = extent.settle(options, self.rows, self.machine_share)?;
         self.header = Header { labelled: true, notes: Vec::from_iter(note), ..Header::unnamed(features + 1) };
         (self.base, self.extent) = (base, Some(extent));
         Ok(())
@@ -131,11 +150,25 @@ impl Table for Sparse {
         self.extent.as_ref().map(|_| self.base)
     }
 
+    fn stored_entries(&self) -> Option<Box<dyn Iterator<Item = (usize, usize)> + '_>> {
+        if self.is_array {
+            return None;
+        }
+        Some(Box::new(self.entries.iter().map(|entry| (entry.row as usize, self.column(entry)))))
+    }
+
+    /// At most two copies of this agent's entries are held at a time, none with spare room.
     fn deal(&mut self, network: &mut Network, owners: &dyn Fn(usize, usize) -> Range<usize>) {
         if network.agents() == 1 {
             return;
         }
-        let mut parcels: Vec<Vec<u8>> = vec![Vec::new(); network.agents()];
+        let mut bytes = vec![0; network.agents()];
+        for entry in &self.entries {
+            for owner in owners(entry.row as usize, self.column(entry)) {
+                bytes[owner] += size_of::<Entry>();
+            }
+        }
+        let mut parcels: Vec<Vec<u8>> = bytes.into_iter().map(Vec::with_capacity).collect();
         for entry in std::mem::take(&mut self.entries) {
             for parcel in &mut parcels[owners(entry.row as usize, self.column(&entry))] {
                 parcel.extend_from_slice(&entry.to_bytes());
@@ -156,7 +189,7 @@ impl Table for Sparse {
             self.within(&rows, &selection.predictors)
                 .for_each(|(row, at, value)| x[row * width + at] = value);
         }
-        let columns: Vec<usize> = selection.vectors.iter().map(|&(column, _)| column).collect();
+        let columns: Columns = selection.vectors.iter().map(|&(column, _)| column).collect();
         let mut vectors = vec![vec![0.0; rows.len()]; columns.len()];
         for (row, at, value) in self.within(&rows, &columns) {
             let (column, kind) = selection.vectors[at];
@@ -181,23 +214,15 @@ impl Table for Sparse {
     }
 }
 
-/// For each of `width` columns, its place among `columns`.
-fn places(columns: &[usize], width: usize) -> Vec<Option<u32>> {
-    let mut places = vec![None; width];
-    columns.iter().enumerate().for_each(|(place, &column)| places[column] = Some(place as u32));
-    places
-}
-
 /// The owners of an entry when `owner` divides the predictors, and every agent gets the vectors.
 pub(crate) fn column_owners(
     selection: &Selection,
-    width: usize,
     agents: usize,
     owner: impl Fn(usize) -> usize,
 ) -> impl Fn(usize, usize) -> Range<usize> {
-    let places = places(&selection.predictors, width);
+    let place_of = selection.predictors.finder();
     let vectors = selection.vectors.clone();
-    move |_, column| match places[column].map(|place| owner(place as usize)) {
+    move |_, column| match place_of(column).map(&owner) {
         Some(owner) => owner..owner + 1,
         None if vectors.iter().any(|&(other, _)| other == column) => 0..agents,
         None => 0..0,

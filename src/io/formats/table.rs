@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use sprs::CsMat;
 
+use super::columns::Columns;
 use super::format::Format;
 use super::header::Header;
 use super::indices::{Extent, IndexOptions};
@@ -29,7 +30,7 @@ pub(crate) trait Table {
     }
 
     /// As [`read`](Self::read), but without the zeros, and stored by rows.
-    fn read_compressed(&self, rows: Range<usize>, columns: Vec<usize>, cores: usize) -> Result<CsMat<f64>> {
+    fn read_compressed(&self, rows: Range<usize>, columns: Columns, cores: usize) -> Result<CsMat<f64>> {
         let selection = Selection { predictors: columns, ..Selection::default() };
         Ok(match self.read_values(rows, &selection, cores)?.x {
             Values::Dense(x) => CsMat::csr_from_dense(x.view(), 0.0),
@@ -54,6 +55,11 @@ pub(crate) trait Table {
     /// Whether a few columns of every row can be read without going through the others.
     fn seeks_columns(&self) -> bool {
         false
+    }
+
+    /// The row and column of each entry that this reader holds, if the table stays sparse.
+    fn stored_entries(&self) -> Option<Box<dyn Iterator<Item = (usize, usize)> + '_>> {
+        None
     }
 
     /// Where each reader holds only the entries that it parsed, sends them to the `owners` of their row and column.

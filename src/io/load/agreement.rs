@@ -4,7 +4,7 @@ use super::input::Input;
 use super::roles::{DataSpec, Origin, Role, Roles};
 use super::shards::{match_columns, shard_path};
 use crate::error::{Result, input_error, require};
-use crate::io::formats::{Readers, default_name, some_names};
+use crate::io::formats::{Names, Readers, default_name, some_names};
 use crate::network::Network;
 
 /// The leader's roles, for a shared file or for row shards, whose columns are matched to the leader's. Collective.
@@ -72,20 +72,34 @@ pub(super) fn name_features(
     input: &Input,
     roles: &Roles,
     column_shards: bool,
-) -> Result<(usize, Vec<String>)> {
-    let header = input.table.header();
-    let names = roles.predictors.iter().map(|&column| header.name(column).into_owned());
+) -> Result<(usize, Names)> {
+    let given = input.table.header().names.as_ref();
+    let listed =
+        || given.map(|names| Vec::from_iter(roles.predictors.iter().map(|column| names[column].clone())));
     if !column_shards {
-        return Ok((roles.predictors.len(), if network.rank() == 0 { names.collect() } else { Vec::new() }));
+        let listed = if network.rank() == 0 { listed() } else { None };
+        let names = listed.map_or_else(|| Names::Numbered(roles.predictors.clone()), Names::Listed);
+        return Ok((roles.predictors.len(), names));
     }
-    let own: Vec<Option<String>> = names.map(|name| header.names.is_some().then_some(name)).collect();
-    let all = network.gather(&own).into_iter().flatten().enumerate();
-    let names: Vec<String> = all.map(|(at, name)| name.unwrap_or_else(|| default_name(at))).collect();
+    let names = join_names(network.gather(&(roles.predictors.len(), listed())));
     let count = Readers::all(network).ask_leader(|| {
         let mut seen = std::collections::HashSet::new();
-        let repeated = some_names(names.iter().filter(|name| !seen.insert(*name)));
+        let repeated = some_names(names.listed().iter().filter(|name| !seen.insert(*name)));
         require!(repeated.is_empty(), "several column shards have {repeated}; rename them, or use --ignore");
         Ok(names.len())
     })?;
     Ok((count, names))
+}
+
+/// The names of all column shards, from each one's number of predictors and any names that it has for them.
+fn join_names(shards: Vec<(usize, Option<Vec<String>>)>) -> Names {
+    if shards.iter().all(|(_, names)| names.is_none()) {
+        return Names::numbered(shards.iter().map(|(count, _)| count).sum());
+    }
+    let mut all = Vec::new();
+    for (count, names) in shards {
+        let places = all.len()..all.len() + count;
+        all.extend(names.unwrap_or_else(|| places.map(default_name).collect()));
+    }
+    Names::Listed(all)
 }

@@ -11,7 +11,7 @@ use super::redistribute::rows_to_columns;
 use super::roles::{DataSpec, Roles};
 use super::share::{Share, read_share};
 use crate::error::{Result, require};
-use crate::io::formats::{Blocks, Values};
+use crate::io::formats::{Blocks, Names, Values};
 use crate::io::text::{comparable, printable};
 use crate::network::Network;
 use crate::problem::Partition;
@@ -26,12 +26,12 @@ pub(super) struct Cleaning {
 
 impl Cleaning {
     /// Turns the names of the file's predictors into those of X's columns, and returns notes for the user.
-    pub fn rename(&mut self, names: &mut Vec<String>, spec: &DataSpec) -> Vec<String> {
+    pub fn rename(&mut self, names: &mut Names, spec: &DataSpec) -> Vec<String> {
         let rows = if self.dropped_rows == 1 { "row" } else { "rows" };
         let dropped = || format!("dropped {} {rows} with a missing value", self.dropped_rows);
         let mut notes = Vec::from_iter(spec.drop_missing.then(dropped));
         for factor in &mut self.factors {
-            factor.name.clone_from(&names[factor.predictor]);
+            factor.name = names.of(factor.predictor).into_owned();
             let loosely = |level: &str| comparable(level).trim_end_matches('.').to_owned();
             let mut spellings = HashMap::new();
             let mut levels = factor.levels.iter();
@@ -41,11 +41,11 @@ impl Cleaning {
             }));
         }
         if !self.factors.is_empty() {
-            let coded = features(&self.factors, names.len()).into_iter().map(|feature| {
-                let name = &names[feature.predictor];
-                feature.level.map_or_else(|| name.clone(), |level| format!("{name}={level}"))
+            let coded = features(&self.factors, names.len()).map(|feature| {
+                let name = names.of(feature.predictor);
+                feature.level.map_or_else(|| name.to_string(), |level| format!("{name}={level}"))
             });
-            *names = coded.collect();
+            *names = Names::Listed(coded.collect());
         }
         notes
     }
@@ -74,6 +74,7 @@ pub(super) fn read_cleaned(
         split: division
             .split
             .filter(|sizes| !by_columns && Blocks::of_sizes(sizes.to_vec()).total() == file_rows),
+        ..division
     };
     let mut share = read_share(network, spec, input, roles, predictors, first)?;
     let Values::Dense(cells) = share.x else { unreachable!("a sparse file was refused") };
@@ -104,7 +105,8 @@ pub(super) fn read_cleaned(
     let own = own_factors(input, roles, &share.own, &cells, &kept);
     let own = network.agree(own)?;
     let factors = join_factors(network.gather_all(&(roles.predictors.len(), own.clone())), column_shards);
-    let coding = features(if column_shards { &own } else { &factors }, roles.predictors.len());
+    let coding: Vec<_> =
+        features(if column_shards { &own } else { &factors }, roles.predictors.len()).collect();
     let mut x = network.agree(encode(&cells, &kept, &coding))?;
     drop(cells);
 

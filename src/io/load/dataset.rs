@@ -11,7 +11,7 @@ use super::roles::{DataSpec, Role};
 use super::shards::shard_path;
 use super::share::{Share, read_share};
 use crate::error::{Result, input_error, require};
-use crate::io::formats::{Values, default_name};
+use crate::io::formats::{Names, Values};
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
 
@@ -19,8 +19,11 @@ pub(crate) struct Loaded {
     pub dataset: Dataset,
     pub fold_ids: Option<Vec<i64>>,
     /// The names of the whole matrix's columns, on the leader.
-    pub features: Vec<String>,
+    pub features: Names,
+    /// Only the leader's is sure to have the file's names.
     pub layout: Layout,
+    /// The size of each agent's block, where these follow a sparse file's entries.
+    pub balanced: Option<Vec<usize>>,
     /// What the readers assumed, on the leader.
     pub notes: Vec<String>,
 }
@@ -28,7 +31,9 @@ pub(crate) struct Loaded {
 /// Reads this agent's block, and no more of the matrix. Collective.
 pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -> Result<Loaded> {
     let by_columns = division.partition == Some(Partition::Columns);
-    let mut input = Input::open_divided(network, &spec.path, &spec.options, by_columns)?;
+    let mut options = spec.options.clone();
+    options.text.names_on_leader = true;
+    let mut input = Input::open_divided(network, &spec.path, &options, by_columns)?;
     require!(
         !input.is_shard || division.split.is_none(),
         "--split does not apply to shards: each is one agent's block"
@@ -45,12 +50,11 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     );
     let (predictors, mut features) = if spec.identity {
         let length = input.row_blocks(network, None)?.total();
-        let names = if network.rank() == 0 { (0..length).map(default_name).collect() } else { Vec::new() };
-        (length, names)
+        (length, Names::numbered(length))
     } else {
         name_features(network, &input, &roles, column_shards)?
     };
-    let (Share { partition, own, x, mut vectors }, mut cleaning) = if spec.needs_cleaning() {
+    let (Share { partition, own, balanced, x, mut vectors }, mut cleaning) = if spec.needs_cleaning() {
         read_cleaned(network, spec, &mut input, &roles, predictors, division)?
     } else {
         (read_share(network, spec, &mut input, &roles, predictors, division)?, Cleaning::default())
@@ -80,7 +84,7 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     let joined = (column_shards || spec.identity).then_some(predictors);
     let Cleaning { factors, dropped_rows } = cleaning;
     let layout = Layout { factors, dropped_rows, ..Layout::of(input.table.as_ref(), &roles, joined) };
-    Ok(Loaded { dataset, fold_ids, features, layout, notes })
+    Ok(Loaded { dataset, fold_ids, features, layout, balanced, notes })
 }
 
 /// Under a column partition each agent holds whole vectors, which differ if shards order their rows differently.

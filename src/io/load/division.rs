@@ -4,11 +4,24 @@ use crate::io::formats::Blocks;
 use crate::problem::Partition;
 
 /// How to divide the data among the agents.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Division<'a> {
     /// `None` leaves it to the shape.
     pub partition: Option<Partition>,
     pub split: Option<&'a [usize]>,
+    pub sizing: Sizing<'a>,
+}
+
+/// How large the blocks of a shared sparse file are without `--split`. Those of a dense file are even.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Sizing<'a> {
+    /// About as many entries in each.
+    #[default]
+    Balanced,
+    /// As many rows or columns in each.
+    Even,
+    /// As in a checkpoint, or else balanced if these sizes do not suit the data.
+    Saved(&'a [usize]),
 }
 
 impl Division<'_> {

@@ -31,18 +31,14 @@ pub(super) struct Feature<'a> {
 }
 
 /// The columns of X for so many predictors. The factors are ascending, and their indicators take their places.
-pub(super) fn features(factors: &[Factor], predictors: usize) -> Vec<Feature<'_>> {
-    let mut features = Vec::new();
+pub(super) fn features(factors: &[Factor], predictors: usize) -> impl Iterator<Item = Feature<'_>> {
     let mut factors = factors.iter().peekable();
-    for predictor in 0..predictors {
-        match factors.next_if(|factor| factor.predictor == predictor) {
-            Some(factor) => {
-                features.extend(factor.levels.iter().map(|level| Feature { predictor, level: Some(level) }))
-            }
-            None => features.push(Feature { predictor, level: None }),
-        }
-    }
-    features
+    (0..predictors).flat_map(move |predictor| {
+        let factor = factors.next_if(|factor| factor.predictor == predictor);
+        let count = factor.map_or(1, |factor| factor.levels.len());
+        (0..count)
+            .map(move |at| Feature { predictor, level: factor.map(|factor| factor.levels[at].as_str()) })
+    })
 }
 
 /// These rows and features of a block that has a column for each predictor. A gap stays NaN.

@@ -1,10 +1,12 @@
 //! What a result remembers of its training file.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::factors::{Factor, Feature, features};
 use super::roles::{Role, Roles};
-use crate::io::formats::Table;
+use crate::io::formats::{Columns, Names, Table};
 
 /// Where the predictors lay in the training file, by which new data without names are matched.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -51,13 +53,13 @@ impl Layout {
                 ..Self::default()
             };
         }
-        let is_other = |&at: &usize| roles.predictors.binary_search(&columns[at]).is_err();
+        let place_of = columns.finder();
         Self {
             named,
             response,
             width: columns.len(),
-            response_column: columns.iter().position(|&column| Some(column) == in_file),
-            other_columns: (0..columns.len()).filter(is_other).collect(),
+            response_column: in_file.and_then(&place_of),
+            other_columns: columns.without(&roles.predictors).iter().filter_map(&place_of).collect(),
             index_base,
             ..Self::default()
         }
@@ -76,29 +78,29 @@ impl Layout {
     }
 
     /// Where each column of X comes from.
-    pub(super) fn coding(&self) -> Vec<Feature<'_>> {
+    pub(super) fn coding(&self) -> impl Iterator<Item = Feature<'_>> {
         features(&self.factors, self.predictors())
     }
 
     /// The names of the file's predictors, from those of X's columns.
-    pub(super) fn predictor_names<'a>(&'a self, features: &'a [String]) -> Vec<&'a String> {
+    pub(super) fn predictor_names<'a>(&'a self, features: &'a Names) -> Vec<Cow<'a, str>> {
         let mut columns: Vec<_> =
-            self.coding().into_iter().map(|feature| feature.predictor).zip(features).collect();
+            self.coding().map(|feature| feature.predictor).zip(features.iter()).collect();
         columns.dedup_by_key(|(predictor, _)| *predictor);
         for factor in &self.factors {
-            columns[factor.predictor].1 = &factor.name;
+            columns[factor.predictor].1 = factor.name.as_str().into();
         }
         columns.into_iter().map(|(_, name)| name).collect()
     }
 
     /// A label for each column of X, which a factor's indicators share.
-    pub fn group_labels(&self) -> Vec<usize> {
-        self.coding().iter().map(|feature| feature.predictor).collect()
+    pub fn group_labels(&self) -> impl Iterator<Item = usize> {
+        self.coding().map(|feature| feature.predictor)
     }
 
     /// The columns that held the predictors.
-    pub(super) fn predictor_columns(&self) -> Vec<usize> {
-        (0..self.width).filter(|at| self.other_columns.binary_search(at).is_err()).collect()
+    pub(super) fn predictor_columns(&self) -> Columns {
+        Columns::from(0..self.width).without(&self.other_columns.iter().copied().collect())
     }
 
     /// The features that a LIBSVM file for this model has, if its last ones are not all zero.

@@ -5,14 +5,14 @@ use std::path::Path;
 use super::layout::Layout;
 use super::roles::Roles;
 use crate::error::{Result, input_error, require};
-use crate::io::formats::{Header, some_names};
+use crate::io::formats::{Columns, Header, Names, some_names};
 
 /// The columns of the predictors in use, and that of the training response if it is there.
-type Matched = (Vec<usize>, Option<usize>);
+type Matched = (Columns, Option<usize>);
 
 pub(super) fn match_names(
     layout: &Layout,
-    features: &[String],
+    features: &Names,
     used: &[usize],
     header: &Header,
     path: &Path,
@@ -20,9 +20,9 @@ pub(super) fn match_names(
     let find = header.finder();
     let mut taken = vec![false; header.width];
     let mut claim = |name: &str| find(name).filter(|&column| !std::mem::replace(&mut taken[column], true));
-    let (mut columns, mut missing) = (Vec::new(), Vec::new());
+    let (mut columns, mut missing) = (Columns::default(), Vec::new());
     let names = layout.predictor_names(features);
-    for name in used.iter().map(|&at| names[at]) {
+    for name in used.iter().map(|&at| &names[at]) {
         match claim(name) {
             Some(column) => columns.push(column),
             None => missing.push(name),
@@ -53,7 +53,7 @@ pub(super) fn match_indices(
         path.display()
     );
     let response = layout.response_column.map(|column| if column < known { column } else { features });
-    Ok((used.iter().map(|&at| columns[at]).collect(), response))
+    Ok((used.iter().map(|&at| columns.at(at)).collect(), response))
 }
 
 /// The file holds just the predictors, in order, or it is laid out as the training file was.
@@ -66,13 +66,13 @@ pub(super) fn match_positions(
 ) -> Result<Matched> {
     let free = &roles.predictors;
     let all = header.data_columns();
-    let pick = |predictors: &[usize]| used.iter().map(|&at| predictors[at]).collect();
     if free.len() == layout.predictors() {
-        return Ok((pick(free), header.label()));
+        return Ok((used.iter().map(|&at| free.at(at)).collect(), header.label()));
     }
     if all.len() == layout.width && free.len() == all.len() {
-        let predictors: Vec<usize> = layout.predictor_columns().into_iter().map(|at| all[at]).collect();
-        return Ok((pick(&predictors), layout.response_column.map(|at| all[at])));
+        let trained = layout.predictor_columns();
+        let predictors = used.iter().map(|&at| all.at(trained.at(at)));
+        return Ok((predictors.collect(), layout.response_column.map(|at| all.at(at))));
     }
     Err(input_error!(
         "{} has {} columns to match by position, but the model has {} predictors, from a file of {} columns; \

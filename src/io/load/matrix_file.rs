@@ -48,7 +48,9 @@ fn read(
         "{flag} {shown}: the first line, 0, 1, 2, …, may be names or a row; remove it, or write its 0 as 0.0"
     );
     let mut columns = header.data_columns();
-    columns.retain(|&column| with_label || Some(column) != header.label());
+    if header.labelled && !with_label {
+        columns.pop();
+    }
     require!(
         columns.len() == width,
         "{flag} {shown} has {} columns, but needs {width}: {what}",

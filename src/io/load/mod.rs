@@ -1,6 +1,7 @@
 //! From tables to each agent's data: the columns' roles, factors, and the division among the agents.
 
 mod agreement;
+mod balance;
 mod cleaning;
 mod dataset;
 mod division;
@@ -19,7 +20,7 @@ mod split;
 mod vector;
 
 pub(crate) use dataset::{Loaded, load};
-pub(crate) use division::Division;
+pub(crate) use division::{Division, Sizing};
 pub(crate) use layout::Layout;
 pub(crate) use matrix_file::{read_constraints, read_matrix};
 pub(crate) use new_rows::{NewRows, read_new_rows};

@@ -12,7 +12,7 @@ use super::matching::{match_indices, match_names, match_positions};
 use super::roles::{DataSpec, Origin, Role, Roles};
 use super::vector::RowVector;
 use crate::error::{Result, input_error, require};
-use crate::io::formats::{Kind, Selection, Values, level_key, some_names};
+use crate::io::formats::{Kind, Names, Selection, Values, level_key, some_names};
 use crate::io::text::excerpt;
 use crate::network::Network;
 use crate::problem::Partition;
@@ -35,18 +35,21 @@ pub(crate) fn read_new_rows(
     network: &mut Network,
     spec: &DataSpec,
     layout: &Layout,
-    features: &[String],
+    features: &Names,
     wanted: &[usize],
 ) -> Result<NewRows> {
     let mut options = spec.options.clone();
     if layout.named {
-        options.text.expect_names(layout.predictor_names(features).into_iter().chain([&layout.response]));
+        options.text.expect_names(
+            layout.predictor_names(features).into_iter().chain([layout.response.as_str().into()]),
+        );
     }
     options.indices.trained_base = layout.index_base;
     options.indices.least_features = layout.libsvm_features();
     let mut input = Input::open(network, &spec.path, &options)?;
-    let coding = layout.coding();
-    let mut used: Vec<usize> = wanted.iter().map(|&at| coding[at].predictor).collect();
+    let coding = layout.coding().enumerate().filter(|(at, _)| wanted.binary_search(at).is_ok());
+    let coding: Vec<Feature> = coding.map(|(_, feature)| feature).collect();
+    let mut used: Vec<usize> = coding.iter().map(|feature| feature.predictor).collect();
     used.dedup();
     if !layout.factors.is_empty() {
         network.agree(input.require_dense("a model with categorical predictors"))?;
@@ -62,7 +65,7 @@ pub(crate) fn read_new_rows(
         };
         if let Some(column) = roles.column(Role::Response) {
             require!(
-                !predictors.contains(&column),
+                predictors.iter().all(|predictor| predictor != column),
                 "--response names {}, which the model uses",
                 header.describe(column)
             );
@@ -110,11 +113,11 @@ pub(crate) fn read_new_rows(
     }
     // With factors, every agent's block is dense.
     if let (Values::Dense(cells), false) = (&mut block.x, selection.factors.is_empty()) {
-        let renumber = |&at: &usize| Feature {
-            predictor: used.partition_point(|&other| other < coding[at].predictor),
-            ..coding[at]
-        };
-        let indicators: Vec<Feature> = wanted.iter().map(renumber).collect();
+        let place_of = |predictor| used.partition_point(|&other| other < predictor);
+        let indicators: Vec<Feature> = coding
+            .iter()
+            .map(|&feature| Feature { predictor: place_of(feature.predictor), ..feature })
+            .collect();
         let own = input.rows_in_file(&rows.of(network.rank()));
         let coded = check_levels(&input, own, &selection, cells, layout, &used)
             .and_then(|()| encode(cells, &Vec::from_iter(0..cells.nrows()), &indicators));

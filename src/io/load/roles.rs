@@ -1,12 +1,13 @@
 //! Which columns are predictors, and where the response, the weights and the folds come from.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
 use super::shards::{is_sharded, shard_path};
 use crate::error::{Result, input_error, require};
-use crate::io::formats::{Gaps, Header, Kind, ReadOptions, Selection};
+use crate::io::formats::{Columns, Gaps, Header, Kind, ReadOptions, Selection};
 
 /// A vector with an entry for each row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -79,7 +80,7 @@ pub(super) enum Origin {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Roles {
-    pub predictors: Vec<usize>,
+    pub predictors: Columns,
     /// The places among the predictors of the categorical ones, ascending.
     pub factors: Vec<usize>,
     pub vectors: Vec<(Role, Origin)>,
@@ -90,10 +91,12 @@ impl Roles {
     /// other shards have.
     pub fn given(spec: &DataSpec, header: &Header, path: &Path) -> Result<Self> {
         let find = header.finder();
-        let mut taken: Vec<Option<&str>> = vec![None; header.width];
+        let mut taken = BTreeMap::new();
         for name in spec.ignore.iter().filter(|name| !name.is_empty()) {
             match find(name).or_else(|| header.numbered(name)) {
-                Some(column) => taken[column] = Some("--ignore"),
+                Some(column) => {
+                    taken.insert(column, "--ignore");
+                }
                 None if is_sharded(&spec.path) => {}
                 None => return Err(header.no_such_column(&format!("--ignore {name}: "), path)),
             }
@@ -104,7 +107,7 @@ impl Roles {
             let file = Path::new(wanted);
             let origin = match find(wanted).or_else(|| header.numbered(wanted)) {
                 Some(column) => {
-                    if let Some(other) = taken[column].replace(flag) {
+                    if let Some(other) = taken.insert(column, flag) {
                         return Err(input_error!("{other} and {flag} both name {}", header.describe(column)));
                     }
                     Origin::Column(column)
@@ -116,8 +119,8 @@ impl Roles {
             };
             vectors.push((*role, origin));
         }
-        let mut predictors = header.data_columns();
-        predictors.retain(|&column| taken[column].is_none() && Some(column) != header.label());
+        let free = header.data_columns().without(&taken.into_keys().collect());
+        let predictors = free.without(&header.label().into_iter().collect());
         Ok(Self { predictors, factors: Vec::new(), vectors })
     }
 
@@ -132,12 +135,10 @@ impl Roles {
             require!(last.is_some(), "{} has no column left for the response", path.display());
             roles.vectors.extend(last.map(|column| (Role::Response, Origin::Column(column))));
         }
-        let find = header.finder();
+        let (find, place_of) = (header.finder(), roles.predictors.finder());
         for name in &spec.categorical {
             match find(name).or_else(|| header.numbered(name)) {
-                Some(column) => roles
-                    .factors
-                    .push(roles.predictors.binary_search(&column).map_err(|_| {
+                Some(column) => roles.factors.push(place_of(column).ok_or_else(|| {
                     input_error!(
                         "--categorical {name}: {} is not a predictor; it is left out, or is the response, \
                          the weights or the folds",
@@ -151,7 +152,7 @@ impl Roles {
         roles.factors.sort_unstable();
         roles.factors.dedup();
         if spec.identity {
-            roles.predictors.clear();
+            roles.predictors = Columns::default();
         }
         Ok(roles)
     }
@@ -184,7 +185,7 @@ impl Roles {
             Origin::Column(column) => Some((*role, Origin::Column(to[*column]?))),
             Origin::File(_) => Some((*role, origin.clone())),
         });
-        let predictors = self.predictors.iter().map(|&column| to[column]);
+        let predictors = self.predictors.iter().map(|column| to[column]);
         Some(Self {
             predictors: predictors.collect::<Option<_>>()?,
             factors: self.factors.clone(),

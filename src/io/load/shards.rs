@@ -42,7 +42,7 @@ pub(super) fn match_columns(
             own_count == leader_count,
             "{own_path} has {own_count} columns, but {leader_path} has {leader_count}"
         );
-        leader_columns.into_iter().zip(own_columns).for_each(|(theirs, ours)| matches[theirs] = Some(ours));
+        leader_columns.iter().zip(own_columns.iter()).for_each(|(theirs, ours)| matches[theirs] = Some(ours));
         return Ok(matches);
     }
 
@@ -51,14 +51,14 @@ pub(super) fn match_columns(
     let leader_ignores = |name: &String| find_leader(name).or_else(|| leader.numbered(name));
     let unneeded: HashSet<usize> = ignored.iter().filter_map(leader_ignores).collect();
     let mut missing = Vec::new();
-    for column in leader_columns {
+    for column in leader_columns.iter() {
         matches[column] = find_own(&leader.name(column)).filter(|&found| settled.insert(found));
         if matches[column].is_none() && !unneeded.contains(&column) {
             missing.push(leader.name(column));
         }
     }
     let extra: Vec<_> = own_columns
-        .into_iter()
+        .iter()
         .filter(|column| !settled.contains(column))
         .map(|column| own.name(column))
         .collect();

@@ -2,13 +2,14 @@
 
 use std::ops::Range;
 
+use super::balance::balanced_sizes;
 use super::division::Division;
 use super::input::Input;
 use super::redistribute::rows_to_columns;
 use super::roles::{DataSpec, Origin, Role, Roles};
 use super::vector::RowVector;
-use crate::error::{Result, require};
-use crate::io::formats::{Block, Blocks, Selection, Values, column_owners};
+use crate::error::{Result, input_error, require};
+use crate::io::formats::{Block, Blocks, Readers, Selection, Values, check_sparse_memory, column_owners};
 use crate::network::Network;
 use crate::problem::Partition;
 
@@ -17,6 +18,8 @@ pub(super) struct Share {
     pub partition: Partition,
     /// Its rows or columns of a shared file.
     pub own: Range<usize>,
+    /// The size of each agent's block, where these follow a sparse file's entries.
+    pub balanced: Option<Vec<usize>>,
     pub x: Values,
     pub vectors: Vec<(Role, Vec<f64>)>,
 }
@@ -34,8 +37,15 @@ pub(super) fn read_share(
         None if input.is_shard => Partition::Rows,
         _ => division.partition_for(input.table.rows(), columns),
     };
+    let is_shared_sparse = input.table.format().is_sparse() && !input.is_shard && !spec.identity;
+    let balanced = if is_shared_sparse && division.split.is_none() {
+        balanced_sizes(network, input.table.as_ref(), &roles.predictors, partition, division.sizing)
+    } else {
+        None
+    };
+    let split = division.split.or(balanced.as_deref());
     let rows = match partition {
-        Partition::Rows => input.row_blocks(network, division.split)?,
+        Partition::Rows => input.row_blocks(network, split)?,
         Partition::Columns => Blocks::even(input.table.rows(), network.agents()),
     };
     let path = spec.path.display();
@@ -44,6 +54,21 @@ pub(super) fn read_share(
         columns > 0,
         "{path} has no column left for a predictor; if its columns were not told apart, use --delimiter"
     );
+    let column_blocks = match partition {
+        Partition::Columns if !input.is_shard => {
+            Some(Blocks::requested(split, columns, network.agents(), "predictors")?)
+        }
+        _ => None,
+    };
+    if is_shared_sparse {
+        let local = Readers::all(network).on_this_machine();
+        let held = |blocks: &Blocks| local.iter().map(|&rank| blocks.of(rank).len()).sum();
+        let fits = match &column_blocks {
+            Some(blocks) => check_sparse_memory(rows.total(), held(blocks)),
+            None => check_sparse_memory(held(&rows), columns),
+        };
+        network.agree(fits.map_err(|cause| input_error!("{path}: {cause}")))?;
+    }
 
     // The vector files are small, so their faults are found before the matrix is read.
     let mut vectors = Vec::new();
@@ -60,16 +85,16 @@ pub(super) fn read_share(
         }
     }
     let selection = Selection { gaps: spec.gaps(), offers_factors: true, ..roles.selection() };
-    let (own, block) = if partition == Partition::Rows || input.is_shard {
-        (rows.of(network.rank()), input.read_own(network, &rows, &selection)?)
-    } else {
-        let blocks = Blocks::requested(division.split, columns, network.agents(), "predictors")?;
-        let in_file = if spec.identity { &Blocks::even(0, network.agents()) } else { &blocks };
-        (blocks.of(network.rank()), read_columns(network, input, &selection, &rows, in_file)?)
+    let (own, block) = match column_blocks {
+        None => (rows.of(network.rank()), input.read_own(network, &rows, &selection)?),
+        Some(blocks) => {
+            let in_file = if spec.identity { &Blocks::even(0, network.agents()) } else { &blocks };
+            (blocks.of(network.rank()), read_columns(network, input, &selection, &rows, in_file)?)
+        }
     };
     let in_columns = roles.vectors.iter().map(|&(role, _)| role).filter(|&role| roles.column(role).is_some());
     vectors.extend(in_columns.zip(block.vectors));
-    Ok(Share { partition, own, x: block.x, vectors })
+    Ok(Share { partition, own, balanced, x: block.x, vectors })
 }
 
 /// This agent's block of `columns` from a shared file, with the whole of each vector. Collective.
@@ -80,13 +105,10 @@ fn read_columns(
     rows: &Blocks,
     columns: &Blocks,
 ) -> Result<Block<Values>> {
-    let own = Selection {
-        predictors: selection.predictors[columns.of(network.rank())].to_vec(),
-        ..selection.clone()
-    };
+    let own =
+        Selection { predictors: selection.predictors.slice(columns.of(network.rank())), ..selection.clone() };
     if input.table.format().is_sparse() {
-        let owners =
-            column_owners(selection, input.table.header().width, network.agents(), |at| columns.owner(at));
+        let owners = column_owners(selection, network.agents(), |at| columns.owner(at));
         input.deal(network, owners);
         let block = input.table.read_values(0..rows.total(), &own, network.cores());
         return network.agree(block);

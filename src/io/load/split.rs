@@ -8,8 +8,8 @@ use super::roles::{DataSpec, Role, Roles};
 use super::shards::{is_sharded, shard_path};
 use crate::error::{Result, require};
 use crate::io::formats::{
-    Blocks, Format, Readers, Selection, Table, TableWriter, column_owners, open_table, push_row, refuse_gzip,
-    write_libsvm, write_market,
+    Blocks, Columns, Format, Readers, Selection, Table, TableWriter, column_owners, open_table, push_row,
+    refuse_gzip, write_libsvm, write_market,
 };
 use crate::io::text::{Closed, Output, check_not_input};
 use crate::network::Network;
@@ -58,15 +58,15 @@ pub(crate) fn write_shards(
     let (total, unit) = if by_columns { (roles.predictors.len(), "predictors") } else { (rows, "rows") };
     let blocks = Blocks::requested(division.split, total, count, unit)?;
     let contents = |shard: usize| {
-        let (rows, predictors) = if by_columns {
-            (0..rows, &roles.predictors[blocks.of(shard)])
+        let (rows, mut columns) = if by_columns {
+            (0..rows, roles.predictors.slice(blocks.of(shard)))
         } else {
-            (blocks.of(shard), &roles.predictors[..])
+            (blocks.of(shard), roles.predictors.clone())
         };
-        let mut columns: Vec<usize> = predictors.iter().chain(carried.iter().flatten()).copied().collect();
+        carried.into_iter().flatten().for_each(|column| columns.push(column));
         if roles.origin(Role::Response).is_none() {
             // The last column, which a fit takes for the response, stays last.
-            columns.sort_unstable();
+            columns = columns.sorted();
         }
         (rows, columns)
     };
@@ -74,7 +74,7 @@ pub(crate) fn write_shards(
         let agents = network.agents();
         let writer = |at: usize| blocks.owner(at) % agents;
         if by_columns {
-            table.deal(network, &column_owners(&roles.selection(), header.width, agents, writer));
+            table.deal(network, &column_owners(&roles.selection(), agents, writer));
         } else {
             table.deal(network, &|row, _| writer(row)..writer(row) + 1);
         }
@@ -83,7 +83,7 @@ pub(crate) fn write_shards(
     let own = (network.rank()..count).step_by(network.agents()).map(|shard| {
         let path = shard_path(&pattern, shard);
         let (rows, columns) = contents(shard);
-        require!(!columns.is_empty(), "{} would have no columns; write fewer shards", path.display());
+        require!(columns.len() > 0, "{} would have no columns; write fewer shards", path.display());
         check_not_input(&path, [&spec.path])?;
         if !format.is_sparse() {
             return write_shard(table.as_ref(), rows, columns, &path, network.cores())?.close();
@@ -110,16 +110,16 @@ pub(crate) fn write_shards(
 fn write_shard(
     table: &dyn Table,
     rows: Range<usize>,
-    columns: Vec<usize>,
+    columns: Columns,
     path: &Path,
     cores: usize,
 ) -> Result<Output> {
-    let names: Vec<String> = columns.iter().map(|&column| table.header().name(column).into_owned()).collect();
+    let names: Vec<String> = columns.iter().map(|column| table.header().name(column).into_owned()).collect();
     let mut writer = TableWriter::create(path, rows.len(), &names)?;
     if let (Format::Csv, Format::Csv | Format::Tsv) = (table.format(), writer.format()) {
         let mut held = Vec::new();
         table.for_each_row(rows, &mut |cells| {
-            held.push(columns.iter().map(|&column| cells[column].clone()).collect());
+            held.push(columns.iter().map(|column| cells[column].clone()).collect());
             if held.len() * columns.len() < BATCH_CELLS { Ok(()) } else { writer.write_cells(held.drain(..)) }
         })?;
         writer.write_cells(held)?;

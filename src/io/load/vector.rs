@@ -6,8 +6,8 @@ use std::path::Path;
 use super::input::Input;
 use crate::error::{Result, require};
 use crate::io::formats::{
-    Blocks, Contents, Format, Gaps, IndexOptions, Kind, ReadOptions, Readers, Selection, Table, TextOptions,
-    open_table,
+    Blocks, Columns, Contents, Format, Gaps, IndexOptions, Kind, ReadOptions, Readers, Selection, Table,
+    TextOptions, open_table,
 };
 use crate::io::text::excerpt;
 use crate::network::Network;
@@ -29,7 +29,7 @@ pub(super) fn options_beside(data: &ReadOptions, header: Option<bool>) -> ReadOp
 
 struct Vector<'a> {
     table: &'a dyn Table,
-    columns: Vec<usize>,
+    columns: Columns,
 }
 
 impl<'a> Vector<'a> {
@@ -55,9 +55,12 @@ impl<'a> Vector<'a> {
     }
 
     fn read(&self, range: Range<usize>, kind: Kind, gaps: Gaps, cores: usize) -> Result<Vec<f64>> {
-        let (rows, columns) =
-            if self.columns.len() == 1 { (range, &self.columns[..]) } else { (0..1, &self.columns[range]) };
-        let vectors = columns.iter().map(|&column| (column, kind)).collect();
+        let (rows, columns) = if self.columns.len() == 1 {
+            (range, self.columns.clone())
+        } else {
+            (0..1, self.columns.slice(range))
+        };
+        let vectors = columns.iter().map(|column| (column, kind)).collect();
         Ok(self
             .table
             .read(rows, &Selection { vectors, gaps, ..Selection::default() }, cores)?
@@ -117,7 +120,7 @@ impl RowVector<'_> {
             let path = input.path.display();
             let len = vector.len();
             let header = input.table.header();
-            let name = header.names.as_ref().map(|_| excerpt(header.name(vector.columns[0]).as_bytes()));
+            let name = header.names.as_ref().map(|_| excerpt(header.name(vector.columns.at(0)).as_bytes()));
             let below = name.map(|name| format!(" below the name {name}")).unwrap_or_default();
             require!(len == expected, "{flag} {path} has {len} values{below}, but {whose} {expected} rows");
             vector.read(range, self.kind, self.gaps, network.cores())

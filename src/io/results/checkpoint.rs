@@ -1,28 +1,56 @@
 //! Checkpoint files: a mark, the format as four bytes, a snapshot in postcard, and the XXH3 of all that as eight
 //! bytes. Numbers are little-endian. Every later format keeps the mark, the format and the checksum in place.
 
+use std::borrow::Cow;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::{Result, input_error, require};
 use crate::io::text::write_failed;
-use crate::methods::checkpoint::{CHECKPOINT_FORMAT, Snapshot, Store};
+use crate::methods::checkpoint::{CHECKPOINT_FILE, CHECKPOINT_FORMAT, Snapshot, Store};
+use crate::network::Network;
 
 const MARK: &[u8] = b"riata checkpoint";
+/// The name under which the leader's snapshot has the sizes of balanced blocks.
+const BLOCK_SIZES: &str = "block sizes";
 
 /// The folder that `--checkpoint` names.
-pub(crate) struct CheckpointFolder<'a>(pub &'a Path);
+pub(crate) struct CheckpointFolder<'a> {
+    pub path: &'a Path,
+    /// The sizes of this job's blocks, if they were balanced. A checkpoint identifies the data block by block, so
+    /// it can be resumed only in the same ones.
+    pub balanced: Option<&'a [usize]>,
+}
+
+/// How the job of a checkpoint divided its data.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct SavedDivision {
+    /// `None` if its blocks were even or given.
+    pub balanced: Option<Vec<usize>>,
+}
+
+impl SavedDivision {
+    /// That of the checkpoint in a folder, if there is one. A fault in it is left for the solve to report. Collective.
+    pub fn read(network: &mut Network, path: &Path) -> Option<Self> {
+        let read = || {
+            let snapshot = CheckpointFolder { path, balanced: None }.read(CHECKPOINT_FILE).ok()??;
+            Some(Self { balanced: snapshot.get(BLOCK_SIZES).ok()? })
+        };
+        network.broadcast((network.rank() == 0).then(read))
+    }
+}
 
 impl Store for CheckpointFolder<'_> {
     fn place(&self, name: &str) -> String {
-        self.0.join(name).display().to_string()
+        self.path.join(name).display().to_string()
     }
 
     fn read(&self, name: &str) -> Result<Option<Snapshot>> {
-        match fs::read(self.0.join(name)) {
+        match fs::read(self.path.join(name)) {
             Ok(bytes) => decode(&self.place(name), &bytes).map(Some),
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
             Err(error) => Err(input_error!("cannot read {}: {error}", self.place(name))),
@@ -30,13 +58,17 @@ impl Store for CheckpointFolder<'_> {
     }
 
     fn write(&self, name: &str, snapshot: &Snapshot) -> Result<()> {
+        let mut snapshot = Cow::Borrowed(snapshot);
+        if let (CHECKPOINT_FILE, Some(sizes)) = (name, self.balanced) {
+            snapshot.to_mut().put(BLOCK_SIZES, &sizes);
+        }
         // The name is fixed, so that what a killed save leaves is reused by the next.
-        let path = self.0.join(name);
-        let partial = self.0.join(format!(".{name}.part"));
+        let path = self.path.join(name);
+        let partial = self.path.join(format!(".{name}.part"));
         let write = || -> io::Result<()> {
-            fs::create_dir_all(self.0)?;
+            fs::create_dir_all(self.path)?;
             let mut file = File::create(&partial)?;
-            file.write_all(&encode(snapshot))?;
+            file.write_all(&encode(&snapshot))?;
             file.sync_all()?;
             fs::rename(&partial, &path)
         };
@@ -45,13 +77,13 @@ impl Store for CheckpointFolder<'_> {
             write_failed(&path, &error)
         })?;
         // The new name must be on disk before the file that it supersedes goes. Some file systems cannot say.
-        let _ = File::open(self.0).and_then(|folder| folder.sync_all());
+        let _ = File::open(self.path).and_then(|folder| folder.sync_all());
         Ok(())
     }
 
     fn remove(&self, name: &str) {
         // A file that stays is only overwritten later.
-        let _ = fs::remove_file(self.0.join(name));
+        let _ = fs::remove_file(self.path.join(name));
     }
 }
 

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::record::Record;
 use crate::error::Result;
-use crate::io::formats::{Format, guard_name, write_records};
+use crate::io::formats::{Format, Names, guard_name, write_records};
 use crate::io::text::{Closed, Output, number_text, write_failed, write_json};
 use crate::methods::Fit;
 use crate::select::Curve;
@@ -70,7 +70,7 @@ pub(crate) fn lambda_title(fit: &Fit) -> String {
 }
 
 /// A row for the intercept and for each feature, and a column for each model.
-fn write_fits(writer: &mut dyn Write, features: &[String], fits: &[Fit]) -> io::Result<()> {
+fn write_fits(writer: &mut dyn Write, features: &Names, fits: &[Fit]) -> io::Result<()> {
     let titles: Vec<String> =
         if fits.len() == 1 { vec!["coefficient".into()] } else { fits.iter().map(lambda_title).collect() };
     let mut entries: Vec<_> = fits.iter().map(|fit| fit.index.iter().zip(&fit.value).peekable()).collect();
@@ -78,24 +78,25 @@ fn write_fits(writer: &mut dyn Write, features: &[String], fits: &[Fit]) -> io::
         let values = entries
             .iter_mut()
             .map(|entries| entries.next_if(|&(&at, _)| at == column).map_or(0.0, |(_, &value)| value));
-        (name.as_str(), values.collect())
+        (name, values.collect())
     });
     write_coefficients(
         writer,
         titles,
-        once(("(intercept)", fits.iter().map(|fit| fit.intercept).collect())).chain(rows),
+        once(("(intercept)".into(), fits.iter().map(|fit| fit.intercept).collect())).chain(rows),
     )
 }
 
 /// A table of named rows under `feature` and the titles.
-pub(crate) fn write_coefficients<'a>(
+pub(crate) fn write_coefficients(
     writer: &mut dyn Write,
     titles: Vec<String>,
-    rows: impl Iterator<Item = (&'a str, Vec<f64>)>,
+    rows: impl Iterator<Item = (impl AsRef<str>, Vec<f64>)>,
 ) -> io::Result<()> {
     write_records(writer, Format::Csv, [once("feature".into()).chain(titles)])?;
-    let records = rows
-        .map(|(name, values)| once(guard_name(name).into_owned()).chain(values.into_iter().map(number_text)));
+    let records = rows.map(|(name, values)| {
+        once(guard_name(name.as_ref()).into_owned()).chain(values.into_iter().map(number_text))
+    });
     write_records(writer, Format::Csv, records)
 }
 

@@ -12,7 +12,7 @@ pub(crate) mod study;
 pub(crate) mod timings;
 mod trace;
 
-pub(crate) use checkpoint::CheckpointFolder;
+pub(crate) use checkpoint::{CheckpointFolder, SavedDivision};
 pub(crate) use details::{Details, MOST_EDGES, Sample, Sampler};
 pub(crate) use folder::{REPORT_FILE, REPORT_MARK, ResultFolder, lambda_title, write_coefficients};
 pub(crate) use prediction::{mean_squared_errors, predict};

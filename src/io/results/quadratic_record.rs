@@ -10,7 +10,7 @@ use super::folder::{COEFFICIENTS_FILE, ResultFolder, lambda_title, write_coeffic
 use super::record::{FORMAT, fault_in};
 use crate::api::QuadraticOutcome;
 use crate::error::Result;
-use crate::io::formats::default_name;
+use crate::io::formats::Names;
 use crate::io::text::{Output, write_json};
 use crate::methods::Solver;
 use crate::problem::Groups;
@@ -25,7 +25,7 @@ pub(crate) struct QuadraticRecord {
     seed: u64,
     partition: String,
     rows: usize,
-    pub features: Vec<String>,
+    pub features: Names,
     #[serde(flatten)]
     pub outcome: QuadraticOutcome,
     cv: (),
@@ -54,7 +54,7 @@ impl QuadraticRecord {
             seed: settings.solver.seed,
             partition: "nodes".into(),
             rows: outcome.columns,
-            features: (0..outcome.columns).map(default_name).collect(),
+            features: Names::numbered(outcome.columns),
             outcome,
             cv: (),
             settings,
@@ -95,7 +95,7 @@ impl QuadraticRecord {
         let rows = self.features.iter().enumerate().map(|(j, name)| {
             let values =
                 columns.iter().map(|(index, values)| index.binary_search(&j).map_or(0.0, |at| values[at]));
-            (name.as_str(), values.collect())
+            (name, values.collect())
         });
         write_coefficients(writer, titles, rows)
     }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::details::Details;
 use crate::api::Outcome;
+use crate::io::formats::Names;
 use crate::io::load::Layout;
 use crate::methods::{Fit, Solver};
 use crate::problem::Model;
@@ -21,7 +22,7 @@ pub(crate) struct Record {
     pub seed: u64,
     #[serde(flatten)]
     pub outcome: Outcome,
-    pub features: Vec<String>,
+    pub features: Names,
     pub data: Layout,
     pub settings: Settings,
     #[serde(default)]
@@ -43,7 +44,7 @@ impl Record {
     pub fn new(
         command: &str,
         outcome: Outcome,
-        features: Vec<String>,
+        features: Names,
         data: Layout,
         settings: Settings,
         details: Details,

@@ -18,7 +18,8 @@ fn read(path: &Path, columns: Option<&[usize]>, agents: usize) -> Result<Array2<
     let parts = Network::threads(agents, |network| {
         network.set_cores(2);
         let table = open_table(&mut Readers::all(network), path, &ReadOptions::default())?;
-        let predictors = columns.map_or_else(|| table.header().data_columns(), <[usize]>::to_vec);
+        let predictors = columns
+            .map_or_else(|| table.header().data_columns(), |columns| columns.iter().copied().collect());
         let (rows, columns) = (Blocks::even(table.rows(), agents), Blocks::even(predictors.len(), agents));
         let block = table.read(rows.of(network.rank()), &Selection { predictors, ..Selection::default() }, 2);
         let x = network.agree(block)?.x;

@@ -16,7 +16,7 @@ use crate::problem::Partition;
 
 /// The predictors and then the response, joined from the agents' blocks.
 fn read(spec: &DataSpec, agents: usize, partition: Partition) -> Result<Array2<f64>> {
-    let division = Division { partition: Some(partition), split: None };
+    let division = Division { partition: Some(partition), ..Division::default() };
     let parts = Network::threads(agents, |network| {
         let dataset = load(network, spec, division)?.dataset;
         let [rows, columns] = [dataset.x.rows(), dataset.x.columns()].map(|count| Vec::from_iter(0..count));

@@ -16,6 +16,8 @@ pub(crate) struct TextOptions {
     pub contents: Contents,
     /// The names that the columns have elsewhere, as in a model's training file. Only numeric ones matter.
     pub expected_names: Vec<String>,
+    /// Whether only the first reader keeps the header's names, so that the others see a table without any.
+    pub names_on_leader: bool,
 }
 
 /// What a table's rows are, on which it depends how names are told from data.
@@ -32,10 +34,10 @@ pub(crate) enum Contents {
 
 impl TextOptions {
     /// Tells the reader of names that it may meet, and could take for data.
-    pub fn expect_names<'a>(&mut self, names: impl IntoIterator<Item = &'a String>) {
-        let may_be_number =
-            |name: &&String| name.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
-        self.expected_names = names.into_iter().filter(may_be_number).cloned().collect();
+    pub fn expect_names(&mut self, names: impl IntoIterator<Item = impl AsRef<str>>) {
+        let may_be_number = |name: &str| name.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
+        let numeric = names.into_iter().filter(|name| may_be_number(name.as_ref()));
+        self.expected_names = numeric.map(|name| name.as_ref().to_owned()).collect();
     }
 
     /// Refuses the options that make no sense for other formats.

@@ -41,14 +41,14 @@ pub(super) struct RowParser<'a> {
 impl<'a> RowParser<'a> {
     pub fn new(path: &'a Path, head: &'a Head, rows: usize, selection: &Selection) -> Self {
         let mut destinations = vec![Destination::Unused; head.header.width];
-        for (at, &column) in selection.predictors.iter().enumerate() {
+        for (at, column) in selection.predictors.iter().enumerate() {
             destinations[column] = Destination::Predictor(at);
         }
         for (at, &(column, kind)) in selection.vectors.iter().enumerate() {
             destinations[column] = Destination::Vector(at, kind);
         }
         for &at in &selection.factors {
-            destinations[selection.predictors[at]] = Destination::Factor(at);
+            destinations[selection.predictors.at(at)] = Destination::Factor(at);
         }
         Self {
             path,

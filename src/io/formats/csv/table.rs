@@ -25,12 +25,23 @@ pub(crate) struct Csv {
     text: Text,
     head: Head,
     pieces: Vec<Piece>,
+    /// How to read the head again, on a reader that was not sent its names.
+    to_read_names: Option<TextOptions>,
 }
 
 impl Csv {
     /// Collective among the readers.
     pub fn open(readers: &mut Readers, text: Text, options: &TextOptions) -> Result<Self> {
-        let mut head = readers.ask_leader(|| Head::read(&text, options))?;
+        let mut withheld = None;
+        let mut head = readers.ask_leader(|| {
+            let mut head = Head::read(&text, options)?;
+            if options.names_on_leader {
+                withheld = head.header.names.take();
+            }
+            Ok(head)
+        })?;
+        head.header.names = head.header.names.or(withheld);
+        let to_read_names = (options.names_on_leader && readers.rank() > 0).then(|| options.clone());
         let pieces = survey(readers, &text, &head)?;
         if let empty @ 1.. = pieces.iter().map(|piece| piece.empty_rows).sum() {
             let path = text.path().display();
@@ -39,11 +50,37 @@ impl Csv {
                 "{path}: left out {rows} with only empty cells; write NA to keep a gap in its place"
             ));
         }
-        Ok(Self { text, head, pieces })
+        Ok(Self { text, head, pieces, to_read_names })
     }
 
-    fn parser(&self, selection: &Selection) -> RowParser<'_> {
-        RowParser::new(self.text.path(), &self.head, self.rows(), selection)
+    fn read_under(
+        &self,
+        head: &Head,
+        rows: Range<usize>,
+        selection: &Selection,
+        cores: usize,
+    ) -> Result<Block> {
+        let (width, extra) = (selection.predictors.len(), selection.vectors.len());
+        let mut x = zeroed(rows.len(), width)?;
+        let mut vectors = zeroed(rows.len(), extra)?;
+        let (mut x_left, mut vectors_left) = (&mut x[..], &mut vectors[..]);
+        let tasks = self.pieces_of(&rows).map(|(piece, part)| {
+            let x = x_left.split_off_mut(..part.len() * width);
+            let vectors = vectors_left.split_off_mut(..part.len() * extra);
+            (piece, part, x.zip(vectors).expect("the pieces divide the rows"))
+        });
+        let parser = RowParser::new(self.text.path(), head, self.rows(), selection);
+        let parsed = map_tasks(cores, tasks.collect(), |(piece, part, (x, vectors))| {
+            self.for_each_line(piece, &part, |line| {
+                let at = line.row - part.start;
+                parser.parse(line, &mut x[at * width..][..width], &mut vectors[at * extra..][..extra])
+            })
+        });
+        parsed.into_iter().collect::<Result<()>>()?;
+        Ok(Block {
+            x: Array2::from_shape_vec((rows.len(), width), x).expect("allocated for this shape"),
+            vectors: (0..extra).map(|k| vectors.iter().skip(k).step_by(extra).copied().collect()).collect(),
+        })
     }
 
     fn pieces_of(&self, rows: &Range<usize>) -> impl Iterator<Item = (&Piece, Range<usize>)> {
@@ -94,27 +131,13 @@ impl Table for Csv {
     }
 
     fn read(&self, rows: Range<usize>, selection: &Selection, cores: usize) -> Result<Block> {
-        let (width, extra) = (selection.predictors.len(), selection.vectors.len());
-        let mut x = zeroed(rows.len(), width)?;
-        let mut vectors = zeroed(rows.len(), extra)?;
-        let (mut x_left, mut vectors_left) = (&mut x[..], &mut vectors[..]);
-        let tasks = self.pieces_of(&rows).map(|(piece, part)| {
-            let x = x_left.split_off_mut(..part.len() * width);
-            let vectors = vectors_left.split_off_mut(..part.len() * extra);
-            (piece, part, x.zip(vectors).expect("the pieces divide the rows"))
-        });
-        let parser = self.parser(selection);
-        let parsed = map_tasks(cores, tasks.collect(), |(piece, part, (x, vectors))| {
-            self.for_each_line(piece, &part, |line| {
-                let at = line.row - part.start;
-                parser.parse(line, &mut x[at * width..][..width], &mut vectors[at * extra..][..extra])
-            })
-        });
-        parsed.into_iter().collect::<Result<()>>()?;
-        Ok(Block {
-            x: Array2::from_shape_vec((rows.len(), width), x).expect("allocated for this shape"),
-            vectors: (0..extra).map(|k| vectors.iter().skip(k).step_by(extra).copied().collect()).collect(),
-        })
+        match (self.read_under(&self.head, rows.clone(), selection, cores), &self.to_read_names) {
+            // A fault is reported with its column's name.
+            (Err(_), Some(options)) => {
+                self.read_under(&Head::read(&self.text, options)?, rows, selection, cores)
+            }
+            (block, _) => block,
+        }
     }
 
     fn levels(&self, rows: Range<usize>, columns: &[usize]) -> Result<Vec<Sightings>> {
@@ -146,7 +169,7 @@ impl Table for Csv {
             (Some(value), other) if other != Some(value) && value.is_finite() => format!("{value:?}"),
             _ => decode(cell).into_owned(),
         };
-        let parser = self.parser(&Selection::default());
+        let parser = RowParser::new(self.text.path(), &self.head, self.rows(), &Selection::default());
         self.pieces_of(&rows).try_for_each(|(piece, part)| {
             self.for_each_line(piece, &part, |line| {
                 parser.parse(line, &mut [], &mut [])?;

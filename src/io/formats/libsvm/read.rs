@@ -86,13 +86,14 @@ pub(crate) fn open_libsvm(readers: &mut Readers, text: &Text, options: &IndexOpt
     {
         return Err(input_error!("{}: {}", place(line), cause?));
     }
-    let fits =
-        check_sparse_shape(rows, 0).map_err(|cause| input_error!("{}: {cause}", text.path().display()));
+    let machine_share = readers.machine_share();
+    let fits = check_sparse_shape(rows, 0, machine_share)
+        .map_err(|cause| input_error!("{}: {cause}", text.path().display()));
     readers.agree(fits)?;
     let largest = scans.iter().filter_map(|scan| scan.largest).max_by_key(|&(index, line)| (index, !line));
     let zero = scans.iter().filter_map(|scan| scan.zero).min().map(place);
     let extent = Extent { zero, largest: largest.map(|(index, line)| (index, place(line))) };
-    let mut table = Sparse::new(text.path(), rows, 0, entries);
+    let mut table = Sparse::new(text.path(), rows, 0, entries, machine_share);
     readers.agree(table.set_extent(extent, options))?;
     Ok(table)
 }

@@ -15,8 +15,9 @@ pub(crate) fn open_market(readers: &mut Readers, text: Text) -> Result<Sparse> {
     let (rows, columns) = market.shape();
     require!(!market.is_complex(), "{shown} holds complex numbers, which only `riata quadratic` reads");
     let mut entries = Vec::new();
-    let fits =
-        check_sparse_shape(rows, columns).map_err(|cause| input_error!("{shown}: by its header, {cause}"));
+    let machine_share = readers.machine_share();
+    let fits = check_sparse_shape(rows, columns, machine_share)
+        .map_err(|cause| input_error!("{shown}: by its header, {cause}"));
     let read = fits.and_then(|()| {
         market.read(|row, column, value| {
             let entry = Entry { row: row as u32, index: column as u32, value: value.re };
@@ -24,7 +25,7 @@ pub(crate) fn open_market(readers: &mut Readers, text: Text) -> Result<Sparse> {
         })
     });
     readers.agree(read)?;
-    let mut table = Sparse::new(&path, rows, columns, entries);
+    let mut table = Sparse::new(&path, rows, columns, entries, machine_share);
     table.is_array = market.is_array();
     if readers.count() == 1 {
         table.sort();

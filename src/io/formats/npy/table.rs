@@ -7,6 +7,7 @@ use num_complex::Complex64;
 
 use super::preamble::Preamble;
 use crate::error::{Result, input_error, require};
+use crate::io::formats::columns::Columns;
 use crate::io::formats::format::Format;
 use crate::io::formats::header::Header;
 use crate::io::formats::levels::{Sightings, level_key, record_sighting};
@@ -70,7 +71,7 @@ impl Npy {
         mut take: impl FnMut(usize, usize, Complex64),
     ) -> Result<()> {
         let (height, width) = self.value_shape();
-        let columns = Vec::from_iter(0..self.preamble.columns);
+        let columns = Columns::from(0..self.preamble.columns);
         let (block, _) = self.read_matrix(&(rows.start * height..rows.end * height), &columns, cores)?;
         for (i, row) in rows.enumerate() {
             for column in 0..columns.len() / width {
@@ -89,13 +90,13 @@ impl Npy {
     fn read_matrix(
         &self,
         rows: &Range<usize>,
-        columns: &[usize],
+        columns: &Columns,
         cores: usize,
     ) -> Result<(Array2<f64>, bool)> {
         let Preamble { fortran_order, .. } = self.preamble;
         let shape = (rows.len(), columns.len());
-        let rows = Axis::of_range(rows, self.rows());
-        let columns = Axis::of_indices(columns, self.header.width);
+        let rows = Axis::new(rows.clone().into(), self.rows());
+        let columns = Axis::new(columns.clone(), self.header.width);
         let (lines, cells) = if fortran_order { (columns, rows) } else { (rows, columns) };
         let mut values = zeroed(shape.0, shape.1)?;
         let finite =
@@ -113,13 +114,12 @@ impl Npy {
     /// Reads the chosen cells of the chosen lines, from the one at `first`. A line is contiguous in the file.
     fn fill(&self, mut values: &mut [f64], mut first: usize, lines: &Axis, cells: &Axis) -> Result<()> {
         let element = self.preamble.element;
-        let dense =
-            cells.extent.saturating_sub(cells.len) * element.size() <= SHORT_GAP_BYTES * cells.runs.len();
+        let dense = cells.extent.saturating_sub(cells.len) * element.size() <= SHORT_GAP_BYTES * cells.runs;
         let mut window = Vec::new();
         let mut window_start = 0;
         while !values.is_empty() {
-            let line = lines.run_from(first / cells.len);
-            let cell = cells.run_from(first % cells.len);
+            let line = lines.indices.run_from(first / cells.len);
+            let cell = cells.indices.run_from(first % cells.len);
             let contiguous = if cell.end == cells.extent && cells.is_whole() {
                 line.len() * cells.extent - cell.start
             } else {
@@ -168,10 +168,13 @@ impl Table for Npy {
                 x.indexed_iter().find(|&(_, &value)| !value.is_finite() && !is_gap(value))
         {
             flaws.extend(
-                Kind::Predictor.admit(value).err().map(|flaw| (row, selection.predictors[at], value, flaw)),
+                Kind::Predictor
+                    .admit(value)
+                    .err()
+                    .map(|flaw| (row, selection.predictors.at(at), value, flaw)),
             );
         }
-        let columns: Vec<usize> = selection.vectors.iter().map(|&(column, _)| column).collect();
+        let columns: Columns = selection.vectors.iter().map(|&(column, _)| column).collect();
         let (stored, _) = self.read_matrix(&rows, &columns, cores)?;
         let mut vectors = Vec::new();
         for (values, &(column, kind)) in stored.columns().into_iter().zip(&selection.vectors) {
@@ -201,7 +204,9 @@ impl Table for Npy {
     fn levels(&self, rows: Range<usize>, columns: &[usize]) -> Result<Vec<Sightings>> {
         let of_column = |&column: &usize| {
             let mut sightings = Sightings::new();
-            for (row, &value) in rows.clone().zip(&self.read_matrix(&rows, &[column], 1)?.0) {
+            for (row, &value) in
+                rows.clone().zip(&self.read_matrix(&rows, &Columns::from_iter([column]), 1)?.0)
+            {
                 record_sighting(&mut sightings, number_text(value), || self.place(row, column));
             }
             Ok(sightings)
@@ -214,35 +219,22 @@ impl Table for Npy {
     }
 }
 
-/// The chosen indices along one axis, as runs of consecutive ones.
+/// The chosen indices along one axis.
 struct Axis {
-    /// Each run, after the number of indices before it.
-    runs: Vec<(usize, Range<usize>)>,
+    indices: Columns,
+    /// The number of runs of consecutive indices.
+    runs: usize,
     len: usize,
     extent: usize,
 }
 
 impl Axis {
-    fn of_range(range: &Range<usize>, extent: usize) -> Self {
-        Self { runs: vec![(0, range.clone())], len: range.len(), extent }
-    }
-
-    fn of_indices(indices: &[usize], extent: usize) -> Self {
-        let mut axis = Self { runs: Vec::new(), len: 0, extent };
-        for run in indices.chunk_by(|a, b| a + 1 == *b) {
-            axis.runs.push((axis.len, run[0]..run[0] + run.len()));
-            axis.len += run.len();
-        }
-        axis
+    fn new(indices: Columns, extent: usize) -> Self {
+        let (runs, len) = (indices.runs().count(), indices.len());
+        Self { indices, runs, len, extent }
     }
 
     fn is_whole(&self) -> bool {
-        self.runs.len() == 1 && self.len == self.extent
-    }
-
-    /// The rest of the run that holds the chosen index number `at`.
-    fn run_from(&self, at: usize) -> Range<usize> {
-        let (before, run) = &self.runs[self.runs.partition_point(|(before, _)| *before <= at) - 1];
-        run.start + at - before..run.end
+        self.runs == 1 && self.len == self.extent
     }
 }
