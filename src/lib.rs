@@ -39,6 +39,7 @@ mod error;
 #[cfg(all(feature = "cli", any(fuzzing, test)))]
 #[doc(hidden)]
 pub mod fuzzing;
+mod heap;
 mod io;
 mod local;
 mod matrix;
@@ -63,6 +64,9 @@ pub use api::{Cancel, Outcome, Quadratic, QuadraticFit, QuadraticOutcome, Regres
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use error::{Error, Result};
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use heap::CountingAllocator;
 pub use methods::{Check, Fit, Method, Solver, Stage, Stage1, Stage2, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
 pub use problem::{

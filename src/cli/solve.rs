@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use clap::Args;
 
-use super::args::{OutputArgs, Problem, ProblemArgs, ResultArgs};
+use super::args::{OutputArgs, Problem, ProblemArgs, ResultArgs, Validation};
 use super::console::{print, tell, tell_notes};
 use super::flags::name_flags_in;
 use super::run::{exit_code, on_leader};
@@ -19,7 +19,7 @@ use crate::io::{
 };
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
-use crate::select::{Folds, Lambdas, Rule};
+use crate::select::{Folds, Lambdas};
 
 /// The ratio of column deviations above which an unstandardised penalty earns a hint.
 const WIDE_SPREAD: f64 = 10.0;
@@ -40,21 +40,13 @@ pub struct Job<'a> {
     pub validation: Option<Validation<'a>>,
 }
 
-pub struct Validation<'a> {
-    /// Used unless there are fold ids.
-    pub folds: &'a Folds,
-    pub fold_ids: Option<&'a str>,
-    pub rule: Rule,
-}
-
 impl SolveArgs {
     /// Returns the exit code. Collective.
     pub fn solve(&self, network: &mut Network, definition: &clap::Command, job: &Job) -> Result<u8> {
         let started = Instant::now();
         let Self { problem, output } = self;
         let spec = problem.spec(job.validation.as_ref().and_then(|validation| validation.fold_ids))?;
-        let by_agents =
-            job.validation.as_ref().is_some_and(|cv| cv.fold_ids.is_none() && *cv.folds == Folds::Agents);
+        let by_agents = job.validation.as_ref().is_some_and(Validation::is_by_agents);
         let mut division = problem.division(problem.solver.solver().method, by_agents)?;
         output.check(network, &problem.inputs(&spec, network.agents()))?;
         let saved = match &output.checkpoint {

@@ -1,4 +1,4 @@
-//! How agents talk: graphs, the MPI and thread transports, and traffic counts.
+//! How agents talk: graphs, the MPI, thread and simulated transports, and traffic counts.
 
 mod averaging;
 mod buffers;
@@ -8,10 +8,12 @@ mod graph;
 mod handle;
 #[cfg(feature = "cli")]
 mod launcher;
+mod link;
 mod metering;
 mod neighborhood;
 mod neighbors;
 mod profile;
+mod simulation;
 mod sparse;
 mod sums;
 #[cfg(test)]
@@ -25,6 +27,7 @@ pub(crate) use graph::{Graph, GraphSummary};
 pub use handle::Network;
 #[cfg(feature = "cli")]
 pub(crate) use launcher::{launch, launched_rank};
-pub(crate) use profile::Link;
+pub(crate) use link::{Link, tree_depth};
 pub use traffic::Traffic;
 pub(crate) use traffic::Usage;
+pub(crate) use transport::MOST_THREAD_AGENTS;

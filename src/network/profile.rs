@@ -2,9 +2,7 @@
 
 use std::time::Instant;
 
-use serde::{Deserialize, Serialize};
-
-use super::{Network, Usage};
+use super::{Link, Network, Usage};
 use crate::error::Result;
 
 /// The doubles in a message that shows the bandwidth.
@@ -13,13 +11,6 @@ const LONG_MESSAGE: usize = 1 << 16;
 /// The exchanges that are timed with that message, and with one double.
 const LONG_ROUNDS: usize = 20;
 const SHORT_ROUNDS: usize = 200;
-
-/// What a message between neighbours costs.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Link {
-    pub latency_seconds: f64,
-    pub bytes_per_second: f64,
-}
 
 impl Network {
     pub(crate) fn is_on_ranks(&self) -> bool {

@@ -97,13 +97,23 @@ impl Generator {
     }
 
     pub fn response(&self, row: usize) -> f64 {
+        let noise = self.noise(row);
         let row = self.row(row);
         let term = |&(column, coefficient): &(usize, f64)| {
             let mut entry = [0.0];
             row.fill(column, &mut entry);
             coefficient * entry[0]
         };
-        self.truth.iter().map(term).sum::<f64>() + self.design.noise * row.deviate(NOISE_COLUMN)
+        self.truth.iter().map(term).sum::<f64>() + noise
+    }
+
+    pub(super) fn noise(&self, row: usize) -> f64 {
+        self.design.noise * self.row(row).deviate(NOISE_COLUMN)
+    }
+
+    /// The random numbers that belong to a place in the matrix.
+    pub(super) fn stream(&self, row: usize, column: usize) -> impl RngCore {
+        self.row(row).stream(column)
     }
 
     fn row(&self, row: usize) -> Row<'_> {
@@ -117,8 +127,12 @@ struct Row<'a> {
 }
 
 impl Row<'_> {
+    fn stream(&self, column: usize) -> SplitMix {
+        SplitMix(scramble(self.key.wrapping_add(column as u64)))
+    }
+
     fn deviate(&self, column: usize) -> f64 {
-        SplitMix(scramble(self.key.wrapping_add(column as u64))).sample(StandardNormal)
+        self.stream(column).sample(StandardNormal)
     }
 
     /// The entries from the column `first` on.

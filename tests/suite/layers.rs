@@ -29,6 +29,16 @@ fn imports_point_down_and_unsafe_code_stays_in_its_place() {
 }
 
 #[test]
+fn outside_the_layers_only_the_allocator_and_the_system_have_unsafe_code() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    for file in sources(&root).iter().filter(|file| file.parent() == Some(&root)) {
+        let may_be_unsafe = file.ends_with("heap.rs") || file.ends_with("system.rs");
+        let text = std::fs::read_to_string(file).unwrap();
+        assert!(may_be_unsafe || !text.contains("unsafe {"), "{} has unsafe code", file.display());
+    }
+}
+
+#[test]
 fn no_files_import_each_other_in_a_circle() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
     let imports = imports(&|file| std::fs::read_to_string(root.join(file)).ok());

@@ -6,11 +6,11 @@ use crate::support::command::Scratch;
 
 type Row = HashMap<String, String>;
 
-fn rows(scratch: &Scratch, file: &str) -> Vec<Row> {
+pub fn rows(scratch: &Scratch, file: &str) -> Vec<Row> {
     csv::Reader::from_path(scratch.path(file)).unwrap().deserialize().map(Result::unwrap).collect()
 }
 
-fn number(row: &Row, column: &str) -> f64 {
+pub fn number(row: &Row, column: &str) -> f64 {
     row[column].parse().unwrap_or_else(|_| panic!("{column} in {row:?}"))
 }
 

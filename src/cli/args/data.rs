@@ -12,8 +12,8 @@ use crate::problem::Partition;
 #[command(next_help_heading = "Data")]
 pub struct DataArgs {
     /// A CSV, TSV, .npy, LIBSVM or MatrixMarket file; text may be gzipped. With {rank} in the path, one shard for each agent
-    #[arg(value_name = "DATA", help_heading = "Arguments")]
-    path: PathBuf,
+    #[arg(value_name = "DATA", help_heading = "Arguments", required = true)]
+    path: Option<PathBuf>,
     /// The response: a column's name or number from 1, or a file [default: the last column, or LIBSVM's label]
     #[arg(long, value_name = "COLUMN|FILE")]
     response: Option<String>,
@@ -66,7 +66,7 @@ impl DataArgs {
             IndexOptions { base: self.index_base, features: self.n_features, ..IndexOptions::default() };
         let given = vectors.iter().copied().chain([(Role::Response, self.response.as_deref())]);
         DataSpec {
-            path: self.path.clone(),
+            path: self.path.clone().unwrap_or_default(),
             options: ReadOptions { format: self.format, text, indices },
             vectors: given.filter_map(|(role, value)| Some((role, value?.to_owned()))).collect(),
             ignore: self.ignore.clone(),

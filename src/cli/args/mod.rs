@@ -4,6 +4,7 @@
 
 mod constraints;
 mod data;
+mod folds;
 mod lambdas;
 mod model;
 mod output;
@@ -13,8 +14,9 @@ mod strength;
 mod values;
 
 pub use data::{DataArgs, DivisionArgs};
+pub use folds::{FoldArgs, Validation};
 pub use lambdas::LambdaArgs;
-pub use model::read_groups;
+pub use model::{ModelArgs, read_groups};
 pub use output::{OutputArgs, ResultArgs};
 pub use problem::{Problem, ProblemArgs};
 pub use solver::SolverArgs;

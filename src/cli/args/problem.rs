@@ -9,7 +9,7 @@ use super::model::ModelArgs;
 use super::solver::SolverArgs;
 use super::values::positive;
 use crate::error::{Result, require};
-use crate::io::{DataSpec, Division, Loaded, Readers, Role, Sizing, load};
+use crate::io::{DataSpec, Division, Layout, Loaded, ReadOptions, Readers, Role, Sizing, load};
 use crate::methods::{Method, Solver};
 use crate::network::{Averaging, Network, Topology};
 use crate::problem::{Model, Partition};
@@ -93,6 +93,13 @@ impl ProblemArgs {
             division.sizing = Sizing::Even;
         }
         Ok(division)
+    }
+
+    /// The model for so many generated columns. Collective.
+    pub fn model_for(&self, network: &mut Network, columns: usize) -> Result<Model> {
+        self.model.check(false)?;
+        let layout = Layout { width: columns, ..Layout::default() };
+        Readers::all(network).ask_leader(|| self.model.model(&layout, true, &ReadOptions::default()))
     }
 
     /// Joins the agents, and reads the data and the files of the model. Collective.

@@ -10,11 +10,12 @@ use crate::error::{Result, input_error};
 use crate::io::text::{Output, write_json};
 use crate::methods::{Method, Status};
 use crate::network::{Link, Traffic};
+use crate::problem::Partition;
 
 const FOLDER: &str = "runs";
 
 /// Raised by any change that an older reader would misread.
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -34,11 +35,43 @@ pub(crate) struct Workload {
     pub rows: usize,
     pub columns: usize,
     pub lambdas: usize,
+    /// Zero where the values of λ were listed, or their end left to the data.
     pub lambda_min_ratio: f64,
     pub tol: f64,
     pub graph: String,
     pub seed: u64,
     pub on_threads: bool,
+    /// The network of the virtual clock, if the times are simulated.
+    #[serde(default)]
+    pub simulated: Option<Link>,
+    /// The user's file, or nothing for a generated problem.
+    #[serde(default)]
+    pub data: String,
+    /// All other flags that shape the problem or the solve, as they were given.
+    #[serde(default)]
+    pub flags: String,
+    /// Where it is not left to the method and the shape.
+    #[serde(default)]
+    pub partition: Option<Partition>,
+}
+
+impl Workload {
+    /// The oldest format whose readers understand it. Those of format 1 take every run for a measured Lasso path on
+    /// generated data.
+    fn format(&self) -> u64 {
+        if self.simulated.is_none() && self.data.is_empty() && self.flags.is_empty() { 1 } else { 2 }
+    }
+}
+
+/// What one simulated agent held on the heap and received.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct AgentUsage {
+    /// While it read the user's data.
+    pub reading_peak_bytes: Option<u64>,
+    /// While it solved, with its data.
+    pub solve_peak_bytes: u64,
+    /// In the solve.
+    pub received_bytes: u64,
 }
 
 /// The least, the mean and the greatest over the ranks.
@@ -50,6 +83,9 @@ pub(crate) struct Timing {
     pub ranks: usize,
     pub oversubscribed: bool,
     pub status: Status,
+    /// The method that ran, which `auto` may choose anew for each number of ranks.
+    #[serde(default)]
+    pub chosen_method: Option<Method>,
     /// Of the last fit.
     pub objective: f64,
     pub iterations: u64,
@@ -63,6 +99,9 @@ pub(crate) struct Timing {
     pub peak_bytes: Option<u64>,
     pub mean_degree: f64,
     pub link: Option<Link>,
+    /// By rank, in a simulated run.
+    #[serde(default)]
+    pub agents: Vec<AgentUsage>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -79,7 +118,8 @@ pub(crate) fn new_timings_file(study: &Path) -> PathBuf {
 }
 
 pub(crate) fn write_timings(file: &Path, runs: &[Timing]) -> Result<()> {
-    let job = Job { format: FORMAT, version: env!("CARGO_PKG_VERSION").into(), runs: runs.to_vec() };
+    let format = runs.iter().map(|run| run.workload.format()).max().unwrap_or(1);
+    let job = Job { format, version: env!("CARGO_PKG_VERSION").into(), runs: runs.to_vec() };
     Output::prepared(file, |writer| write_json(writer, &job))?.put_in_place()
 }
 

@@ -4,6 +4,7 @@ mod collectives;
 mod neighbors;
 #[cfg(all(feature = "cli", feature = "mpi"))]
 mod processes;
+mod simulation;
 mod threads;
 
 use super::{Network, Traffic};

@@ -1,5 +1,10 @@
 //! The few operations that differ between MPI ranks and threads.
 
+use super::simulated::VirtualClock;
+
+/// MPI's reductions go in pieces of this size: long enough to hide the latency, short enough to stay in cache.
+pub(super) const REDUCTION_BYTES: usize = 2 << 20;
+
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::network) enum Reduction {
     Sum,
@@ -16,6 +21,11 @@ pub(in crate::network) trait Transport {
     /// All the agents, if they are MPI ranks.
     #[cfg(feature = "mpi")]
     fn communicator(&self) -> Option<&::mpi::topology::SimpleCommunicator> {
+        None
+    }
+
+    /// This agent's clock, if it is simulated.
+    fn clock(&mut self) -> Option<&mut VirtualClock> {
         None
     }
 

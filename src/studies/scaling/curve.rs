@@ -2,6 +2,18 @@
 
 use crate::io::timings::{Growth, Timing, Workload};
 
+impl Workload {
+    /// The growth, and whether the times are simulated. Only curves of one kind share tables and plots.
+    pub(super) fn kind(&self) -> (Growth, bool) {
+        (self.growth, self.simulated.is_some())
+    }
+
+    /// Whether the two are the same problem, however they were run.
+    pub(super) fn has_problem_of(&self, other: &Self) -> bool {
+        *self == Self { on_threads: self.on_threads, simulated: self.simulated, ..other.clone() }
+    }
+}
+
 pub(super) struct Curve<'a> {
     pub workload: &'a Workload,
     /// The method, and a number where it has several workloads.
@@ -23,7 +35,7 @@ impl<'a> Curve<'a> {
             });
             runs.dedup_by_key(|run| run.ranks);
             let is_alike = |curve: &&Self| {
-                (curve.workload.growth, curve.workload.method) == (workload.growth, workload.method)
+                curve.workload.kind() == workload.kind() && curve.workload.method == workload.method
             };
             let label = match curves.iter().filter(is_alike).count() {
                 0 => workload.method.to_string(),
@@ -31,7 +43,7 @@ impl<'a> Curve<'a> {
             };
             curves.push(Self { workload, label, runs });
         }
-        curves.sort_by_key(|curve| curve.workload.growth);
+        curves.sort_by_key(|curve| curve.workload.kind());
         curves
     }
 

@@ -1,20 +1,23 @@
-//! The cost model, fitted to a curve's runs, checked against them, and carried on to 10,000 ranks.
+//! A curve's runs, carried on to a few times as many ranks.
 //!
 //! ```text
-//! seconds = flops / rate + (neighbour rounds + collectives × ⌈log₂ ranks⌉) × latency + bytes / bandwidth
+//! seconds = work + (neighbour rounds + collectives × ⌈log₂ ranks⌉) × latency + bytes / bandwidth
 //! ```
 //!
-//! A sum passes its bytes twice, as in Rabenseifner's allreduce.
+//! The work is a run's time less the other terms on the run's own link. Each figure follows its own [`Trend`].
 
-use super::cost::{Demand, Talk, demand, measured_talk};
 use super::curve::Curve;
-use crate::io::rounded;
+use super::trend::Trend;
 use crate::io::study::{Cell, cells};
 use crate::io::timings::{Growth, Timing};
-use crate::network::Link;
+use crate::network::{Link, tree_depth};
 use crate::problem::Partition;
 
-pub(super) const MOST_RANKS: usize = 10_000;
+/// A projection ends at this many times the ranks of its largest timed run.
+pub(super) const REACH: usize = 4;
+
+/// Times within this factor of the least count as fastest.
+const AS_FAST: f64 = 1.1;
 
 /// What the user says of the network, in place of what was measured.
 #[derive(Clone, Copy)]
@@ -24,6 +27,14 @@ pub(crate) struct Assumed {
 }
 
 impl Assumed {
+    /// The network of a simulation, by default a modest cluster's.
+    pub fn simulated_link(self) -> Link {
+        Link {
+            latency_seconds: self.latency_seconds.unwrap_or(2e-6),
+            bytes_per_second: self.bytes_per_second.unwrap_or(2e9),
+        }
+    }
+
     /// Completed by the widest run, on threads or on ranks, that had a core for each.
     pub(super) fn link(self, runs: &[Timing], on_threads: bool) -> Option<Link> {
         let measured = runs
@@ -38,107 +49,155 @@ impl Assumed {
     }
 }
 
+/// A rank's communication in a solve.
+#[derive(Clone, Copy)]
+struct Talk {
+    exchanges: f64,
+    collectives: f64,
+    sent_bytes: f64,
+    received_bytes: f64,
+}
+
+impl Talk {
+    fn of(run: &Timing) -> Self {
+        let (traffic, ranks) = (run.traffic, run.ranks as f64);
+        let (neighbor_bytes, collective_bytes) =
+            (traffic.neighbor_bytes as f64, traffic.collective_bytes as f64);
+        // Only a simulation counts them. Otherwise a collective is taken for a sum, which passes its bytes twice.
+        let received = match &run.agents[..] {
+            [] => neighbor_bytes + 2.0 * collective_bytes,
+            agents => agents.iter().map(|agent| agent.received_bytes as f64).sum(),
+        };
+        Self {
+            exchanges: traffic.neighbor_rounds as f64,
+            collectives: traffic.collective_rounds as f64,
+            sent_bytes: (neighbor_bytes + collective_bytes) / ranks,
+            received_bytes: received / ranks,
+        }
+    }
+
+    /// The seconds for latency and for bandwidth.
+    fn seconds(self, ranks: usize, link: Link) -> [f64; 2] {
+        if ranks == 1 {
+            return [0.0; 2];
+        }
+        let latencies = self.exchanges + self.collectives * tree_depth(ranks);
+        [latencies * link.latency_seconds, self.received_bytes / link.bytes_per_second]
+    }
+}
+
+/// The seconds that a run would take on a perfect network.
+fn work(run: &Timing) -> f64 {
+    let link = run.workload.simulated.or(run.link);
+    let talking: f64 = link.map_or(0.0, |link| Talk::of(run).seconds(run.ranks, link).iter().sum());
+    (run.seconds - talking).max(run.compute[1].min(run.seconds))
+}
+
+struct Model {
+    work: Trend,
+    iterations: Trend,
+    /// Whether the communication is given for each iteration, as that between neighbours grows with them.
+    is_per_iteration: bool,
+    exchanges: Trend,
+    collectives: Trend,
+    sent_bytes: Trend,
+    received_bytes: Trend,
+}
+
+impl Model {
+    /// It needs a run on several ranks, and one with a core for each rank.
+    fn fit(runs: &[&Timing]) -> Option<Self> {
+        let trend = |runs: &[&Timing], figure: &dyn Fn(&Timing) -> f64| {
+            Trend::through(runs.iter().map(|run| [run.ranks as f64, figure(run)]).collect())
+        };
+        let timed: Vec<&Timing> = runs.iter().copied().filter(|run| !run.oversubscribed).collect();
+        let several: Vec<&Timing> = runs.iter().copied().filter(|run| run.ranks > 1).collect();
+        let is_per_iteration = several.iter().any(|run| run.traffic.neighbor_rounds > 0);
+        let iterations = |run: &Timing| run.iterations.max(1) as f64;
+        let talk = |figure: fn(Talk) -> f64| {
+            let units = |run: &Timing| if is_per_iteration { iterations(run) } else { 1.0 };
+            let points = several.iter().map(|run| [run.ranks as f64, figure(Talk::of(run)) / units(run)]);
+            // Two ranks have the same graph under every name, so they say little about more.
+            Trend::continuing_from(3, points.collect())
+        };
+        Some(Self {
+            work: trend(&timed, &work)?,
+            iterations: trend(&several, &iterations)?,
+            is_per_iteration,
+            exchanges: talk(|talk| talk.exchanges)?,
+            collectives: talk(|talk| talk.collectives)?,
+            sent_bytes: talk(|talk| talk.sent_bytes)?,
+            received_bytes: talk(|talk| talk.received_bytes)?,
+        })
+    }
+
+    fn talk(&self, ranks: usize, iterations: f64) -> Talk {
+        let units = if self.is_per_iteration { iterations } else { 1.0 };
+        Talk {
+            exchanges: units * self.exchanges.at(ranks),
+            collectives: units * self.collectives.at(ranks),
+            sent_bytes: units * self.sent_bytes.at(ranks),
+            received_bytes: units * self.received_bytes.at(ranks),
+        }
+    }
+
+    /// The seconds for work, for latency and for bandwidth.
+    fn parts(&self, ranks: usize, link: Link) -> [f64; 3] {
+        let [latency, bandwidth] = self.talk(ranks, self.iterations.at(ranks)).seconds(ranks, link);
+        [self.work.at(ranks), latency, bandwidth]
+    }
+}
+
 pub(super) struct Projection<'a> {
     pub curve: &'a Curve<'a>,
     pub link: Link,
     /// Whether there were runs on two or more numbers of ranks above one.
     pub knows_growth: bool,
-    /// The run that fixes the factors of the rounds and bytes.
-    anchor: &'a Timing,
-    factors: Talk,
-    iterations: Trend,
-    degree: Trend,
-    flops_per_second: f64,
-}
-
-/// A figure of the runs: as measured up to the most ranks, and beyond them a power of the ranks.
-struct Trend {
-    /// The logarithms of the ranks and of the figure.
-    points: Vec<[f64; 2]>,
-    /// That of the last doubling of the ranks, but from 0 to 2.
-    exponent: f64,
-}
-
-impl Trend {
-    fn through(runs: &[&Timing], value: impl Fn(&Timing) -> f64) -> Self {
-        let points: Vec<[f64; 2]> =
-            runs.iter().map(|run| [run.ranks as f64, value(run).max(1.0)].map(f64::ln)).collect();
-        let [x, y] = points[points.len() - 1];
-        let earlier = points.iter().rfind(|point| point[0] < x - 0.69).unwrap_or(&points[0]);
-        let slope = (y - earlier[1]) / (x - earlier[0]);
-        Self { exponent: if slope > 0.0 && earlier[0] > 0.0 { slope.min(2.0) } else { 0.0 }, points }
-    }
-
-    fn at(&self, ranks: usize) -> f64 {
-        let x = (ranks as f64).ln();
-        let before = self.points.partition_point(|point| point[0] <= x).saturating_sub(1);
-        let [x0, y0] = self.points[before];
-        let next = self.points.get(before + 1);
-        (y0 + next.map_or(self.exponent, |[x1, y1]| (y1 - y0) / (x1 - x0)) * (x - x0).max(0.0)).exp()
-    }
+    /// The ranks of the smallest and of the largest run that had a core for each.
+    timed: [usize; 2],
+    model: Model,
 }
 
 impl<'a> Projection<'a> {
-    /// It needs a run on several ranks, and one with a core for each rank.
     pub fn new(curve: &'a Curve<'a>, link: Link) -> Option<Self> {
-        let valid: Vec<&Timing> = curve.valid().collect();
-        let mut several: Vec<&Timing> = curve.valid().filter(|run| run.ranks > 1).collect();
-        // Two ranks have the same graph under every name, so they say little about more.
-        several.drain(..usize::from(several.len() > 2 && several[0].ranks == 2));
-        let &anchor = several.first()?;
-        let timed = curve.valid().find(|run| !run.oversubscribed)?;
-        let of_run =
-            |run: &Timing| demand(curve.workload, run.ranks, run.iterations.max(1) as f64, run.mean_degree);
-        let measured = measured_talk(anchor);
-        let formula = of_run(anchor).talk;
+        let runs: Vec<&Timing> = curve.valid().collect();
+        let timed = || runs.iter().filter(|run| !run.oversubscribed).map(|run| run.ranks);
         Some(Self {
             curve,
             link,
-            knows_growth: several.len() > 1,
-            anchor,
-            factors: std::array::from_fn(|k| if formula[k] > 0.0 { measured[k] / formula[k] } else { 0.0 }),
-            iterations: Trend::through(&valid, |run| run.iterations as f64),
-            degree: Trend::through(&valid, |run| run.mean_degree),
-            flops_per_second: of_run(timed).flops / timed.compute[2],
+            knows_growth: runs.iter().filter(|run| run.ranks > 1).count() > 1,
+            timed: [timed().min()?, timed().max()?],
+            model: Model::fit(&runs)?,
         })
     }
 
-    fn demand(&self, ranks: usize) -> Demand {
-        let degree = self.degree.at(ranks).min(ranks as f64 - 1.0);
-        let formula = demand(self.curve.workload, ranks, self.iterations.at(ranks), degree);
-        Demand { talk: std::array::from_fn(|k| self.factors[k] * formula.talk[k]), ..formula }
-    }
-
-    /// The seconds for computing, for latency and for bandwidth.
-    fn parts(&self, ranks: usize) -> [f64; 3] {
-        let Demand { talk: [rounds, bytes, collectives, summed], gathered_bytes, flops } = self.demand(ranks);
-        let talks = f64::from(ranks > 1);
-        [
-            flops / self.flops_per_second,
-            talks * (rounds + collectives * (ranks as f64).log2().ceil()) * self.link.latency_seconds,
-            talks * (bytes + 2.0 * summed + gathered_bytes) / self.link.bytes_per_second,
-        ]
+    pub fn label(&self) -> String {
+        let label = &self.curve.label;
+        if self.curve.workload.simulated.is_some() { format!("{label} (simulated)") } else { label.clone() }
     }
 
     pub fn seconds(&self, ranks: usize) -> f64 {
-        self.parts(ranks).iter().sum()
+        self.model.parts(ranks, self.link).iter().sum()
     }
 
-    /// About 25 values to a decade, as far as each rank gets a row or a column.
+    /// The ranks of the runs, and then eight values to a doubling, as far as each rank gets a row or a column.
     pub fn ranks(&self) -> Vec<usize> {
-        let workload = self.curve.workload;
+        let (workload, [smallest, largest]) = (self.curve.workload, self.timed);
         let most = match (workload.growth, workload.partition()) {
-            (Growth::Weak, _) => MOST_RANKS,
-            (Growth::Strong, Partition::Rows) => workload.rows.clamp(1, MOST_RANKS),
-            (Growth::Strong, Partition::Columns) => workload.columns.clamp(1, MOST_RANKS),
+            (Growth::Weak, _) => usize::MAX,
+            (Growth::Strong, Partition::Rows) => workload.rows,
+            (Growth::Strong, Partition::Columns) => workload.columns,
         };
+        let run = self.curve.valid().map(|run| run.ranks).filter(|ranks| (smallest..largest).contains(ranks));
+        let beyond =
+            (0..=8 * REACH.ilog2()).map(|step| (largest as f64 * (f64::from(step) / 8.0).exp2()).round());
         let mut ranks: Vec<usize> =
-            (0..=100).map(|k| (most as f64).powf(f64::from(k) / 100.0).round() as usize).collect();
+            run.chain(beyond.map(|ranks| (ranks as usize).min(most.max(largest)))).collect();
         ranks.dedup();
         ranks
     }
 
-    pub const LIMIT_COLUMNS: [&'static str; 7] = [
+    pub const LIMIT_COLUMNS: [&'static str; 8] = [
         "method",
         "iterations grow as ranks to the",
         "half efficiency at",
@@ -146,27 +205,38 @@ impl<'a> Projection<'a> {
         "largest",
         "seconds there",
         "most of them for",
+        "largest timed run",
     ];
 
     /// Where it stops scaling, and why.
     pub fn limits(&self) -> Vec<Cell> {
         let ranks = self.ranks();
-        let is_strong = self.curve.workload.growth == Growth::Strong;
-        let about = |ranks: usize| rounded(ranks as f64, 2).parse::<u64>().ok();
         let halved =
             ranks.iter().copied().find(|&ranks| self.curve.gain(ranks, self.seconds(ranks))[1] < 0.5);
-        let fastest = ranks.iter().copied().min_by(|&a, &b| self.seconds(a).total_cmp(&self.seconds(b)));
         let largest = ranks[ranks.len() - 1];
-        let causes = self.parts(largest).into_iter().zip(["computing", "latency", "bandwidth"]);
+        let causes =
+            self.model.parts(largest, self.link).into_iter().zip(["computing", "latency", "bandwidth"]);
         cells![
-            self.curve.label.as_str(),
-            self.knows_growth.then(|| (100.0 * self.iterations.exponent).round() / 100.0),
-            halved.and_then(about),
-            if is_strong { fastest.and_then(about) } else { None },
+            self.label(),
+            self.knows_growth.then(|| (100.0 * self.model.iterations.exponent).round() / 100.0),
+            halved,
+            self.fastest(&ranks),
             largest,
             self.seconds(largest),
             causes.max_by(|a, b| a.0.total_cmp(&b.0)).map(|cause| cause.1),
+            self.timed[1],
         ]
+    }
+
+    /// The fewest ranks that are about as fast as any, if the runs have reached them and show more than one time.
+    fn fastest(&self, ranks: &[usize]) -> Option<usize> {
+        let [smallest, largest] = self.timed;
+        if self.curve.workload.growth == Growth::Weak || smallest == largest {
+            return None;
+        }
+        let least = ranks.iter().map(|&ranks| self.seconds(ranks)).fold(f64::INFINITY, f64::min);
+        let mut reached = ranks.iter().copied().take_while(|&ranks| ranks <= largest);
+        reached.find(|&ranks| self.seconds(ranks) <= AS_FAST * least)
     }
 
     pub const CHECK_COLUMNS: [&'static str; 9] = [
@@ -181,25 +251,28 @@ impl<'a> Projection<'a> {
         "model seconds",
     ];
 
-    /// The model beside each run on several ranks.
-    pub fn checks(&self) -> impl Iterator<Item = Vec<Cell>> {
-        self.curve.valid().filter(|run| run.ranks > 1).map(|run| {
-            let totals = |[rounds, bytes, collectives, summed]: Talk| {
-                [rounds + collectives, bytes + summed].map(|total| total.round() as u64)
-            };
-            let measured = totals(measured_talk(run));
-            let model = totals(self.demand(run.ranks).talk);
+    /// Each run on several ranks, beside what the smaller runs alone foretell of it. Its iterations are given for the
+    /// rounds and bytes.
+    pub fn checks(&self) -> Vec<Vec<Cell>> {
+        let runs: Vec<&Timing> = self.curve.valid().collect();
+        let check = |(place, run): (usize, &&Timing)| {
+            let blind = Model::fit(&runs[..place]);
+            let model = blind.as_ref().unwrap_or(&self.model);
+            let (actual, foretold) = (Talk::of(run), model.talk(run.ranks, run.iterations.max(1) as f64));
+            let rounds = |talk: Talk| (talk.exchanges + talk.collectives).round() as u64;
+            let is_in_reach = run.ranks <= self.timed[1].saturating_mul(REACH);
             cells![
-                self.curve.label.as_str(),
+                self.label(),
                 run.ranks,
-                if run.ranks == self.anchor.ranks { "fitted" } else { "checked" },
-                measured[0],
-                model[0],
-                measured[1],
-                model[1],
+                if blind.is_some() { "checked" } else { "fitted" },
+                rounds(actual),
+                rounds(foretold),
+                actual.sent_bytes.round() as u64,
+                foretold.sent_bytes.round() as u64,
                 (!run.oversubscribed).then_some(run.seconds),
-                self.seconds(run.ranks),
+                is_in_reach.then(|| model.parts(run.ranks, self.link).iter().sum::<f64>()),
             ]
-        })
+        };
+        runs.iter().enumerate().filter(|(_, run)| run.ranks > 1).map(check).collect()
     }
 }

@@ -7,3 +7,4 @@ pub mod imports;
 pub mod oracle;
 pub mod recipe;
 pub mod run;
+pub mod simulation;

@@ -21,10 +21,7 @@ pub(in crate::network) use cores::online_cores;
 #[cfg(feature = "cli")]
 pub(in crate::network) use job::Job;
 
-use super::interface::{Reduction, Transport, from_order_key, order_key, starts};
-
-/// A reduction goes in pieces of this size: long enough to hide the latency, short enough to stay in cache.
-const REDUCTION_BYTES: usize = 2 << 20;
+use super::interface::{REDUCTION_BYTES, Reduction, Transport, from_order_key, order_key, starts};
 
 /// A communicator of our own. It may outlive MPI: freeing it after `MPI_Finalize` would abort the program.
 struct Owned(ManuallyDrop<SimpleCommunicator>);

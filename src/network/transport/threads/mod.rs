@@ -5,3 +5,4 @@ mod mailboxes;
 mod spawn;
 
 pub(in crate::network) use mailboxes::ThreadTransport;
+pub(crate) use spawn::MOST_THREAD_AGENTS;

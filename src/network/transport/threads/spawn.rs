@@ -7,7 +7,7 @@ use super::barrier::Abandoned;
 use super::mailboxes::{Shared, ThreadTransport};
 use crate::error::{Error, Result, require};
 
-const MOST_AGENTS: usize = 1024;
+pub(crate) const MOST_THREAD_AGENTS: usize = 1024;
 /// As much as a main thread has, so that code runs alike on ranks and on threads.
 const STACK_BYTES: usize = 8 << 20;
 
@@ -16,8 +16,8 @@ impl ThreadTransport {
     pub fn run<T: Send>(agents: usize, cores: usize, body: impl Fn(Self) -> T + Sync) -> Result<Vec<T>> {
         require!(agents > 0, "`agents` must be at least 1");
         require!(
-            agents <= MOST_AGENTS,
-            "`agents` {agents} is more than the {MOST_AGENTS} that can run on threads; start more with mpirun"
+            agents <= MOST_THREAD_AGENTS,
+            "`agents` {agents} is more than the {MOST_THREAD_AGENTS} that can run on threads; start more with mpirun"
         );
         let shared = Shared::new(agents, cores);
         let agent = &|rank| {

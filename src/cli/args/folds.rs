@@ -1,0 +1,47 @@
+//! The folds of cross-validation, and its choice of λ.
+
+use clap::Args;
+
+use super::values::{one_of, whole};
+use crate::select::{Folds, Rule};
+
+#[derive(Args)]
+#[command(next_help_heading = "Cross-validation")]
+pub struct FoldArgs {
+    /// The number of seeded folds, or `agents` to hold out one agent's rows at a time
+    #[arg(long, value_name = "K|agents", value_parser = folds, default_value = "10")]
+    folds: Folds,
+    /// A fold label for each row, as whole numbers or text
+    #[arg(long, value_name = "COLUMN|FILE", conflicts_with = "folds")]
+    fold_ids: Option<String>,
+    /// The λ with the least error, or the largest within one standard error of that
+    #[arg(long, value_parser = one_of::<Rule>(&["min", "1se"]), default_value = "min")]
+    rule: Rule,
+}
+
+pub struct Validation<'a> {
+    /// Used unless there are fold ids.
+    pub folds: &'a Folds,
+    pub fold_ids: Option<&'a str>,
+    pub rule: Rule,
+}
+
+impl FoldArgs {
+    pub fn validation(&self) -> Validation<'_> {
+        Validation { folds: &self.folds, fold_ids: self.fold_ids.as_deref(), rule: self.rule }
+    }
+}
+
+impl Validation<'_> {
+    pub fn is_by_agents(&self) -> bool {
+        self.fold_ids.is_none() && *self.folds == Folds::Agents
+    }
+}
+
+fn folds(text: &str) -> Result<Folds, String> {
+    match whole(text) {
+        Ok(count @ 2..) => Ok(Folds::Random(count)),
+        _ if text == "agents" => Ok(Folds::Agents),
+        _ => Err("expected `agents`, or 2 or more folds".into()),
+    }
+}

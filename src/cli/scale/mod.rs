@@ -1,0 +1,7 @@
+//! `riata scale`
+
+mod command;
+mod given;
+mod subject;
+
+pub use command::ScaleCommand;
