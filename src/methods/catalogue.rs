@@ -1,7 +1,7 @@
 //! The one table of what each method is: for checking a request, and for `riata methods`.
 
 use super::columns::two_stage;
-use super::setup::{Entry, Setting, Talk};
+use super::setup::{Entry, Setting, Talk, Values};
 use super::{Method, pdmm, rows};
 use crate::problem::Partition;
 
@@ -39,6 +39,12 @@ impl Method {
                 problems: "every penalty but garrote and l0, with any constraints; at λ or σ",
                 source: "proximal-point steps, each by semismooth Newton on the dual",
                 sends: "vectors and matrices in the space of the rows; on rows, the data or their factor",
+                settings: &[Setting {
+                    name: "cg",
+                    values: Values::Switch,
+                    meaning: "conjugate gradients in place of a matrix in the space of the rows",
+                    default: "by the problem's size",
+                }],
                 ..AUTO
             },
             Self::Series => Entry {

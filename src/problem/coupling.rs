@@ -176,6 +176,11 @@ impl Coupling {
         (norm, 16.0 * f64::EPSILON * magnitude)
     }
 
+    /// γ, where the rows of E are γ times the first differences.
+    pub fn chain_weight(&self) -> f64 {
+        self.operator.data().get(1).copied().unwrap_or(0.0)
+    }
+
     /// Whether a difference, a constraint or a bound can move a coefficient off zero.
     pub fn can_move(&self, j: usize) -> bool {
         let is_linked = self.operator.indices().contains(&j) || self.constraints.indices().contains(&j);
@@ -185,13 +190,6 @@ impl Coupling {
     /// The bound that a coefficient meets if it moves in this direction.
     pub fn bound_towards(&self, j: usize, direction: f64) -> f64 {
         if direction > 0.0 { self.upper[j] } else { self.lower[j] }
-    }
-
-    /// Moves coefficients, which `units` turn into the data's, to the nearest point within the bounds.
-    pub fn clamp(&self, beta: &mut [f64], units: &[f64]) {
-        for (j, beta) in beta.iter_mut().enumerate() {
-            *beta = beta.clamp(self.lower[j] / units[j], self.upper[j] / units[j]);
-        }
     }
 
     /// The largest violation of Cβ ≤ d, and whether each is within `tol`: as it stands, and relative to the

@@ -127,6 +127,7 @@ fn the_tuned_methods_resume_to_the_same_optimum() {
         format!("path {SPECTRA} --method gram --penalty elastic-net --l1-ratio 0.5"),
         format!("fit {SPECTRA} --agents 2 --sigma 0.7 --intercept --penalty group --group-size 4"),
         format!("path {SPECTRA} --agents 3 --n-lambdas 4 --penalty fused --fuse 1"),
+        "path data/diabetes.csv --standardize --agents 2 --n-lambdas 8 --penalty fused --set cg=on".into(),
         "path data/diabetes.csv --agents 2 --lower -5".into(),
         "path data/nile.csv --identity --agents 2 --penalty trend --n-lambdas 1000".into(),
     ] {

@@ -1,7 +1,7 @@
 //! Residual bounds, penalties on differences, and constraints, against Clarabel.
 
 use ndarray::{Array1, Array2, Axis, array};
-use riata::{Folds, Lambdas, Method, Rule, Status};
+use riata::{Dataset, Folds, Lambdas, Method, Model, Network, Penalty, Regression, Rule, Status};
 
 use crate::support::case::{Case, Goal, Kind, gaussian};
 use crate::support::command::{Scratch, assert_close, coefficients, numbers};
@@ -58,6 +58,95 @@ fn newton_takes_every_option() {
                 }
             }
         }
+    }
+}
+
+#[test]
+fn conjugate_gradients_solve_every_problem() {
+    let [by_columns, by_rows] =
+        [Run::columns(Method::Newton, 3), Run::rows(Method::Newton, 2)].map(|run| run.set("cg=on"));
+    assert_every_problem(&Case::consistent(10, 24, 1), &[by_columns]);
+    assert_every_problem(&Case::consistent(30, 9, 2), &[by_rows]);
+}
+
+#[test]
+fn conjugate_gradients_solve_on_ranks() {
+    let fused = Case::sparse(30, 60, 19).with(|case| case.kind = Kind::Fused(0.5));
+    assert_ranks_reach_the_minimum(&fused, 3, &[2.0, 0.5], "--set cg=on");
+    let (_, constrained) = Case::consistent(10, 24, 15).under_every_constraint().swap_remove(4);
+    assert_ranks_reach_the_minimum(&constrained, 2, &[1.0], "--set cg=on");
+}
+
+#[test]
+fn newton_takes_every_option_on_sparse_columns() {
+    let runs = [Run::columns(Method::Newton, 3), Run::rows(Method::Newton, 3)];
+    let runs = [runs.clone(), runs.map(|run| run.set("cg=on"))].concat();
+    for (option, case) in
+        Case::sparse(30, 60, 20).with(|case| case.kind = Kind::Fused(0.5)).under_every_option()
+    {
+        assert_all_reach_the_goal(
+            &case,
+            Goal::Lambda(if case.mean_loss { 0.05 } else { 1.5 }),
+            &runs,
+            option,
+        );
+    }
+}
+
+#[test]
+fn long_chains_of_differences_are_solved_under_every_constraint() {
+    let runs = [
+        Run::columns(Method::Auto, 1),
+        Run::columns(Method::Auto, 4),
+        Run::rows(Method::Auto, 2).set("cg=on"),
+    ];
+    for kind in [Kind::Fused(2.0), Kind::TotalVariation] {
+        let base = Case::consistent(8, 1000, 21).with(|case| case.kind = kind);
+        for (constraint, case) in
+            base.under_every_constraint().into_iter().filter(|(_, case)| case.bounds.is_none())
+        {
+            for goal in [Goal::Lambda(3.0), Goal::Sigma(1.0)] {
+                assert_all_reach_the_goal(&case, goal, &runs, constraint);
+            }
+        }
+    }
+}
+
+#[test]
+fn sparse_data_may_have_more_rows_than_could_be_factored() {
+    let (rows, columns, lambda) = (21_000, 24_000, 4.0);
+    let noise = gaussian(columns, 3, 22);
+    let mut entries = sprs::TriMat::new((rows, columns));
+    noise.indexed_iter().for_each(|((j, k), &x)| entries.add_triplet((j * (7 + 6 * k) + k) % rows, j, x));
+    let x = entries.to_csc::<usize>();
+    let truth = Array1::from_shape_fn(columns, |j| if j % 3000 < 20 { 5.0 } else { 0.0 });
+    let mut y = Array1::zeros(rows);
+    x.iter().for_each(|(entry, (i, j))| y[i] += entry * truth[j]);
+    let mut model = Model::default();
+    model.penalty = Penalty::Fused { fuse: 1.0 };
+    let agent = |network: &mut Network| {
+        let own = network.rank() * columns / 2..(network.rank() + 1) * columns / 2;
+        let data = Dataset::sparse_columns(x.slice_outer(own).to_owned(), y.clone());
+        Regression::new(&data).model(model.clone()).fit(network, lambda).unwrap()
+    };
+    let outcome = Network::threads(2, agent).unwrap().swap_remove(0);
+    let fit = &outcome.fits[0];
+    assert_eq!((outcome.method, fit.status), (Method::Newton, Status::Optimal));
+    let at_truth = lambda * 5.0 * (8.0 * 20.0 + 15.0);
+    assert!(
+        fit.objective < at_truth && fit.index.iter().filter(|&&j| truth[j] > 0.0).count() > 120,
+        "{fit:?}"
+    );
+}
+
+#[test]
+fn an_exact_fit_of_zeros_that_a_constraint_moves_off_zero_is_certified() {
+    let sum_of_one = (array![[1.0; 5], [-2.0; 5]], vec![1.0, -2.0]);
+    for seed in 0..20 {
+        let case = Case::new(gaussian(3, 5, seed), Array1::zeros(3))
+            .with(|case| case.constraints = Some(sum_of_one.clone()));
+        let fit = Run::columns(Method::Auto, 2).fit(&case, 0.0);
+        assert!(fit.status == Status::Optimal && fit.objective < 1e-24, "{fit:?}");
     }
 }
 

@@ -233,6 +233,18 @@ fn the_defaults_take_fewer_rounds_than_the_papers_settings() {
 }
 
 #[test]
+fn a_column_outside_the_answer_is_sent_only_as_its_three_statistics() {
+    let narrow = gaussian_case(20, 70, 3);
+    // Columns of zeros after each of the others leave every agent the same steps.
+    let spaced = |(i, j): (usize, usize)| if j % 10 == 0 { narrow.x[[i, j / 10]] } else { 0.0 };
+    let wide = Case::new(Array2::from_shape_fn((20, 700), spaced), narrow.y.clone())
+        .with(|case| case.intercept = narrow.intercept);
+    let run = default(2).with(|solver| (solver.tol, solver.max_iter) = (0.0, Some(60)));
+    let [few, many] = [&narrow, &wide].map(|case| run.path(case, &Lambdas::Ratios(vec![0.3])).traffic);
+    assert!(many.collective_bytes <= few.collective_bytes + 630 * 3 * 8 + 200, "{few:?}, {many:?}");
+}
+
+#[test]
 fn an_answer_of_zero_takes_no_rounds() {
     let case = Case::new(Array2::eye(2), array![3.0, 4.0]).with(|case| case.intercept = false);
     for goal in [Goal::Lambda(4.0), Goal::Sigma(5.0), Goal::Sigma(7.0)] {

@@ -28,7 +28,7 @@ pub(crate) struct Cholesky {
 }
 
 impl Cholesky {
-    /// Factors a symmetric positive semidefinite matrix, with the least damping that succeeds.
+    /// Factors a symmetric positive semidefinite matrix from its upper triangle, with the least damping that succeeds.
     /// Returns `None` for one that is indefinite or not finite.
     pub fn new(matrix: ArrayView2<'_, f64>) -> Option<Self> {
         let size = matrix.nrows();

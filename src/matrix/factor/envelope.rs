@@ -10,6 +10,7 @@ use crate::matrix::kernels::{add_multiples, dot};
 const LEAST_PIVOT: f64 = 1e-15;
 
 /// The lower triangle of a positive definite matrix, and after `factor` its L.
+#[derive(Clone)]
 pub(crate) struct Envelope {
     /// The first column of each row.
     first: Vec<usize>,
@@ -39,6 +40,17 @@ impl Envelope {
     fn row(&self, row: usize) -> (&[f64], f64) {
         let end = self.starts[row + 1] - 1;
         (&self.entries[self.starts[row]..end], self.entries[end])
+    }
+
+    /// The matrix times x, before `factor`.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; x.len()];
+        for (i, &first) in self.first.iter().enumerate() {
+            let (left, diagonal) = self.row(i);
+            product[i] = diagonal * x[i] + short_dot(left, &x[first..i]);
+            product[first..i].iter_mut().zip(left).for_each(|(product, entry)| *product += entry * x[i]);
+        }
+        product
     }
 
     pub fn factor(&mut self) {
@@ -127,9 +139,10 @@ mod tests {
         };
         let mut envelope = Envelope::zeros(first.clone());
         (0..40).for_each(|i| (first[i]..=i).for_each(|j| envelope.add(i, j, entry(i, j))));
-        envelope.factor();
         let expected = Array1::linspace(-1.0, 2.0, 40);
         let product = Array2::from_shape_fn((40, 40), |(i, j)| entry(i.max(j), i.min(j))).dot(&expected);
+        assert!(envelope.times(&expected.to_vec()).iter().zip(&product).all(|(a, b)| (a - b).abs() < 1e-12));
+        envelope.factor();
         let (mut x, mut all) = (product.to_vec(), Array2::from_shape_fn((40, 3), |(i, _)| product[i]));
         envelope.forward(&mut x);
         envelope.forward_all(&mut all);

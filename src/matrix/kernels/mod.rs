@@ -11,5 +11,5 @@ mod vectors;
 
 pub(crate) use cross::cross_products;
 pub(crate) use prefetch::announce;
-pub(crate) use vectors::{add_multiples, dot, dots, norm};
-pub(super) use vectors::{largest, weighted_sums};
+pub(super) use vectors::largest;
+pub(crate) use vectors::{add_multiples, dot, dots, norm, weighted_sums};

@@ -9,12 +9,16 @@
 //!
 //! Under a bound σ on the residual, λ is 1 and the first term is |σ‖θ‖ − θᵀr|. The absolute values charge for what a
 //! point gains by being feasible only to the tolerance. All multipliers shrink together until g*(q) is finite.
+//!
+//! Without E and C the terms of g are judged where their columns are held, and the agents share only their sum.
+
+use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
 use super::Solution;
 use crate::methods::Goal;
-use crate::methods::setup::Design;
+use crate::methods::setup::{Design, OwnBlocks};
 use crate::network::Network;
 use crate::problem::{Block, Coefficients, Partition, RoundOff};
 
@@ -50,7 +54,7 @@ struct DataTerms {
     cross: f64,
     dual_squares: f64,
     alignment: f64,
-    /// Xᵀθ, and the size of the terms that cancel in θ.
+    /// Xᵀθ for this agent's blocks, and the size of the terms that cancel in θ.
     correlations: Vec<f64>,
     magnitude: f64,
 }
@@ -64,7 +68,10 @@ struct Load {
 }
 
 pub(crate) struct GeneralCertifier<'a> {
-    pub design: Design<'a>,
+    pub design: Rc<Design<'a>>,
+    pub blocks: OwnBlocks,
+    /// The columns whose bounds exclude zero.
+    forced: Vec<usize>,
     /// The place of this agent's first row among all rows of positive weight.
     first_row: usize,
 }
@@ -76,7 +83,12 @@ impl<'a> GeneralCertifier<'a> {
             Partition::Rows => network.gather_all(&design.rows.len())[..network.rank()].iter().sum(),
             Partition::Columns => 0,
         };
-        Self { design, first_row }
+        Self {
+            blocks: OwnBlocks::new(design.task),
+            forced: design.forced_columns(),
+            design: Rc::new(design),
+            first_row,
+        }
     }
 
     /// Judges the point of the box that is nearest to `beta`, at this λ or σ. Collective.
@@ -88,32 +100,38 @@ impl<'a> GeneralCertifier<'a> {
         multipliers: &Multipliers,
         tol: f64,
     ) -> Solution {
-        let Design { task, scaling, .. } = &self.design;
+        let Design { task, scaling, .. } = &*self.design;
         let sigma = (task.goal != Goal::Lambda).then_some(level);
         let lambda = if sigma.is_some() { 1.0 } else { level };
-        let mut dense = beta.to_dense(task.layout.columns);
-        task.coupling.clamp(&mut dense, &scaling.units);
-        let beta = Coefficients::from_dense(&dense);
+        let beta = self.design.clamped(beta, &self.forced);
+        let (own, first) = (self.blocks.dense(&beta), self.blocks.columns.start);
+        let mut omega = [0.0];
+        self.blocks.for_each(&task.penalty, |block| {
+            omega[0] += task.penalty.block_value(block, |k| own[block.columns[k] - first]);
+        });
+        self.blocks.sum(network, &mut omega);
 
         let data = self.data_terms(network, &beta, &multipliers.data);
-        let dual = DualPoint::new(&self.design, lambda, &dense, &data, multipliers);
-        let gap_at = |scale: f64| {
-            let loss = match sigma {
-                Some(sigma) => scale * (sigma * data.dual_squares.sqrt() - data.alignment).abs(),
-                None => {
-                    let shrunk = 1.0 - scale;
-                    0.5 * (data.distance_squares + shrunk * (2.0 * data.cross + shrunk * data.dual_squares))
-                        .abs()
-                }
-            };
-            loss + dual.gap(scale)
+        let dual = DualPoint::new(self, lambda, &own, omega[0], &data, multipliers);
+        let loss_at = |scale: f64| match sigma {
+            Some(sigma) => scale * (sigma * data.dual_squares.sqrt() - data.alignment).abs(),
+            None => {
+                let shrunk = 1.0 - scale;
+                0.5 * (data.distance_squares + shrunk * (2.0 * data.cross + shrunk * data.dual_squares)).abs()
+            }
         };
         // A distant bound makes the conjugate finite but large, so the scale that needs no bounds is tried too.
-        let gap = gap_at(dual.largest_scale(true)).min(gap_at(dual.largest_scale(false)));
+        let mut norms = [true, false].map(|uses_bounds| dual.norm(uses_bounds));
+        self.blocks.max(network, &mut norms);
+        let scales = norms.map(|norm| if norm > lambda { lambda / norm } else { 1.0 });
+        let mut gaps = scales.map(|scale| dual.gap(scale));
+        self.blocks.sum(network, &mut gaps);
+        let gap = (loss_at(scales[0]) + gaps[0]).min(loss_at(scales[1]) + gaps[1]);
 
         let round_off = self.round_off(scaling.response_norm, &beta);
-        let certificate = task.certificate_of(&dense, level, data.residual_squares, round_off, |_| gap);
-        let infeasibility = task.infeasibility(scaling, &dense, sigma, data.residual_squares, tol);
+        let certificate =
+            self.design.certificate_of(&beta, omega[0], level, data.residual_squares, round_off, |_| gap);
+        let infeasibility = self.design.infeasibility(&beta, sigma, data.residual_squares, tol);
         Solution::judged(beta, certificate, infeasibility == 0.0, tol)
     }
 
@@ -160,11 +178,7 @@ impl<'a> GeneralCertifier<'a> {
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         layout.sum_over_rows(network, &mut sums);
-        let mut correlations = design.own_correlations(&theta, network.cores());
-        match layout.partition {
-            Partition::Rows => network.sum(&mut correlations),
-            Partition::Columns => correlations = layout.join_columns(network, &correlations, 1),
-        }
+        let correlations = self.blocks.correlations(network, design, &theta);
         let [residual_squares, distance_squares, cross, dual_squares, alignment] = sums;
         // The cap keeps huge coefficients from excusing themselves.
         let ordinary =
@@ -182,10 +196,12 @@ impl<'a> GeneralCertifier<'a> {
     }
 }
 
-/// The terms of the gap that need no data.
+/// The terms of the gap that need no data, for this agent's blocks.
 struct DualPoint<'a> {
     design: &'a Design<'a>,
+    blocks: &'a OwnBlocks,
     lambda: f64,
+    /// Both begin at the first of the blocks' columns, which with E or C is column 0.
     beta: &'a [f64],
     loads: Vec<Load>,
     /// ‖v‖∞, λ‖Eβ‖₁ and vᵀEβ.
@@ -198,15 +214,17 @@ struct DualPoint<'a> {
 
 impl<'a> DualPoint<'a> {
     fn new(
-        design: &'a Design<'a>,
+        certifier: &'a GeneralCertifier<'a>,
         lambda: f64,
         beta: &'a [f64],
+        omega: f64,
         data: &DataTerms,
         multipliers: &Multipliers,
     ) -> Self {
+        let (design, blocks, first) = (&*certifier.design, &certifier.blocks, certifier.blocks.columns.start);
         let (coupling, units, norms) = (&design.task.coupling, &design.scaling.units, &design.scaling.norms);
         let mut q = data.correlations.clone();
-        let mut sizes: Vec<f64> = design.scaling.norms.iter().map(|norm| norm * data.magnitude).collect();
+        let mut sizes: Vec<f64> = blocks.columns.clone().map(|j| norms[j] * data.magnitude).collect();
         let mut operator_sizes = vec![0.0; beta.len()];
         let (mut largest_operator, mut operator_penalty, mut operator_alignment) = (0.0_f64, 0.0, 0.0);
         for (row, &v) in coupling.operator.outer_iterator().zip(&multipliers.operator) {
@@ -244,17 +262,18 @@ impl<'a> DualPoint<'a> {
                 sizes[j] += (entry * units[j]).abs() * if norms[j] > 0.0 { mu } else { mu + noise };
             }
         }
-        let groups = design.task.penalty.blocks().filter(|block| block.weight > 0.0);
-        let omega = design.task.penalty.value(beta);
-        for (&j, weight) in groups.flat_map(|block| block.columns.iter().map(move |j| (j, block.weight))) {
-            let Some(&Some(on_norm)) = multipliers.groups.get(j) else { continue };
-            let bound = coupling.bound_towards(j, q[j] - on_norm) / units[j];
-            // To shrink all multipliers instead costs Ω(β)/weight for each unit of q.
-            if (bound - beta[j]).abs() * weight <= omega {
-                complementarity += ((q[j] - on_norm) * (bound - beta[j])).abs();
-                q[j] = on_norm;
+        blocks.for_each(&design.task.penalty, |block| {
+            for &j in if block.weight > 0.0 { block.columns } else { &[] } {
+                let Some(&Some(on_norm)) = multipliers.groups.get(j) else { continue };
+                let (q, beta) = (&mut q[j - first], beta[j - first]);
+                let bound = coupling.bound_towards(j, *q - on_norm) / units[j];
+                // To shrink all multipliers instead costs Ω(β)/weight for each unit of q.
+                if (bound - beta).abs() * block.weight <= omega {
+                    complementarity += ((*q - on_norm) * (bound - beta)).abs();
+                    *q = on_norm;
+                }
             }
-        }
+        });
         let load = |(value, size): (f64, f64)| {
             // NaN must not pass for zero.
             let excess = value.abs() - BACKWARD_ERROR * size;
@@ -263,6 +282,7 @@ impl<'a> DualPoint<'a> {
         let loads = q.into_iter().zip(sizes).map(load).collect();
         Self {
             design,
+            blocks,
             lambda,
             beta,
             loads,
@@ -273,46 +293,57 @@ impl<'a> DualPoint<'a> {
         }
     }
 
-    /// The largest scale up to 1 at which the conjugate is finite, with or without the help of bounds and ridges.
-    fn largest_scale(&self, uses_bounds: bool) -> f64 {
+    fn beta(&self, j: usize) -> f64 {
+        self.beta[j - self.blocks.columns.start]
+    }
+
+    fn load(&self, j: usize) -> Load {
+        self.loads[j - self.blocks.columns.start]
+    }
+
+    /// The least λ at which the conjugate is finite, with or without the help of bounds and ridges.
+    fn norm(&self, uses_bounds: bool) -> f64 {
         let (penalty, coupling) = (&self.design.task.penalty, &self.design.task.coupling);
         let dual_norm = |block: Block<'_>| {
             let j = block.columns[0];
-            let is_held = coupling.bound_towards(j, self.loads[j].least).is_finite()
+            let is_held = coupling.bound_towards(j, self.load(j).least).is_finite()
                 || self.lambda * penalty.ridge[j] > 0.0;
             if block.weight == 0.0 && is_held && (uses_bounds || self.lambda * penalty.l1[j] == 0.0) {
                 return 0.0;
             }
-            penalty.dual_norm(block, |k| self.loads[block.columns[k]].least)
+            penalty.dual_norm(block, |k| self.load(block.columns[k]).least)
         };
-        let largest = penalty.blocks().map(dual_norm).fold(self.largest_operator, f64::max);
-        if largest > self.lambda { self.lambda / largest } else { 1.0 }
+        let mut largest = self.largest_operator;
+        self.blocks.for_each(penalty, |block| largest = largest.max(dual_norm(block)));
+        largest
     }
 
     fn gap(&self, scale: f64) -> f64 {
         let (penalty, coupling) = (&self.design.task.penalty, &self.design.task.coupling);
         let of_block = |block: Block<'_>| {
-            let value = self.lambda * penalty.block_value(block, |k| self.beta[block.columns[k]]);
+            let value = self.lambda * penalty.block_value(block, |k| self.beta(block.columns[k]));
             let j = block.columns[0];
             if block.weight > 0.0 {
-                let alignment: f64 = block.columns.iter().map(|&j| self.loads[j].value * self.beta[j]).sum();
+                let alignment: f64 = block.columns.iter().map(|&j| self.load(j).value * self.beta(j)).sum();
                 return (value - scale * alignment).abs();
             }
             // The round-off is used only to make the conjugate small, not to hide an error in β.
-            let Load { value: q, least } = self.loads[j];
+            let Load { value: q, least } = self.load(j);
             let is_held = q.abs() <= self.lambda * penalty.l1[j] || self.lambda * penalty.ridge[j] > 0.0;
             let q = scale * if is_held { q } else { least };
             let unit = self.design.scaling.units[j];
             let bounds = (coupling.lower[j] / unit, coupling.upper[j] / unit);
             let gap =
-                (value + penalty.conjugate_on_interval(j, self.lambda, q, bounds) - q * self.beta[j]).abs();
+                (value + penalty.conjugate_on_interval(j, self.lambda, q, bounds) - q * self.beta(j)).abs();
             // Huge multipliers must not excuse an error that the data can see, so what a step would gain counts.
             let norm = self.design.scaling.norms[j];
             let is_visible = !is_held && norm > 0.0 && self.design.task.goal == Goal::Lambda;
-            gap + if is_visible { 0.5 * ((scale * self.loads[j].value - q) / norm).powi(2) } else { 0.0 }
+            gap + if is_visible { 0.5 * ((scale * self.load(j).value - q) / norm).powi(2) } else { 0.0 }
         };
+        let mut of_blocks = 0.0;
+        self.blocks.for_each(penalty, |block| of_blocks += of_block(block));
         (self.operator_penalty - scale * self.operator_alignment).abs()
             + scale * self.complementarity
-            + penalty.blocks().map(of_block).sum::<f64>()
+            + of_blocks
     }
 }

@@ -82,8 +82,8 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
     let mut newton = Newton::new(&form.system, &terms);
     // Where the unpenalised variables fit all that can be fitted, the correlations and with them λmax are round-off.
     let (mut last, mut is_round_off) = (f64::NAN, false);
-    let noise = ROUND_OFF * form.scaling.response_norm;
-    iterate(network, form, &terms, &mut newton, &mut Budget::UNLIMITED.clone(), |network, newton| {
+    let noise = ROUND_OFF * form.design.scaling.response_norm;
+    let mut has_settled = |network: &mut Network, newton: &Newton| {
         let gradient = form.system.apply_transposed(&newton.w);
         let scaled = |j: usize| gradient[j].abs() / form.system.metric[j].sqrt();
         let largest_scaled = (0..free.len()).filter(|&j| !free[j]).map(scaled).fold(0.0, f64::max);
@@ -92,7 +92,15 @@ pub(super) fn lambda_max(network: &mut Network, form: &Form<'_>) -> f64 {
         is_round_off = largest[1] <= noise;
         let change = (largest[0] - std::mem::replace(&mut last, largest[0])).abs();
         change <= 1e-12 * last || is_round_off
-    });
+    };
+    let mut any_free = [f64::from(free.contains(&true))];
+    network.max(&mut any_free);
+    if any_free[0] > 0.0 {
+        iterate(network, form, &terms, &mut newton, &mut Budget::UNLIMITED.clone(), has_settled);
+    } else {
+        form.data_rows.clone().for_each(|i| newton.w[i] = -terms.right_side[i]);
+        has_settled(network, &newton);
+    }
     if is_round_off {
         return 0.0;
     }
@@ -144,7 +152,7 @@ pub(super) fn infeasibility(
         };
     let is_data = |i: usize| form.data_rows.contains(&i);
     let links_alone = |i: usize| if is_data(i) { IGNORED } else { system.row_scales[i] };
-    let least = 1e-25 * form.scaling.response_norm.powi(2);
+    let least = 1e-25 * form.design.scaling.response_norm.powi(2);
     let mut contradiction = None;
     if form.task.coupling.constraints.rows() > 0 {
         contradiction = unreachable(&links_alone, least, &|primal| primal.meets_constraints);

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
 
-use super::form::{DataRows, Factor};
+use super::form::{DataColumns, DataRows, Factor};
+use crate::local::SparseColumn;
 use crate::matrix::{even_part, joined, qr_triangle};
 use crate::methods::setup::Design;
 use crate::network::Network;
@@ -40,7 +41,60 @@ pub(super) fn by_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usi
             (starts, joined(Axis(0), parts), network.gather_all_values(&design.response()))
         }
     };
-    ([starts, vec![layout.columns]].concat(), DataRows::Dense { block, response, factor: None })
+    let data = DataRows::Shared { columns: DataColumns::dense(block), response, factor: None };
+    ([starts, vec![layout.columns]].concat(), data)
+}
+
+/// As `by_columns`, for a sparse matrix, which stays sparse. Collective.
+pub(super) fn by_sparse_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usize>, DataRows) {
+    let (layout, agents, rank) = (&design.task.layout, network.agents(), network.rank());
+    let mut places = vec![None; design.task.data.y.len()];
+    (0..).zip(&design.rows).for_each(|(place, &i)| places[i] = Some(place));
+    let stored = |j: usize| -> (Vec<u32>, Vec<f64>) {
+        let entries = design.task.data.x.stored_entries(j - layout.own_columns.start);
+        entries.filter_map(|(i, x)| Some((places[i]?, x))).unzip()
+    };
+    let (mut starts, entries): (Vec<usize>, Vec<_>) = match layout.partition {
+        Partition::Columns => {
+            (layout.column_starts.clone(), layout.own_columns.clone().map(stored).collect())
+        }
+        Partition::Rows => {
+            let part = |agent: usize| even_part(layout.columns, agents, agent);
+            let first_row = network.gather_all(&(design.rows.len() as u32))[..rank].iter().sum::<u32>();
+            // Each column is its length, and then pairs of a row and a value.
+            let parcel = |agent: usize| {
+                let mut words = Vec::new();
+                for (rows, values) in part(agent).map(stored) {
+                    words.push(rows.len() as f64);
+                    words.extend(
+                        rows.into_iter().zip(values).flat_map(|(i, x)| [f64::from(first_row + i), x]),
+                    );
+                }
+                bytemuck::cast_slice(&words).to_vec()
+            };
+            let mut entries = vec![(Vec::new(), Vec::new()); part(rank).len()];
+            for parcel in network.all_to_all((0..agents).map(parcel).collect()) {
+                let mut words = parcel.as_chunks().0.iter().copied().map(f64::from_ne_bytes);
+                let mut next = || words.next().expect("the lengths came with it");
+                for (rows, values) in &mut entries {
+                    for _ in 0..next() as usize {
+                        rows.push(next() as u32);
+                        values.push(next());
+                    }
+                }
+            }
+            ((0..agents).map(|agent| part(agent).start).collect(), entries)
+        }
+    };
+    let (roots, response) = (design.gather_roots(network), design.gather_response(network));
+    let column = |((rows, values), j): ((Vec<u32>, Vec<f64>), usize)| {
+        let mut column = SparseColumn { rows, values, ..SparseColumn::default() };
+        column.standardize(design.scaling.centers[j], design.scaling.factors[j], &roots);
+        column
+    };
+    let columns = entries.into_iter().zip(starts[rank]..).map(column).collect();
+    starts.push(layout.columns);
+    (starts, DataRows::Shared { columns: DataColumns::Sparse { columns, roots }, response, factor: None })
 }
 
 /// The whole problem in O(p²) numbers or fewer, on the leader: a series, or the triangle of tall data.
@@ -64,8 +118,8 @@ pub(super) fn on_leader(network: &mut Network, design: &Design<'_>) -> Option<Da
     (network.rank() == 0).then(|| {
         let rows = triangle.nrows().min(p);
         let offset = triangle.get([p, p]).map_or(0.0, |rest| rest * rest);
-        DataRows::Dense {
-            block: triangle.slice(s![..rows, ..p]).to_owned(),
+        DataRows::Shared {
+            columns: DataColumns::dense(triangle.slice(s![..rows, ..p]).to_owned()),
             response: triangle.slice(s![..rows, p]).to_vec(),
             factor: Some(Factor { offset }),
         }

@@ -1,5 +1,6 @@
 //! What is settled before a solve: the settings, the agents' blocks, the method, and the scaled view of the data.
 
+mod blocks;
 mod choice;
 mod design;
 mod entry;
@@ -13,6 +14,7 @@ pub(super) mod statistics;
 mod task;
 mod tuning;
 
+pub(crate) use blocks::{OwnBlocks, gather_entries};
 pub(crate) use design::Design;
 pub(crate) use entry::{Entry, Talk};
 pub(crate) use layout::{Layout, settings_hash};

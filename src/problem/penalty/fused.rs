@@ -12,6 +12,10 @@ pub(crate) struct Fused<'a> {
 }
 
 impl<'a> Fused<'a> {
+    pub fn new(single: &'a Regularizer, fuse: f64) -> Self {
+        Self { single, fuse }
+    }
+
     /// `None` for another penalty, for γ = 0, and where no lⱼ is positive, since that is no norm.
     pub fn of(model: &Model, single: &'a Regularizer) -> Option<Self> {
         let Penalty::Fused { fuse } = model.penalty else { return None };

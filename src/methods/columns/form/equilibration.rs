@@ -12,7 +12,7 @@ impl Form<'_> {
         let Self { system, terms, links, data_rows, .. } = self;
         let mut metric = vec![f64::INFINITY; system.variables()];
         for (&(variable, j), &[squares, weight]) in self.data_variables.iter().zip(&self.column_scales) {
-            let of_penalty = (terms.lambda * weight / self.scaling.response_norm).powi(2);
+            let of_penalty = (terms.lambda * weight / self.design.scaling.response_norm).powi(2);
             let of_ridge = terms.lambda * self.task.penalty.ridge[j];
             metric[variable] = of_penalty.max(of_ridge).min(self.largest_metric).max(squares);
             system.metric[variable] = metric[variable];
@@ -21,8 +21,8 @@ impl Form<'_> {
         let shared_rows = system.shared_rows();
         let mut scales = vec![0.0; shared_rows];
         let first_link = if data_rows.start == 0 { data_rows.end.min(shared_rows) } else { 0 };
-        for (&variable, column) in system.loaded.iter().zip(system.shared.rows()) {
-            (first_link..shared_rows).for_each(|i| scales[i] += column[i].powi(2) / metric[variable]);
+        for (variable, metric) in metric.iter().enumerate() {
+            system.shared.link_entries(variable).for_each(|(i, entry)| scales[i] += entry * entry / metric);
         }
         if first_link < shared_rows {
             network.sum(&mut scales[first_link..]);

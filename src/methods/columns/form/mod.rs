@@ -10,15 +10,21 @@
 //! multipliers is that of the column paper (Shen et al. 2021): w = Ax − b on the rows of a squared loss.
 
 mod build;
+mod chain;
 mod dual;
 mod equilibration;
 mod primal;
+mod route;
+mod shared;
 mod standard;
 mod system;
 mod terms;
 
+pub(crate) use chain::ChainPenalty;
 pub(crate) use dual::BestDual;
 pub(crate) use primal::{Candidate, Primal};
+pub(crate) use route::Route;
+pub(crate) use shared::{DataColumns, SharedRows};
 pub(crate) use standard::{DataRows, Factor, Form};
 pub(crate) use system::System;
 pub(crate) use terms::Terms;

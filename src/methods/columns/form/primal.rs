@@ -5,13 +5,15 @@ use serde::{Deserialize, Serialize};
 use super::Form;
 use crate::matrix::kernels::dot;
 use crate::methods::run::Reading;
-use crate::methods::setup::allowed_residual;
+use crate::methods::setup::{allowed_residual, gather_entries};
 use crate::network::Network;
 use crate::problem::{Certificate, Coefficients, RoundOff};
 
 /// Coefficients within their bounds, and what they achieve. Slacks play no part in any of it.
 pub(crate) struct Primal {
-    pub beta: Vec<f64>,
+    pub beta: Coefficients,
+    /// Ω(β) without ‖Eβ‖₁.
+    penalty_of_blocks: f64,
     pub residual_squares: f64,
     /// The largest violation of Cβ ≤ d.
     pub violation: f64,
@@ -48,27 +50,25 @@ impl Candidate {
 impl Form<'_> {
     /// The largest residual norm that counts as feasible, where there is a bound on it.
     pub fn allowed_residual(&self, tol: f64) -> Option<f64> {
-        self.sigma.map(|sigma| allowed_residual(sigma, self.scaling.response_norm, tol))
+        self.sigma.map(|sigma| allowed_residual(sigma, self.design.scaling.response_norm, tol))
     }
 
     /// The coefficients that the agents' variables stand for, on every agent. Collective.
     pub fn primal(&self, network: &mut Network, x: &[f64], tol: f64) -> Primal {
-        let (coupling, units) = (&self.task.coupling, &self.scaling.units);
-        let columns = units.len();
-        let own_jumps = if coupling.is_chain { &self.jumps[..] } else { &[] };
-        let mut beta = vec![0.0; columns + if coupling.is_chain { columns - 1 } else { 0 }];
-        self.penalty_variables.iter().for_each(|&(index, j)| beta[j] = x[index]);
-        own_jumps.iter().for_each(|&(index, row)| beta[columns + row] = x[index]);
-        network.sum(&mut beta);
-        let jumps = beta.split_off(columns);
-        self.level_runs(&mut beta, &jumps);
-        self.drop_near_zeros(&mut beta);
-        coupling.clamp(&mut beta, units);
+        let mut beta =
+            gather_entries(network, self.penalty_variables.iter().map(|&(index, j)| (j, x[index])));
+        if self.task.coupling.is_chain {
+            let jumps = gather_entries(network, self.jumps.iter().map(|&(index, row)| (row, x[index])));
+            beta = self.with_level_runs(&beta, &jumps.index);
+        }
+        let beta = self.design.clamped(&self.without_near_zeros(beta), &self.forced);
 
-        let mut own = vec![0.0; x.len()];
-        self.data_variables.iter().for_each(|&(index, j)| own[index] = beta[j]);
-        let mut fitted = self.system.apply(&own);
-        network.sum(&mut fitted[..self.system.shared_rows()]);
+        let mut fitted = self.system.apply(&self.spread(&beta, &self.data_variables));
+        let penalty = self.terms.penalty.value(&self.spread(&beta, &self.penalty_variables));
+        let shared_rows = self.system.shared_rows();
+        let mut sums = [&fitted[..shared_rows], &[penalty]].concat();
+        network.sum(&mut sums);
+        fitted[..shared_rows].copy_from_slice(&sums[..shared_rows]);
         let mut residual: Vec<f64> =
             self.data_rows.clone().map(|i| self.terms.right_side[i] - fitted[i]).collect();
         if let Some(constant) = &self.intercept {
@@ -80,44 +80,58 @@ impl Form<'_> {
         }
         let residual_squares = residual.iter().map(|residual| residual * residual).sum::<f64>() + self.offset;
 
-        let (violation, meets_constraints) = self.task.violation(&self.scaling, &beta, tol);
-        let infeasibility = self.task.infeasibility(&self.scaling, &beta, self.sigma, residual_squares, tol);
-        Primal { beta, residual_squares, violation, meets_constraints, infeasibility }
+        let (violation, meets_constraints) = self.design.violation(&beta, tol);
+        let infeasibility = self.design.infeasibility(&beta, self.sigma, residual_squares, tol);
+        let penalty_of_blocks = sums[shared_rows];
+        Primal { beta, penalty_of_blocks, residual_squares, violation, meets_constraints, infeasibility }
     }
 
-    /// Zeroes the penalised coefficients that are round-off, both in the fit and beside the other coefficients.
-    fn drop_near_zeros(&self, beta: &mut [f64]) {
-        let round_off = self.round_off(beta);
-        let largest = beta.iter().fold(0.0_f64, |largest, beta| largest.max(beta.abs()));
-        // Constraints that leave only zero are approached for ever, and their tolerance shrinks with the coefficients.
-        if largest * self.largest_metric.sqrt() <= f64::EPSILON * self.scaling.response_norm {
-            return beta.fill(0.0);
-        }
-        for (j, beta) in beta.iter_mut().enumerate().filter(|(_, beta)| **beta != 0.0) {
-            let is_tiny = beta.abs() <= 64.0 * f64::EPSILON * largest;
-            if is_tiny && self.task.penalty.l1[j] > 0.0 && round_off.hides(self.scaling.norms[j], *beta) {
-                *beta = 0.0;
+    /// This agent's variables, zero but for these pairs of a variable and a column, by ascending column.
+    fn spread(&self, beta: &Coefficients, pairs: &[(usize, usize)]) -> Vec<f64> {
+        let (mut x, mut entries) = (vec![0.0; self.system.variables()], beta.iter().peekable());
+        for &(index, j) in pairs {
+            while let Some((column, value)) = entries.next_if(|entry| entry.0 <= j) {
+                x[index] = if column == j { value } else { 0.0 };
             }
         }
+        x
     }
 
-    fn round_off(&self, beta: &[f64]) -> RoundOff {
-        RoundOff::new(
-            self.scaling.response_norm,
-            self.scaling.norms.iter().copied().zip(beta.iter().copied()),
-        )
-    }
-
-    /// Makes each run of coefficients with no jump in it exactly equal, and zero if the ℓ₁ term zeroed any.
-    fn level_runs(&self, beta: &mut [f64], jumps: &[f64]) {
-        let mut start = 0;
-        for end in (1..=jumps.len() + 1).filter(|&end| jumps.get(end - 1) != Some(&0.0)) {
-            let run = &mut beta[start..end];
-            let zeroed = self.task.penalty.l1[start] > 0.0 && run.contains(&0.0);
-            let mean = run[0] + run.iter().map(|beta| beta - run[0]).sum::<f64>() / run.len() as f64;
-            run.fill(if zeroed { 0.0 } else { mean });
-            start = end;
+    /// Without the penalised coefficients that are round-off, both in the fit and beside the other coefficients.
+    fn without_near_zeros(&self, beta: Coefficients) -> Coefficients {
+        let (scaling, round_off) = (&self.design.scaling, self.round_off(&beta));
+        let largest = beta.value.iter().fold(0.0_f64, |largest, beta| largest.max(beta.abs()));
+        // Constraints that leave only zero are approached for ever, and their tolerance shrinks with the coefficients.
+        if largest * self.largest_metric.sqrt() <= f64::EPSILON * scaling.response_norm {
+            return Coefficients::default();
         }
+        let is_round_off = |&(j, value): &(usize, f64)| {
+            let is_tiny = value.abs() <= 64.0 * f64::EPSILON * largest;
+            is_tiny && self.task.penalty.l1[j] > 0.0 && round_off.hides(scaling.norms[j], value)
+        };
+        beta.iter().filter(|entry| !is_round_off(entry)).collect()
+    }
+
+    fn round_off(&self, beta: &Coefficients) -> RoundOff {
+        let scaling = &self.design.scaling;
+        RoundOff::new(scaling.response_norm, beta.iter().map(|(j, value)| (scaling.norms[j], value)))
+    }
+
+    /// Makes each run of coefficients between two `jumps` exactly equal, and zero if the ℓ₁ term zeroed any.
+    fn with_level_runs(&self, beta: &Coefficients, jumps: &[usize]) -> Coefficients {
+        let (mut level, mut start, mut taken) = (Vec::new(), 0, 0);
+        for end in jumps.iter().map(|row| row + 1).chain([self.task.layout.columns]) {
+            let stored = beta.index[taken..].partition_point(|&j| j < end);
+            let (values, zeros) = (&beta.value[taken..][..stored], end - start - stored);
+            if stored > 0 && (zeros == 0 || self.task.penalty.l1[start] == 0.0) {
+                let origin = if zeros == 0 { values[0] } else { 0.0 };
+                let mean =
+                    origin + values.iter().map(|value| value - origin).sum::<f64>() / (end - start) as f64;
+                level.extend((start..end).map(|j| (j, mean)));
+            }
+            (start, taken) = (end, taken + stored);
+        }
+        level.into_iter().collect()
     }
 
     /// `bound` is a lower bound on the standard form's minimum. Coefficients that are feasible only within the
@@ -125,14 +139,15 @@ impl Form<'_> {
     pub fn candidate(&self, primal: &Primal, bound: f64) -> Candidate {
         let lambda = self.terms.lambda;
         let bound = if self.sigma.is_some() { bound / lambda } else { bound + 0.5 * self.offset };
-        let forecast = self.task.certificate_of(
+        let forecast = self.design.certificate_of(
             &primal.beta,
+            primal.penalty_of_blocks,
             lambda,
             primal.residual_squares,
             self.round_off(&primal.beta),
             |objective| (objective - bound.max(0.0)).abs(),
         );
-        let beta = Coefficients::from_dense(&primal.beta);
+        let beta = primal.beta.clone();
         Candidate { beta, forecast, infeasibility: primal.infeasibility, disagreement: 0.0 }
     }
 }

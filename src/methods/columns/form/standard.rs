@@ -1,19 +1,18 @@
 //! One agent's part of the standard form.
 
 use std::ops::Range;
+use std::rc::Rc;
 
-use ndarray::Array2;
-
-use super::{System, Terms};
+use super::{DataColumns, System, Terms};
 use crate::matrix::Cholesky;
+use crate::methods::setup::Design;
 use crate::methods::{Goal, Task};
 use crate::network::Network;
-use crate::problem::Scaling;
 
 /// The weighted, centred and scaled data, as far as this agent's columns go.
 pub(crate) enum DataRows {
-    Dense {
-        block: Array2<f64>,
+    Shared {
+        columns: DataColumns,
         response: Vec<f64>,
         /// Present if the rows are not the data's own, but those of their triangular factor.
         factor: Option<Factor>,
@@ -58,7 +57,7 @@ pub(super) struct HeldLink {
 /// One agent's part of a problem in the standard form.
 pub(crate) struct Form<'a> {
     pub task: &'a Task<'a>,
-    pub scaling: Scaling,
+    pub design: Rc<Design<'a>>,
     pub system: System,
     pub terms: Terms,
     /// The system's column norms.
@@ -79,9 +78,18 @@ pub(crate) struct Form<'a> {
     pub(super) column_scales: Vec<[f64; 2]>,
     /// The largest squared norm of any agent's column.
     pub(super) largest_metric: f64,
+    /// The columns whose bounds exclude zero.
+    pub(super) forced: Vec<usize>,
 }
 
 impl Form<'_> {
+    /// The row and the slack of each row of E that touches this agent alone, in order.
+    pub fn private_jumps(&self) -> Vec<(usize, usize)> {
+        let is_private_jump =
+            |link: &&HeldLink| matches!(link.role, Role::Jump(_)) && link.row >= self.system.shared_rows();
+        self.links.iter().filter(is_private_jump).map(|link| (link.row, link.slack)).collect()
+    }
+
     /// Sets λ or σ, whichever is the task's goal. Collective.
     pub fn aim_at(&mut self, network: &mut Network, level: f64) {
         if self.task.goal == Goal::Lambda {
@@ -108,7 +116,7 @@ impl Form<'_> {
             sums[1] += 1.0;
         }
         network.sum(&mut sums);
-        let lambda = 0.03 * self.scaling.response_norm * (sums[0] / sums[1]).exp();
+        let lambda = 0.03 * self.design.scaling.response_norm * (sums[0] / sums[1]).exp();
         let mut lambda = [if lambda.is_normal() { lambda } else { 1.0 }];
         // Libraries round `exp` differently.
         network.max(&mut lambda);

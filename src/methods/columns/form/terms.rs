@@ -1,8 +1,9 @@
 //! The objective of the standard form, and the lower bound that multipliers give.
 
 use std::ops::Range;
+use std::rc::Rc;
 
-use super::System;
+use super::{ChainPenalty, System};
 use crate::matrix::kernels::norm;
 use crate::network::Network;
 use crate::problem::{Block, Regularizer};
@@ -21,6 +22,8 @@ pub(crate) struct Terms {
     pub curvature: Vec<f64>,
     /// Shared rows on which Ax − b need only have at most this norm.
     pub ball: Option<(Range<usize>, f64)>,
+    /// It takes the place of `penalty` on its variables, in the prox alone.
+    pub chain: Option<Rc<ChainPenalty>>,
 }
 
 /// What some multipliers prove.
@@ -36,7 +39,11 @@ pub(crate) struct DualBound {
 impl Terms {
     /// Replaces u by the minimiser of Σ (xⱼ − uⱼ)² / 2 stepⱼ + λΩ(x) over the box.
     pub fn prox(&self, steps: &[f64], u: &mut [f64], scratch: &mut [f64]) {
+        let chained = self.chain.as_ref().map(|chain| (chain, chain.prox(self.lambda, steps, u)));
         self.penalty.prox(|j| self.lambda * steps[j], u, scratch);
+        if let Some((chain, values)) = chained {
+            chain.variables.iter().zip(values).for_each(|(&j, value)| u[j] = value);
+        }
         for ((x, lower), upper) in u.iter_mut().zip(&self.lower).zip(&self.upper) {
             *x = x.max(*lower).min(*upper);
         }

@@ -1,34 +1,35 @@
 //! The Newton direction in double precision.
 
-use ndarray::{Array1, Array2, aview1};
+use ndarray::{Array2, aview1};
 
 use super::hessian::{BallCurvature, Hessian};
-use crate::local::row;
 use crate::matrix::{Cholesky, Envelope, add_gram};
+
+/// What the steps of an outer step reuse, since fresh memory of this size costs as much as the arithmetic.
+#[derive(Default)]
+pub(super) struct Buffers {
+    /// In the space of the shared rows.
+    pub matrix: Array2<f64>,
+    pub message: Vec<f64>,
+}
 
 /// One agent's elimination of its private rows.
 pub(super) struct Elimination<'a> {
-    hessian: &'a Hessian<'a>,
+    pub hessian: &'a Hessian<'a>,
     /// L, with LLᵀ = B.
-    factor: Envelope,
-    /// L⁻¹Aᵀ on the shared rows.
-    loads: Array2<f64>,
+    pub factor: Envelope,
     /// L⁻¹PᵀΔ⁻¹g.
-    private_load: Array1<f64>,
+    private_load: Vec<f64>,
 }
 
 impl<'a> Elimination<'a> {
     /// `gradient` is complete on the private rows.
     pub fn new(hessian: &'a Hessian<'a>, gradient: &[f64]) -> Self {
         let &Hessian { system, diagonal, active_count: count, .. } = hessian;
-        let mut factor = Envelope::zeros(hessian.envelope());
-        hessian.local_terms(|row, column, a, b, divisor| factor.add(row, column, a * b / divisor));
+        let mut factor = hessian.local_matrix();
         factor.factor();
 
         let shared_rows = system.shared_rows();
-        let mut loads = Array2::zeros((count, shared_rows));
-        hessian.active_loads().for_each(|(k, column)| loads.row_mut(k).assign(&column));
-        factor.forward_all(&mut loads);
         let mut private_load = vec![0.0; count];
         for (i, row) in (shared_rows..).zip(system.private.outer_iterator()) {
             hessian
@@ -36,34 +37,62 @@ impl<'a> Elimination<'a> {
                 .for_each(|(k, entry)| private_load[k] += entry * gradient[i] / diagonal[i]);
         }
         factor.forward(&mut private_load);
-        Self { hessian, factor, loads, private_load: private_load.into() }
+        Self { hessian, factor, private_load }
     }
 
-    /// This agent's terms of the shared system: its share of the right side, then its upper triangle by rows.
-    pub fn contribution(&self) -> Vec<f64> {
-        let mut message = self.loads.t().dot(&self.private_load).to_vec();
-        let mut products = Array2::zeros((message.len(), message.len()));
-        add_gram(self.loads.view(), products.view_mut());
-        (0..products.nrows()).for_each(|i| message.extend_from_slice(&row(&products, i)[i..]));
-        message
+    /// L⁻¹Aᵀ on the shared rows.
+    pub fn loads(&self) -> Array2<f64> {
+        let shared = &self.hessian.system.shared;
+        let mut loads = Array2::zeros((self.hessian.active_count, shared.rows()));
+        for (j, k) in self.hessian.active_variables() {
+            shared.add_product(
+                [(j, 1.0)].into_iter(),
+                loads.row_mut(k).into_slice().expect("it is in C order"),
+            );
+        }
+        self.factor.forward_all(&mut loads);
+        loads
+    }
+
+    /// This agent's share of what the private rows add to the shared system's right side.
+    pub fn right_side(&self) -> Vec<f64> {
+        let mut response = self.private_load.clone();
+        self.factor.backward(&mut response);
+        self.hessian.active_image(&response)
+    }
+
+    /// Appends this agent's terms of the shared system: its share of the right side, then its upper triangle by rows.
+    pub fn contribute(&self, loads: &Array2<f64>, Buffers { matrix, message }: &mut Buffers) {
+        let size = loads.ncols();
+        message.reserve_exact(size * (size + 3) / 2);
+        message.extend(loads.t().dot(&aview1(&self.private_load)));
+        if matrix.nrows() == size {
+            (0..size).for_each(|i| upper_row(matrix, i).fill(0.0));
+        } else {
+            *matrix = Array2::zeros((size, size));
+        }
+        add_gram(loads.view(), matrix.view_mut());
+        (0..size).for_each(|i| message.extend_from_slice(upper_row(matrix, i)));
     }
 
     /// The direction on the shared rows, from the summed contributions and gradient. Only the leader has those,
-    /// and the others get zeros.
-    pub fn shared_direction(&self, summed: &[f64], gradient: &[f64]) -> Vec<f64> {
+    /// and the others get zeros. `hessian` is room for the matrix.
+    pub fn shared_direction(&self, summed: &[f64], gradient: &[f64], hessian: &mut Array2<f64>) -> Vec<f64> {
         let size = self.hessian.system.shared_rows();
         let mut direction = vec![0.0; size];
         if self.hessian.system.leading {
-            let (load, packed) = summed.split_at(size);
-            let mut hessian = Array2::from_shape_fn((size, size), |(i, j)| {
-                packed[i.min(j) * (2 * size - i.min(j) - 1) / 2 + i.max(j)]
-            });
+            let (load, mut packed) = summed.split_at(size);
+            // A factor reads only the upper triangle.
+            for i in 0..size {
+                upper_row(hessian, i)
+                    .copy_from_slice(packed.split_off(..size - i).expect("the triangle is whole"));
+            }
             hessian
                 .diag_mut()
                 .zip_mut_with(&aview1(&self.hessian.diagonal[..size]), |entry, added| *entry += added);
             if let Some(BallCurvature { first_row, scale, normal }) = &self.hessian.ball {
                 for (i, a) in normal.iter().enumerate() {
-                    normal.iter().enumerate().for_each(|(j, b)| {
+                    normal.iter().enumerate().skip(i).for_each(|(j, b)| {
                         hessian[[first_row + i, first_row + j]] += scale * (f64::from(i == j) - a * b)
                     });
                 }
@@ -76,17 +105,20 @@ impl<'a> Elimination<'a> {
         direction
     }
 
-    /// Extends the leader's direction to this agent's private rows.
-    pub fn completed(mut self, mut direction: Vec<f64>, gradient: &[f64]) -> Vec<f64> {
+    /// Extends a direction d on the shared rows to this agent's private ones. `response` is L⁻¹Aᵀd.
+    pub fn completed(&self, mut direction: Vec<f64>, mut response: Vec<f64>, gradient: &[f64]) -> Vec<f64> {
         let size = direction.len();
-
-        self.private_load = self.loads.dot(&aview1(&direction)) - &self.private_load;
-        let response = self.private_load.as_slice_mut().expect("a new array is contiguous");
-        self.factor.backward(response);
+        response.iter_mut().zip(&self.private_load).for_each(|(response, load)| *response -= load);
+        self.factor.backward(&mut response);
         for (i, row) in (size..).zip(self.hessian.system.private.outer_iterator()) {
             let moved: f64 = self.hessian.active(row.iter()).map(|(k, entry)| entry * response[k]).sum();
             direction.push(-(gradient[i] + moved) / self.hessian.diagonal[i]);
         }
         direction
     }
+}
+
+/// A row from the diagonal on.
+fn upper_row(matrix: &mut Array2<f64>, i: usize) -> &mut [f64] {
+    &mut matrix.row_mut(i).into_slice().expect("the matrix is in C order")[i..]
 }

@@ -3,8 +3,7 @@
 //! Each agent eliminates its private rows P through B = (SJ)⁻¹ + PᵀΔ⁻¹P on its active variables, which is
 //! banded where P is. What is left for the shared rows, Δ + Σᵢ AᵢBᵢ⁻¹Aᵢᵀ, takes one reduction.
 
-use ndarray::ArrayView1;
-
+use crate::matrix::Envelope;
 use crate::methods::columns::form::{System, Terms};
 
 const INACTIVE: usize = usize::MAX;
@@ -27,7 +26,10 @@ pub(super) struct Hessian<'a> {
     steps: &'a [f64],
     x: &'a [f64],
     /// Each variable's place among the active ones, which move with the prox's argument: those at no kink and no bound.
+    /// A run of a chain moves as one, and has one place.
     place: Vec<usize>,
+    /// Pairs of an active variable and its place.
+    moving: Vec<(usize, usize)>,
 }
 
 impl<'a> Hessian<'a> {
@@ -46,16 +48,25 @@ impl<'a> Hessian<'a> {
                 let at_kink = x[j] == 0.0 && terms.lambda * (block.weight + terms.penalty.l1[j]) > 0.0;
                 let at_sign_bound = x[j] == 0.0 && terms.penalty.nonnegative;
                 if !at_kink && !at_sign_bound && terms.lower[j] < x[j] && x[j] < terms.upper[j] {
-                    place[j] = 0;
+                    place[j] = j;
                 }
             }
         }
-        let mut active_count = 0;
-        for place in place.iter_mut().filter(|place| **place != INACTIVE) {
-            *place = active_count;
-            active_count += 1;
+        // For now, an active variable's entry names the first of those that it moves with.
+        for run in terms.chain.iter().flat_map(|chain| chain.runs(x)) {
+            let is_active = run.iter().all(|&j| place[j] != INACTIVE);
+            run.iter().for_each(|&j| place[j] = if is_active { run[0] } else { INACTIVE });
         }
-        Self { system, diagonal, ball, active_count, terms, steps, x, place }
+        let (mut active_count, mut moving) = (0, Vec::new());
+        for j in 0..x.len() {
+            match place[j] {
+                INACTIVE => continue,
+                first if first < j => place[j] = place[first],
+                _ => (place[j], active_count) = (active_count, active_count + 1),
+            }
+            moving.push((j, place[j]));
+        }
+        Self { system, diagonal, ball, active_count, terms, steps, x, place, moving }
     }
 
     /// The entries of active variables, by their places.
@@ -66,10 +77,30 @@ impl<'a> Hessian<'a> {
         entries.map(|(j, &entry)| (self.place[j], entry)).filter(|&(place, _)| place != INACTIVE)
     }
 
-    /// The active variables' columns of the shared rows, by their places.
-    pub fn active_loads(&self) -> impl Iterator<Item = (usize, ArrayView1<'_, f64>)> {
-        let places = self.system.loaded.iter().map(|&j| self.place[j]);
-        places.zip(self.system.shared.rows()).filter(|&(place, _)| place != INACTIVE)
+    /// Pairs of an active variable and its place.
+    pub fn active_variables(&self) -> impl Iterator<Item = (usize, usize)> + Clone {
+        self.moving.iter().copied()
+    }
+
+    /// This agent's share of At on the shared rows, for a t by places.
+    pub fn active_image(&self, t: &[f64]) -> Vec<f64> {
+        let mut image = vec![0.0; self.system.shared_rows()];
+        self.system.shared.add_product(self.active_variables().map(|(j, k)| (j, t[k])), &mut image);
+        image
+    }
+
+    /// Aᵀw by places, for a w on the shared rows.
+    pub fn active_products(&self, w: &[f64]) -> Vec<f64> {
+        let (mut products, product) = (vec![0.0; self.active_count], self.system.shared.products_with(w));
+        self.active_variables().for_each(|(j, k)| products[k] += product(j));
+        products
+    }
+
+    /// B, in doubles.
+    pub fn local_matrix(&self) -> Envelope {
+        let mut matrix = Envelope::zeros(self.envelope());
+        self.local_terms(|row, column, a, b, divisor| matrix.add(row, column, a * b / divisor));
+        matrix
     }
 
     /// Each group's λu, and the places and values of its active members.
@@ -98,7 +129,7 @@ impl<'a> Hessian<'a> {
     /// Calls `add(row, column, a, b, divisor)` for each term ab/divisor of B's lower triangle, so that the caller can
     /// form it in any precision. (SJ)⁻¹ is S⁻¹ plus the Hessian of λΩ at x.
     pub fn local_terms(&self, mut add: impl FnMut(usize, usize, f64, f64, f64)) {
-        for (j, &k) in self.place.iter().enumerate().filter(|&(_, &k)| k != INACTIVE) {
+        for (j, k) in self.active_variables() {
             add(k, k, 1.0 / self.steps[j] + self.terms.lambda * self.terms.penalty.ridge[j], 1.0, 1.0);
         }
         for (threshold, members) in self.groups() {

@@ -7,6 +7,11 @@ use crate::methods::columns::form::{System, Terms};
 /// The growth of the step s from one outer step to the next.
 pub(super) const GROWTH: f64 = 4.0;
 
+/// s rises and δ falls until s/δ is the condition number that a factor can bear, in doubles and in twice their
+/// precision.
+pub(super) const CONDITION: f64 = 1e12;
+pub(super) const PRECISE_CONDITION: f64 = 1e24;
+
 /// How boldly the outer steps go.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub(super) struct Pace {
@@ -51,6 +56,11 @@ impl Newton {
             pace,
             age: 0,
         }
+    }
+
+    /// Whether the next outer step is too long for doubles.
+    pub(super) fn needs_precision(&self) -> bool {
+        self.step > 2.0 * CONDITION * self.proximity
     }
 
     /// Prepares to go on with changed terms.

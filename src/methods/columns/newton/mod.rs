@@ -1,5 +1,7 @@
 //! `newton`: semismooth Newton steps in the space of the rows, for any penalty and constraints.
 
+mod chained;
+mod conjugate;
 mod direction;
 mod hessian;
 mod iterate;

@@ -9,9 +9,12 @@
 //! where r(w) is r₀ + s w projected on the ball, if there is one. The gradient and the Hessian are sums over
 //! the agents. Each outer step is the column paper's second stage, centred on the last answer.
 
-use super::direction::Elimination;
+use ndarray::aview1;
+
+use super::conjugate::{self, Convergence};
+use super::direction::{Buffers, Elimination};
 use super::hessian::{BallCurvature, Hessian};
-use super::iterate::{GROWTH, Newton};
+use super::iterate::{CONDITION, GROWTH, Newton, PRECISE_CONDITION};
 use super::{precise, search};
 use crate::local::Budget;
 use crate::matrix::DoubleDouble;
@@ -22,10 +25,6 @@ use crate::network::{Averaging, Network};
 /// The largest step s, relative to each variable's own curvature.
 const LARGEST_STEP: f64 = 1e10;
 
-/// s rises and δ falls until s/δ is the condition number that a factor can bear, in doubles and in twice their
-/// precision.
-const CONDITION: f64 = 1e12;
-const PRECISE_CONDITION: f64 = 1e24;
 const LARGEST_PROXIMITY: f64 = 1e-2;
 
 /// The multiply-adds of a direction in twice the precision that are always affordable, and that are once so many outer
@@ -60,9 +59,9 @@ impl Newton {
     ) -> (Self, bool) {
         self.inside.resize(terms.ball.as_ref().map_or(0, |(rows, _)| rows.len()), 0.0);
         let mut outer = Outer::new(system, terms, self);
-        let mut progress = Progress::Going;
+        let (mut progress, mut buffers) = (Progress::Going, Buffers::default());
         for _ in 0..MOST_NEWTON_STEPS {
-            progress = outer.newton_step(network, budget);
+            progress = outer.newton_step(network, budget, &mut buffers);
             if progress != Progress::Going {
                 break;
             }
@@ -74,7 +73,7 @@ impl Newton {
             can_grow = outer.can_afford_precision(network, &x);
         }
         let (step, proximity) = match progress {
-            Progress::Going => (self.step / GROWTH, self.proximity * GROWTH),
+            Progress::Going | Progress::Stuck => (self.step / GROWTH, self.proximity * GROWTH),
             _ if can_grow => (self.step * GROWTH, self.proximity / GROWTH),
             // From here one can gain only what the other gives up.
             _ if outer.rows_lag(network, &x) => (self.step / GROWTH, self.proximity / GROWTH),
@@ -109,6 +108,8 @@ struct Outer<'a> {
     argument: Argument,
     ball_argument: Vec<f64>,
     scratch: Vec<f64>,
+    /// Whether directions come from conjugate gradients. One that they fail at turns the step to factors.
+    iterates: bool,
 }
 
 /// x₀ − s Aᵀw, in the precision that the step needs.
@@ -136,6 +137,8 @@ impl Argument {
 enum Progress {
     Going,
     Done,
+    /// The step is too long for conjugate gradients.
+    Stuck,
     OutOfBudget,
 }
 
@@ -145,6 +148,7 @@ struct Direction {
     image: Vec<f64>,
     /// Whether the gradient was all round-off.
     is_at_round_off: bool,
+    is_accurate: bool,
 }
 
 impl<'a> Outer<'a> {
@@ -158,7 +162,7 @@ impl<'a> Outer<'a> {
             .map(|(scale, &curvature)| if curvature > 0.0 { 0.0 } else { start.proximity * scale })
             .collect();
         let first_ball_row = terms.ball.as_ref().map_or(0, |(rows, _)| rows.start);
-        let is_precise = start.step > 2.0 * CONDITION * start.proximity;
+        let is_precise = start.needs_precision();
         let image = precise::transposed_product(system, &start.w, is_precise);
         let centre = if is_precise {
             Argument::Precise(start.x.iter().map(|&x| x.into()).collect())
@@ -180,6 +184,7 @@ impl<'a> Outer<'a> {
                 .collect(),
             shift: vec![0.0; system.rows()],
             scratch: vec![0.0; steps.len()],
+            iterates: system.route.iterations > 0 && !is_precise,
             system,
             terms,
             start,
@@ -243,7 +248,7 @@ impl<'a> Outer<'a> {
 
     /// Collective.
     fn can_afford_precision(&self, network: &mut Network, x: &[f64]) -> bool {
-        if network.averaging() == Averaging::Gossip {
+        if network.averaging() == Averaging::Gossip || !self.system.allows_precision {
             return false;
         }
         let mut cost = [precise::cost(&self.hessian(x))];
@@ -251,72 +256,131 @@ impl<'a> Outer<'a> {
         cost[0] <= if self.start.age < MANY_OUTER_STEPS { CHEAP } else { AFFORDABLE }
     }
 
-    /// The Newton direction at x, unless the budget has run out on any agent. It completes the gradient on the
-    /// leader. Collective.
-    fn direction(
+    /// Σ gᵢ² over some rows, each in its own scale.
+    fn scaled_squares(&self, gradient: &[f64], rows: std::ops::Range<usize>) -> f64 {
+        rows.map(|i| gradient[i] * gradient[i] / self.system.row_scales[i]).sum()
+    }
+
+    /// What a direction first sums: three tallies for `verdict`, and the gradient on the shared rows.
+    fn opening(&self, x: &[f64], gradient: &[f64], budget: &Budget) -> Vec<f64> {
+        let shared_rows = self.system.shared_rows();
+        let tallies = [
+            f64::from(budget.is_exhausted()),
+            self.squared_size(x) + self.squared_cancellation(x),
+            self.scaled_squares(gradient, shared_rows..self.system.rows()),
+        ];
+        [&tallies, &gradient[..shared_rows]].concat()
+    }
+
+    /// Completes the gradient from a summed message that began as `opening`. Returns whether the budget has run out
+    /// and whether the gradient is all round-off, and the rest of the message.
+    fn verdict<'m>(&self, message: &'m [f64], gradient: &mut [f64]) -> ([bool; 2], &'m [f64]) {
+        let shared_rows = self.system.shared_rows();
+        let (&[exhausted, size, private_squares], sums) =
+            message.split_first_chunk().expect("the tallies come first");
+        let (shared_gradient, rest) = sums.split_at(shared_rows);
+        gradient[..shared_rows].copy_from_slice(shared_gradient);
+        let squares = private_squares + self.scaled_squares(gradient, 0..shared_rows);
+        ([exhausted != 0.0, squares <= 4.0 * f64::EPSILON.powi(2) * size], rest)
+    }
+
+    /// The Newton direction at x from a factor, unless the budget has run out on any agent. It completes the gradient
+    /// on the leader. Collective.
+    fn factored_direction(
         &self,
         network: &mut Network,
         x: &[f64],
         gradient: &mut [f64],
         budget: &Budget,
+        buffers: &mut Buffers,
     ) -> Option<Direction> {
-        let (system, shared_rows) = (self.system, self.system.shared_rows());
         let hessian = self.hessian(x);
         let is_precise = matches!(self.argument, Argument::Precise(_));
-        let elimination = (!is_precise).then(|| Elimination::new(&hessian, gradient));
-        let scaled_squares = |vector: &[f64], rows: std::ops::Range<usize>| {
-            rows.map(|i| vector[i] * vector[i] / system.row_scales[i]).sum::<f64>()
-        };
-        let tallies = [
-            f64::from(budget.is_exhausted()),
-            self.squared_size(x) + self.squared_cancellation(x),
-            scaled_squares(gradient, shared_rows..system.rows()),
-        ];
-        let mut message = [&tallies, &gradient[..shared_rows]].concat();
-        message.extend(elimination.iter().flat_map(Elimination::contribution));
-        network.sum_on_leader(&mut message);
+        buffers.message.clone_from(&self.opening(x, gradient, budget));
+        let eliminated = (!is_precise).then(|| {
+            let elimination = Elimination::new(&hessian, gradient);
+            let loads = elimination.loads();
+            elimination.contribute(&loads, buffers);
+            (elimination, loads)
+        });
+        network.sum_on_leader(&mut buffers.message);
 
-        let (&[exhausted, size, private_squares], sums) =
-            message.split_first_chunk().expect("the tallies come first");
-        let (shared_gradient, contributions) = sums.split_at(shared_rows);
-        gradient[..shared_rows].copy_from_slice(shared_gradient);
-        let squares = private_squares + scaled_squares(gradient, 0..shared_rows);
-        let mut answer =
-            elimination.as_ref().map_or(Vec::new(), |own| own.shared_direction(contributions, gradient));
-        answer.extend([exhausted, f64::from(squares <= 4.0 * f64::EPSILON.powi(2) * size)]);
+        let (verdict, contributions) = self.verdict(&buffers.message, gradient);
+        let mut answer = eliminated.as_ref().map_or(Vec::new(), |(own, _)| {
+            own.shared_direction(contributions, gradient, &mut buffers.matrix)
+        });
+        answer.extend(verdict.map(f64::from));
         network.share_from_leader(&mut answer);
 
         let is_at_round_off = answer.pop() != Some(0.0);
         if answer.pop() != Some(0.0) {
             return None;
         }
-        let (change, image) = match elimination {
-            Some(elimination) => {
-                let change = elimination.completed(answer, gradient);
-                let image = system.apply_transposed(&change);
+        let (change, image) = match eliminated {
+            Some((elimination, loads)) => {
+                let response = loads.dot(&aview1(&answer)).to_vec();
+                let change = elimination.completed(answer, response, gradient);
+                let image = self.system.apply_transposed(&change);
                 (change, image)
             }
             None => precise::direction(network, &hessian, gradient),
         };
-        Some(Direction { change, image, is_at_round_off })
+        Some(Direction { change, image, is_at_round_off, is_accurate: true })
+    }
+
+    /// The same by conjugate gradients. Collective.
+    fn iterated_direction(
+        &self,
+        network: &mut Network,
+        x: &[f64],
+        gradient: &mut [f64],
+        budget: &Budget,
+    ) -> Option<Direction> {
+        let hessian = self.hessian(x);
+        let elimination = Elimination::new(&hessian, gradient);
+        let mut message = self.opening(x, gradient, budget);
+        message.extend(elimination.right_side());
+        network.sum(&mut message);
+        let ([is_exhausted, is_at_round_off], load) = self.verdict(&message, gradient);
+        if is_exhausted {
+            return None;
+        }
+        let reduced = gradient.iter().zip(load).map(|(gradient, load)| gradient - load).collect();
+        let (shared, convergence) =
+            conjugate::shared_direction(network, &elimination, reduced, budget.deadline);
+        if convergence == Convergence::OutOfTime {
+            return None;
+        }
+        let mut response = hessian.active_products(&shared);
+        elimination.factor.forward(&mut response);
+        let change = elimination.completed(shared, response, gradient);
+        let image = self.system.apply_transposed(&change);
+        Some(Direction { change, image, is_at_round_off, is_accurate: convergence == Convergence::Reached })
     }
 
     /// Collective.
-    fn newton_step(&mut self, network: &mut Network, budget: &mut Budget) -> Progress {
+    fn newton_step(&mut self, network: &mut Network, budget: &mut Budget, buffers: &mut Buffers) -> Progress {
         let system = self.system;
         let (x, inside) = self.primal(0.0, &[], &[]);
         let mut gradient = self.gradient(&x, &inside);
-        let Some(Direction { change: direction, image, is_at_round_off }) =
-            self.direction(network, &x, &mut gradient, budget)
-        else {
+        let found = if self.iterates {
+            self.iterated_direction(network, &x, &mut gradient, budget)
+        } else {
+            self.factored_direction(network, &x, &mut gradient, budget, buffers)
+        };
+        let Some(Direction { change: direction, image, is_at_round_off, is_accurate }) = found else {
             return Progress::OutOfBudget;
         };
+        if !is_accurate && system.route.may_factor {
+            self.iterates = false;
+            return Progress::Going;
+        }
         budget.spent += 1;
         let on_ball = &direction[self.ball().0];
         let curvature = system.share_of_sum(|i| self.diagonal[i] * direction[i] * direction[i]);
         let mut sums =
             [system.share_of_sum(|i| gradient[i] * direction[i]), self.squared_length(&x, &inside)];
-        let length = search::step_length(network, &mut sums, |length| {
+        let length = search::step_length(network, system.route.has_cheap_prox, &mut sums, |length| {
             let (moved, moved_inside) = self.primal(length, &image, on_ball);
             let from_ball =
                 if system.leading { dot(on_ball, &moved_inside) - dot(on_ball, &inside) } else { 0.0 };
@@ -338,6 +402,9 @@ impl<'a> Outer<'a> {
         let [slope, squared_length] = sums;
         let inexactness = self.start.pace.inexactness;
         let accurate = -slope <= inexactness * squared_length * if length > 0.9 { 1.0 } else { inexactness };
+        if !is_accurate && !is_at_round_off {
+            return Progress::Stuck;
+        }
         if accurate || is_at_round_off || length == 0.0 { Progress::Done } else { Progress::Going }
     }
 

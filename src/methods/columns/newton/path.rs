@@ -1,11 +1,12 @@
 //! `newton` along a path: who holds the standard form, and when each solve stops.
 
+use super::chained::ChainedForm;
 use super::iterate::{AGGRESSIVE_STEPS, CAUTIOUS_STEPS, Newton};
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::local::Budget;
 use crate::methods::certify::GeneralCertifier;
 use crate::methods::checkpoint::{SavedBy, Snapshot};
-use crate::methods::columns::form::{BestDual, Candidate, Form};
+use crate::methods::columns::form::{BestDual, Candidate, Form, Route};
 use crate::methods::columns::{auxiliary, reshape};
 use crate::methods::run::{Course, FitStart, IterateCheck, Iteration, Occasion, Reading, drive};
 use crate::methods::setup::Design;
@@ -24,9 +25,6 @@ const SMALL: usize = 10_000;
 const EXTRA_STEPS: usize = 3;
 const SHARP: f64 = 1e-13;
 
-/// The most entries of an agent's dense copy of its columns: 8 GB.
-const LARGEST_COPY: usize = 1 << 30;
-
 pub(in crate::methods) struct NewtonPath<'a> {
     certifier: GeneralCertifier<'a>,
     /// Whether the leader holds the whole form, and the others only wait for its answers.
@@ -37,6 +35,7 @@ pub(in crate::methods) struct NewtonPath<'a> {
 /// What an agent that holds some of the form has.
 struct Holding<'a> {
     form: Form<'a>,
+    chained: Option<ChainedForm>,
     newton: Newton,
     dual: BestDual,
     /// The iterate before an outer step that a deadline cut off. That step would be a poor centre for the next.
@@ -55,33 +54,30 @@ struct NewtonFit<'a, 'b> {
 impl<'a> NewtonPath<'a> {
     /// Collective.
     pub fn new(network: &mut Network, design: Design<'a>) -> Result<Self> {
-        let layout = &design.task.layout;
-        let leader_alone = design.task.data.is_identity || layout.rows > layout.columns + 1;
-        let (rows, columns) = if leader_alone {
-            (layout.columns, layout.columns)
-        } else {
-            (layout.rows, layout.columns.div_ceil(network.agents()))
-        };
-        require!(
-            design.task.data.is_identity || rows.saturating_mul(columns) <= LARGEST_COPY,
-            "newton would need a dense {rows} × {columns} matrix on one agent; without differences, bounds and constraints, and with σ above 0, auto needs none"
-        );
+        let certifier = GeneralCertifier::new(network, design);
+        let (design, task) = (&certifier.design, certifier.design.task);
+        let leader_alone = task.data.is_identity || Route::takes_triangle(task);
         let form = if leader_alone {
-            match reshape::on_leader(network, &design) {
-                Some(data) => Form::new(network, &design, &[0, layout.columns], data).map(Some),
+            match reshape::on_leader(network, design) {
+                Some(data) => Form::new(network, design, &[0, task.layout.columns], data).map(Some),
                 None => Ok(None),
             }
         } else {
-            let (starts, data) = reshape::by_columns(network, &design);
-            Form::new(network, &design, &starts, data).map(Some)
+            let (starts, data) = if task.layout.is_sparse {
+                reshape::by_sparse_columns(network, design)
+            } else {
+                reshape::by_columns(network, design)
+            };
+            Form::new(network, design, &starts, data).map(Some)
         };
         let holding = network.agree(form)?.map(|form| Holding {
             newton: Newton::new(&form.system, &form.terms),
             dual: BestDual::new(&form),
             before_cut: None,
+            chained: None,
             form,
         });
-        Ok(Self { certifier: GeneralCertifier::new(network, design), leader_alone, holding })
+        Ok(Self { certifier, leader_alone, holding })
     }
 
     /// Runs a job among the agents that hold the form, and gives its result to all. Collective.
@@ -149,9 +145,10 @@ impl Iteration for NewtonFit<'_, '_> {
 
     fn start(&mut self, network: &mut Network, is_resumed: bool) -> u64 {
         let level = self.level;
-        self.path.among_holders(network, |network, Holding { form, newton, dual, before_cut }| {
+        self.path.among_holders(network, |network, Holding { form, chained, newton, dual, before_cut }| {
             form.aim_at(network, level);
             form.equilibrate(network);
+            *chained = ChainedForm::new(form);
             (*dual, *before_cut) = (BestDual::new(form), None);
             if !is_resumed {
                 newton.pace =
@@ -165,8 +162,11 @@ impl Iteration for NewtonFit<'_, '_> {
     /// One outer step, whose Newton steps count as the iterations.
     fn step(&mut self, network: &mut Network, budget: &mut Budget<'_>) {
         let (spent, is_whole) = self.path.among_holders(network, |network, holding| {
-            let Holding { form, newton, before_cut, .. } = holding;
-            let (next, is_whole) = newton.advanced(network, &form.system, &form.terms, budget);
+            let Holding { form, chained, newton, before_cut, .. } = holding;
+            let (next, is_whole) = match chained {
+                Some(chained) if chained.suits(newton) => chained.advanced(network, newton, budget),
+                _ => newton.advanced(network, &form.system, &form.terms, budget),
+            };
             let before = std::mem::replace(newton, next);
             *before_cut = (!is_whole).then_some(before);
             (budget.spent, is_whole)
@@ -231,7 +231,11 @@ impl Iteration for NewtonFit<'_, '_> {
 
     fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
         if let Some(holding) = &mut self.path.holding {
-            holding.newton = snapshot.require("newton")?;
+            let saved: Newton = snapshot.require("newton")?;
+            // An earlier release may have solved on the triangle of data that now stay sparse.
+            if saved.w.len() == holding.newton.w.len() {
+                holding.newton = saved;
+            }
         }
         self.outer_steps = snapshot.require("outer steps")?;
         Ok(())

@@ -37,8 +37,8 @@ pub(super) fn direction(
 
     // The shared rows of A on the active variables, and PᵀΔ⁻¹g after them.
     let mut loads = vec![zeros(active_count); shared_rows + 1];
-    for (k, column) in hessian.active_loads() {
-        loads.iter_mut().zip(column).for_each(|(load, &entry)| load[k] = entry.into());
+    for (j, k) in hessian.active_variables() {
+        loads.iter_mut().zip(system.shared.column(j)).for_each(|(load, entry)| load[k] = entry.into());
     }
     for (i, row) in (shared_rows..).zip(system.private.outer_iterator()) {
         for (k, entry) in hessian.active(row.iter()) {
@@ -59,8 +59,13 @@ pub(super) fn direction(
         |k: usize| (0..shared_rows).fold(-solved[shared_rows][k], |sum, i| sum + solved[i][k] * direction[i]);
     let response: Vec<DoubleDouble> = (0..active_count).map(response).collect();
     let mut image = zeros(system.variables());
-    for (&j, column) in system.loaded.iter().zip(system.shared.rows()) {
-        column.iter().zip(&direction).for_each(|(&entry, &change)| image[j] += change * entry);
+    for (j, image) in image.iter_mut().enumerate() {
+        system
+            .shared
+            .column(j)
+            .into_iter()
+            .zip(&direction)
+            .for_each(|(entry, &change)| *image += change * entry);
     }
     for (i, row) in (shared_rows..).zip(system.private.outer_iterator()) {
         let moved = hessian
@@ -139,8 +144,9 @@ pub(super) fn transposed_product(system: &System, w: &[f64], all_rows: bool) -> 
     let (shared, private) = w.split_at(system.shared_rows());
     let mut product = zeros(system.variables());
     if all_rows {
-        for (&j, column) in system.loaded.iter().zip(system.shared.rows()) {
-            column.iter().zip(shared).for_each(|(&entry, &w)| product[j] += DoubleDouble::product(entry, w));
+        for (j, product) in product.iter_mut().enumerate() {
+            let terms = system.shared.column(j).into_iter().zip(shared);
+            terms.for_each(|(entry, &w)| *product += DoubleDouble::product(entry, w));
         }
     } else {
         product = system.apply_transposed(shared).into_iter().map(DoubleDouble::from).collect();

@@ -66,11 +66,11 @@ impl<'a> SchemeState<'a> {
     /// Collective.
     pub fn new(network: &mut Network, form: &'a Form<'_>, terms: Terms, scheme: Scheme) -> Self {
         let (shared_rows, data_rows) = (form.system.shared_rows(), form.data_rows.len());
-        let holds = |i: usize| {
-            scheme.family != Family::Distributed
-                || i < data_rows
-                || form.system.shared.column(i).iter().any(|&a| a != 0.0)
-        };
+        let mut is_touched = vec![false; shared_rows];
+        for j in 0..form.system.variables() {
+            form.system.shared.link_entries(j).for_each(|(i, entry)| is_touched[i] |= entry != 0.0);
+        }
+        let holds = |i: usize| scheme.family != Family::Distributed || i < data_rows || is_touched[i];
         let mut holders: Vec<f64> = (0..shared_rows).map(|i| f64::from(holds(i))).collect();
         network.sum(&mut holders);
         let shares = (0..shared_rows).map(|i| if holds(i) { 1.0 / holders[i] } else { 0.0 }).collect();

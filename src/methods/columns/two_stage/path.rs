@@ -39,9 +39,10 @@ impl<'a> TwoStage<'a> {
     /// Every agent meets the same error, if any. Collective.
     pub fn new(network: &mut Network, design: Design<'a>) -> Result<Self> {
         let plan = Plan::new(design.task)?;
-        let (starts, data) = reshape::by_columns(network, &design);
-        let form = Form::new(network, &design, &starts, data)?;
-        Ok(Self { form, certifier: GeneralCertifier::new(network, design), plan, saved: None })
+        let certifier = GeneralCertifier::new(network, design);
+        let (starts, data) = reshape::by_columns(network, &certifier.design);
+        let form = Form::new(network, &certifier.design, &starts, data)?;
+        Ok(Self { form, certifier, plan, saved: None })
     }
 
     /// Collective.
@@ -115,20 +116,26 @@ fn recover(
 
 impl PathSolver for TwoStage<'_> {
     fn scaling(&self) -> &Scaling {
-        &self.form.scaling
+        &self.form.design.scaling
     }
 
     fn lambda_max(&mut self, network: &mut Network) -> f64 {
-        let Form { task, system, terms, data_variables, data_rows, .. } = &self.form;
-        if !task.penalty.free_blocks().is_empty() || task.coupling.operator.rows() > 0 {
+        let GeneralCertifier { design, blocks, .. } = &self.certifier;
+        let penalty = &design.task.penalty;
+        let mut any_free = [0.0_f64];
+        blocks.for_each(penalty, |block| any_free[0] += f64::from(penalty.is_free(block)));
+        blocks.max(network, &mut any_free);
+        if any_free[0] > 0.0 || design.task.coupling.operator.rows() > 0 {
             return auxiliary::lambda_max(network, &self.form);
         }
-        let mut response = terms.right_side.clone();
-        response[data_rows.end..].fill(0.0);
-        let products = system.apply_transposed(&response);
-        let own: Vec<f64> = data_variables.iter().map(|&(j, _)| products[j]).collect();
-        let correlations = task.layout.join_columns(network, &own, 1);
-        task.penalty.lambda_max(|j| correlations[j])
+        let (correlations, first) =
+            (blocks.correlations(network, design, &design.response()), blocks.columns.start);
+        let mut largest = [0.0_f64];
+        blocks.for_each(penalty, |block| {
+            largest[0] = largest[0].max(penalty.entry(block, |k| correlations[block.columns[k] - first]));
+        });
+        blocks.max(network, &mut largest);
+        largest[0]
     }
 
     fn solve(&mut self, network: &mut Network, levels: &[f64], monitor: &mut Monitor<'_>) -> Result<Path> {

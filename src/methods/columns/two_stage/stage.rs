@@ -84,7 +84,7 @@ impl<'a> Stage<'a> {
         network.max(&mut disagreement);
         let primal = self.form.primal(network, self.x(), tol);
         let motion = self.scheme.review(network);
-        let size = self.form.scaling.response_norm;
+        let size = self.form.design.scaling.response_norm;
         let has_blown_up = !(motion.relative + primal.residual_squares).is_finite()
             || (size > 0.0 && primal.residual_squares.sqrt() > BLOWN_UP * size);
         Observation { primal, w, motion, disagreement: disagreement[0], has_blown_up }
@@ -144,9 +144,10 @@ impl<'a> Stage<'a> {
         let (Some(probe), true) = (&mut monitor.probe, self.has_stepped) else { return false };
         let multipliers = seen.w[self.form.data_rows.clone()].iter().map(|w| w / self.unit).collect();
         let dual = Some(DualView { is_second_stage, multipliers, change: seen.motion.absolute / self.unit });
+        let estimate = seen.primal.beta.to_dense(self.form.task.layout.columns);
         probe(
             network,
-            &IterateView { level: self.level, round: self.scheme.rounds, estimate: &seen.primal.beta, dual },
+            &IterateView { level: self.level, round: self.scheme.rounds, estimate: &estimate, dual },
         )
     }
 

@@ -6,6 +6,7 @@
 
 mod bounds;
 mod point;
+mod screen;
 mod subproblem;
 mod support;
 
@@ -86,7 +87,7 @@ impl<'a> Term<'a> {
         }
         problem.steps = steps;
         problem.measure();
-        self.support.forget_factor();
+        self.support.forget_steps(problem);
     }
 
     /// The largest curvature of the loss's part of J, where w has this norm on the data's rows.

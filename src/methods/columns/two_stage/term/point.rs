@@ -1,5 +1,6 @@
 //! An iterate of the subproblem, and what happens at its kinks.
 
+use super::screen::Screen;
 use super::subproblem::Subproblem;
 use crate::matrix::kernels::dot;
 use crate::problem::Block;
@@ -47,13 +48,41 @@ impl Point<'_, '_> {
     }
 
     /// Moves groups off zero, and if `all`, also onto it or across it. Says whether any moved.
-    pub fn step_on_groups(&mut self, all: bool) -> bool {
-        let terms = &self.problem.terms;
-        let groups = terms.penalty.blocks().filter(|block| terms.lambda * block.weight > 0.0);
-        groups.fold(false, |moved, block| {
+    pub fn step_on_groups(&mut self, all: bool, screen: &mut Screen) -> bool {
+        let problem = self.problem;
+        let terms = &problem.terms;
+        if terms.penalty.blocks().len() == self.x.len() {
+            return false;
+        }
+        let mut w = problem.multipliers(&self.u);
+        screen.move_to(&w, &problem.steps);
+        let mut any_moved = false;
+        for (index, block) in terms.penalty.blocks().enumerate() {
+            if terms.lambda * block.weight == 0.0 || screen.rests(index) {
+                continue;
+            }
             let is_zero = block.columns.iter().all(|&j| self.x[j] == 0.0);
-            ((all || is_zero) && self.restart_group(block, is_zero)) || moved
-        })
+            if is_zero {
+                screen.record(index, self.radius_of_rest(block, &w));
+            }
+            if (all || is_zero) && !screen.rests(index) && self.restart_group(block, is_zero) {
+                w = problem.multipliers(&self.u);
+                screen.move_to(&w, &problem.steps);
+                any_moved = true;
+            }
+        }
+        any_moved
+    }
+
+    /// How far the multipliers can move from w before a group leaves zero.
+    fn radius_of_rest(&self, block: Block<'_>, w: &[f64]) -> f64 {
+        let Subproblem { terms, stiffness, .. } = self.problem;
+        let excess =
+            |j: usize| terms.penalty.shrunk(j, terms.lambda, self.problem.negative_gradient(j, 0.0, w));
+        let length = |entry: &dyn Fn(usize) -> f64| {
+            block.columns.iter().map(|&j| entry(j).powi(2)).sum::<f64>().sqrt()
+        };
+        (terms.lambda * block.weight - length(&excess)) / length(&|j| stiffness[j])
     }
 
     /// Puts a group at the end of its steepest descent from zero, if that is lower than where it is.

@@ -13,9 +13,8 @@ use std::ops::Range;
 use ndarray::{Array2, aview1};
 use sprs::CsMat;
 
-use crate::local::row;
 use crate::matrix::gram;
-use crate::matrix::kernels::{add_multiples, dot, norm};
+use crate::matrix::kernels::{dot, norm};
 use crate::methods::columns::form::{System, Terms};
 
 /// Inside the ball φ is flat. Newton's method is given this share of the curvature there.
@@ -35,16 +34,12 @@ pub(super) struct Subproblem<'a> {
     pub ball: Option<(Range<usize>, f64)>,
     /// The root of each variable's diagonal entry in AᵀTA + α.
     pub stiffness: Vec<f64>,
-    /// Each variable's place among the system's loaded ones.
-    places: Vec<Option<usize>>,
     private_columns: CsMat<f64>,
 }
 
 impl<'a> Subproblem<'a> {
     pub fn new(system: Cow<'a, System>, terms: Terms) -> Self {
         let (variables, rows) = (system.variables(), system.rows());
-        let mut places = vec![None; variables];
-        system.loaded.iter().enumerate().for_each(|(place, &j)| places[j] = Some(place));
         Self {
             ridge: vec![0.0; variables],
             centre: vec![0.0; variables],
@@ -54,14 +49,9 @@ impl<'a> Subproblem<'a> {
             ball: None,
             stiffness: Vec::new(),
             private_columns: system.private.to_csc(),
-            places,
             system,
             terms,
         }
-    }
-
-    fn shared_column(&self, j: usize) -> Option<&[f64]> {
-        self.places[j].map(|place| row(&self.system.shared, place))
     }
 
     /// Pairs of a private row, numbered among all rows, and the variable's entry in it.
@@ -73,11 +63,11 @@ impl<'a> Subproblem<'a> {
 
     /// Brings `stiffness` up to date with the steps and the ridge.
     pub fn measure(&mut self) {
+        let of_shared = self.system.shared.squares_with(&self.steps);
         let stiffness = |j: usize| {
-            let shared = self.shared_column(j).unwrap_or_default().iter().copied().enumerate();
-            let squares =
-                shared.chain(self.private_column(j)).map(|(i, entry)| self.steps[i] * entry * entry);
-            (squares.sum::<f64>() + self.diagonal(j)).sqrt()
+            let of_private: f64 =
+                self.private_column(j).map(|(i, entry)| self.steps[i] * entry * entry).sum();
+            (of_shared(j) + of_private + self.diagonal(j)).sqrt()
         };
         self.stiffness = (0..self.ridge.len()).map(stiffness).collect();
     }
@@ -90,8 +80,7 @@ impl<'a> Subproblem<'a> {
     /// A times the vector with these entries.
     pub fn product(&self, entries: impl Iterator<Item = (usize, f64)> + Clone) -> Vec<f64> {
         let mut product = vec![0.0; self.steps.len()];
-        let shared = entries.clone().filter_map(|(j, value)| Some((value, self.shared_column(j)?)));
-        add_multiples(shared, &mut product[..self.system.shared_rows()]);
+        self.system.shared.add_product(entries.clone(), &mut product);
         if self.private_columns.nnz() > 0 {
             for (j, value) in entries {
                 self.private_column(j).for_each(|(i, entry)| product[i] += entry * value);
@@ -129,7 +118,7 @@ impl<'a> Subproblem<'a> {
 
     /// Minus the slope of the smooth terms along one variable.
     pub fn negative_gradient(&self, j: usize, x: f64, w: &[f64]) -> f64 {
-        let shared = self.shared_column(j).map_or(0.0, |column| dot(column, &w[..column.len()]));
+        let shared = self.system.shared.products_with(w)(j);
         let private: f64 = self.private_column(j).map(|(i, entry)| entry * w[i]).sum();
         self.ridge[j] * self.centre[j] - self.diagonal(j) * x - shared - private
     }
@@ -151,10 +140,9 @@ impl<'a> Subproblem<'a> {
         let mut loads = Array2::zeros((variables.len(), shared_rows + 1));
         let mut by_row = Vec::new();
         for (k, (&j, mut load)) in variables.iter().zip(loads.rows_mut()).enumerate() {
-            if let Some(column) = self.shared_column(j) {
-                load.iter_mut().zip(column.iter().zip(&roots)).for_each(|(load, (a, root))| *load = a * root);
-                load[shared_rows] = dot(column, &normal);
-            }
+            let column = self.system.shared.column(j);
+            load.iter_mut().zip(column.iter().zip(&roots)).for_each(|(load, (a, root))| *load = a * root);
+            load[shared_rows] = dot(&column, &normal);
             by_row.extend(self.private_column(j).map(|(i, entry)| (i, k, entry)));
         }
         let mut hessian = gram(loads.t());

@@ -1,8 +1,10 @@
 //! An active-set Newton method for the subproblem, which keeps its support and factor between calls.
 //!
-//! Late in a run the support no longer changes, and a call costs one solve and one pass over the columns.
+//! Late in a run the support no longer changes, and a call costs one solve and a product with the few columns that
+//! screening leaves.
 
 use super::point::{Member, Point};
+use super::screen::Screen;
 use super::subproblem::Subproblem;
 use crate::matrix::Cholesky;
 use crate::matrix::kernels::dot;
@@ -21,12 +23,14 @@ pub(super) struct Support {
     members: Vec<Member>,
     /// Of the members' Hessian, perhaps at an earlier point.
     factor: Option<Cholesky>,
+    screen: Screen,
 }
 
 impl Support {
-    /// Notes that the Hessian has changed.
-    pub fn forget_factor(&mut self) {
+    /// Notes that the steps, and perhaps the ridge or x, have changed.
+    pub fn forget_steps(&mut self, problem: &Subproblem<'_>) {
         self.factor = None;
+        self.screen = Screen::new(problem.terms.penalty.blocks().len());
     }
 
     /// Moves x to the minimiser, and returns the multipliers there.
@@ -37,7 +41,7 @@ impl Support {
         for round in 0..MOST_ROUNDS {
             point.measure_noise();
             let balanced = self.descend(&mut point, &mut target);
-            let jumped = point.step_on_groups(!balanced);
+            let jumped = point.step_on_groups(!balanced, &mut self.screen);
             let changed = self.renew(&point, target.unwrap_or(0.0).max(point.noise));
             if (balanced && !jumped && !changed) || (round > 0 && !point.noise.is_finite()) {
                 break;
@@ -51,7 +55,12 @@ impl Support {
     fn renew(&mut self, point: &Point<'_, '_>, tolerated: f64) -> bool {
         let (problem, x, w) = (point.problem, &*point.x, point.problem.multipliers(&point.u));
         let (mut members, mut entering) = (Vec::new(), Vec::new());
-        for (index, block) in problem.terms.penalty.blocks().enumerate() {
+        self.screen.move_to(&w, &problem.steps);
+        for index in 0..problem.terms.penalty.blocks().len() {
+            if self.screen.rests(index) {
+                continue;
+            }
+            let block = problem.terms.penalty.block(index);
             let group = (problem.terms.lambda * block.weight > 0.0).then_some(index);
             if group.is_some() && block.columns.iter().all(|&j| x[j] == 0.0) {
                 continue;
@@ -65,10 +74,15 @@ impl Support {
                 let (down, descent) = (point.member(j, -1.0, group), problem.negative_gradient(j, x[j], &w));
                 let sides =
                     [(up, descent - up.slope, x[j] < up.high), (down, down.slope - descent, x[j] > down.low)];
-                for (member, excess, has_room) in sides {
-                    if has_room && excess > tolerated * problem.stiffness[j] {
+                let mut margin = f64::INFINITY;
+                for (member, excess, _) in sides.into_iter().filter(|&(_, _, has_room)| has_room) {
+                    margin = margin.min(-excess);
+                    if excess > tolerated * problem.stiffness[j] {
                         entering.push((excess / problem.stiffness[j], member));
                     }
+                }
+                if block.columns.len() == 1 && group.is_none() {
+                    self.screen.record(index, margin / problem.stiffness[j]);
                 }
             }
         }
