@@ -9,8 +9,11 @@ use crate::matrix::{RowFolds, SerialBlas};
 use crate::methods::Method;
 use crate::methods::adapted;
 use crate::methods::checkpoint::{Checkpoints, Identity, SavedBy};
+use crate::methods::reported;
 use crate::methods::{Check, Fit, FoldErrors, Goal, Monitor, Observer, Probe, Solution, Solver, Task};
 use crate::network::{Averaging, Network};
+use crate::problem::Scaling;
+use crate::problem::is_ridge;
 use crate::problem::{Dataset, DatasetView, Model};
 use crate::select::{Division, Folds, Lambdas, Rule, check_level};
 
@@ -289,15 +292,20 @@ fn full_path(
     };
     let task = adapted.as_ref().unwrap_or(task);
     let mut method = task.prepare(network, task.weights(), folds)?;
-    if let Some(column) = method.scaling().left_out {
+    let Scaling { deviations: [smallest, largest], left_out, .. } = *method.scaling();
+    let mut extremes =
+        [1.0 / smallest, largest, left_out.map_or(f64::NEG_INFINITY, |column| -(column as f64))];
+    task.layout.max_over_unknown(network, &mut extremes);
+    let [inverse_of_smallest, largest_deviation, negated_left_out] = extremes;
+    if negated_left_out.is_finite() {
         monitor.warn(format!(
             "predictor {} is constant, so it cannot be standardised and its coefficient is 0; \
              leave it unpenalised, or fit an intercept",
-            column + 1
+            1.0 - negated_left_out
         ));
     }
     let unit = if goal == Goal::Lambda { task.model.lambda_scale.unit(method.scaling().weight) } else { 1.0 };
-    let ridge_ends = monitor.recall_grid_ends(request.ridge_ends(task, method.scaling()));
+    let ridge_ends = monitor.recall_grid_ends(request.ridge_ends(network, task, method.scaling()));
     // For most methods λmax is a by-product, but for a general problem it takes a solve of its own.
     let is_by_product = goal == Goal::Lambda && !task.method.is_general() && !task.model.is_coupled();
     let mut lambda_max = None;
@@ -312,10 +320,8 @@ fn full_path(
     monitor.fits_total = lambdas.len() * (1 + division.map_or(0, |division| division.folds.count));
     monitor.begin(None, unit);
     let path = method.solve(network, &summed, monitor)?;
-    let report =
-        |(solution, &level): (&Solution, &f64)| solution.reported(task, method.scaling(), level, unit);
-    let fits = path.solutions.iter().zip(&lambdas).map(report).collect();
-    let is_below_top = task.penalty.is_ridge() || lambda_max.is_none_or(|top| lambdas[0] < top);
+    let fits = reported(network, task, method.scaling(), &path.solutions, &lambdas, unit);
+    let is_below_top = is_ridge(&task.model.penalty) || lambda_max.is_none_or(|top| lambdas[0] < top);
     let is_penalised =
         |first: &Solution| first.certificate().penalty > task.solver.tol * first.certificate().objective;
     let has_simpler_models =
@@ -327,6 +333,6 @@ fn full_path(
         summed,
         fits,
         shared_folds: path.folds,
-        spread: method.scaling().spread,
+        spread: (largest_deviation * inverse_of_smallest).max(1.0),
     })
 }

@@ -1,7 +1,7 @@
 //! The weighted Lasso, exactly, by a primal active-set method.
 //!
 //! With the signs fixed the objective is a quadratic, so one solve with an updated Cholesky factor reaches
-//! its minimum however collinear the columns are. Each step lowers the objective and keeps the signs.
+//! its minimum however collinear the columns are. Each step lowers the objective and keeps the signs and the bounds.
 
 use super::point::Stall;
 use super::{Budget, LeastSquares, Point, Subproblem};
@@ -13,11 +13,13 @@ const LARGEST_BATCH: usize = 256;
 #[derive(Clone, Copy, Debug)]
 struct Member {
     column: usize,
-    /// The sign that the coefficient must keep, or zero where crossing zero costs nothing.
-    sign: f64,
+    /// The slope of λΩ, which is constant from `low` to `high`.
+    slope: f64,
+    low: f64,
+    high: f64,
 }
 
-/// The non-zero columns and the factor of their Gram matrix, kept from one solve to the next.
+/// The columns at neither zero nor a bound, and the factor of their Gram matrix, kept from one solve to the next.
 #[derive(Default)]
 pub(crate) struct ActiveSet {
     members: Vec<Member>,
@@ -70,25 +72,29 @@ impl ActiveSet {
                 return;
             }
             self.append(problem.loss, &entering);
-            self.descend(problem, point, budget);
+            self.descend(point, budget);
             point.refresh(problem.loss);
         }
     }
 
-    fn member(problem: Subproblem<'_>, column: usize, direction: f64) -> Member {
-        let kinked = problem.penalty.nonnegative || problem.lambda * problem.penalty.l1[column] > 0.0;
-        Member { column, sign: if kinked { direction.signum() } else { 0.0 } }
+    /// A column on this `side` of zero.
+    fn member(problem: Subproblem<'_>, column: usize, side: f64) -> Member {
+        let (low, high) = problem.penalty.interval(column);
+        let slope = (problem.lambda * problem.penalty.l1[column]).copysign(side);
+        let low = if slope > 0.0 { low.max(0.0) } else { low };
+        let high = if slope < 0.0 { high.min(0.0) } else { high };
+        Member { column, slope, low, high }
     }
 
-    /// Makes the members the non-zero movable columns of the point.
+    /// Makes the members the movable columns that are at neither zero nor a bound.
     fn adopt_support(&mut self, problem: Subproblem<'_>, movable: &[usize], point: &Point) {
-        self.remove_where(None, |member| point.beta[member.column] == 0.0);
+        let is_interior = |j: usize| problem.penalty.is_interior(j, point.beta[j]);
+        self.remove_where(None, |member| !is_interior(member.column));
         for member in &mut self.members {
             *member = Self::member(problem, member.column, point.beta[member.column]);
         }
         loop {
-            let missing =
-                self.outsiders(movable, point).filter(|&j| point.beta[j] != 0.0).take(LARGEST_BATCH);
+            let missing = self.outsiders(movable, point).filter(|&j| is_interior(j)).take(LARGEST_BATCH);
             let missing: Vec<Member> = missing.map(|j| Self::member(problem, j, point.beta[j])).collect();
             if missing.is_empty() {
                 return;
@@ -103,7 +109,7 @@ impl ActiveSet {
         movable.iter().copied().filter(move |&j| !inside[j])
     }
 
-    /// The zero coefficients that would lower the objective most by moving, by more than `margin` times round-off.
+    /// The other coefficients that would lower the objective most by moving, by more than `margin` times round-off.
     fn violators(
         &self,
         problem: Subproblem<'_>,
@@ -113,26 +119,28 @@ impl ActiveSet {
     ) -> Vec<Member> {
         let gain = |j: usize| {
             let (at, norm) = (problem.coordinate(point, j), problem.loss.norms()[j]);
-            let excess =
-                problem.penalty.allowed_magnitude(at.correlation) - problem.lambda * problem.penalty.l1[j];
-            (excess > margin * at.slack && norm > 0.0).then(|| (excess / norm, j))
+            let member = Self::member(problem, j, if at.beta == 0.0 { at.correlation } else { at.beta });
+            let descent = at.correlation - member.slope;
+            let has_room = if descent > 0.0 { at.beta < member.high } else { at.beta > member.low };
+            let has_room = has_room && (at.beta != 0.0 || descent * at.correlation > 0.0);
+            (has_room && descent.abs() > margin * at.slack && norm > 0.0)
+                .then(|| (descent.abs() / norm, member))
         };
-        let mut violators: Vec<(f64, usize)> = self.outsiders(movable, point).filter_map(gain).collect();
+        let mut violators: Vec<(f64, Member)> = self.outsiders(movable, point).filter_map(gain).collect();
         violators.sort_by(|a, b| b.0.total_cmp(&a.0));
         violators.truncate((self.members.len() / 2).clamp(16, LARGEST_BATCH));
-        violators.into_iter().map(|(_, j)| Self::member(problem, j, point.correlations[j])).collect()
+        violators.into_iter().map(|(_, member)| member).collect()
     }
 
     /// Minus the objective's slope along a member.
-    fn negative_gradient(problem: Subproblem<'_>, point: &Point, member: Member) -> f64 {
-        point.correlations[member.column] - problem.lambda * problem.penalty.l1[member.column] * member.sign
+    fn negative_gradient(point: &Point, member: Member) -> f64 {
+        point.correlations[member.column] - member.slope
     }
 
     /// The largest gradient along a member, in units of its round-off.
     fn imbalance(&self, problem: Subproblem<'_>, point: &Point) -> f64 {
         let relative = |&member: &Member| {
-            Self::negative_gradient(problem, point, member).abs()
-                / problem.coordinate(point, member.column).slack
+            Self::negative_gradient(point, member).abs() / problem.coordinate(point, member.column).slack
         };
         self.members.iter().map(relative).fold(0.0, f64::max)
     }
@@ -156,18 +164,19 @@ impl ActiveSet {
         }
     }
 
-    /// Takes Newton steps, each cut short where a coefficient reaches zero and leaves, until one is whole.
-    fn descend(&mut self, problem: Subproblem<'_>, point: &mut Point, budget: &mut Budget) {
+    /// Takes Newton steps, each cut short where a coefficient reaches zero or a bound and leaves, until one is whole.
+    fn descend(&mut self, point: &mut Point, budget: &mut Budget) {
         // A step of length t scales the gradient by 1 − t, so the correlations are not needed again.
         let mut started: Vec<f64> =
-            self.members.iter().map(|&member| Self::negative_gradient(problem, point, member)).collect();
+            self.members.iter().map(|&member| Self::negative_gradient(point, member)).collect();
         self.factor.start_solve(&mut started);
         while budget.take() {
             let mut direction = started.clone();
             self.factor.finish_solve(&mut direction);
-            let reach = |member: &Member, step: f64| match member.sign * step < 0.0 {
-                true => -point.beta[member.column] / step,
-                false => f64::INFINITY,
+            let end = |member: &Member, step: f64| if step > 0.0 { member.high } else { member.low };
+            let reach = |member: &Member, step: f64| match step == 0.0 {
+                true => f64::INFINITY,
+                false => (end(member, step) - point.beta[member.column]) / step,
             };
             let reaches: Vec<f64> =
                 self.members.iter().zip(&direction).map(|(member, &step)| reach(member, step)).collect();
@@ -176,8 +185,8 @@ impl ActiveSet {
             for ((member, step), reach) in self.members.iter().zip(direction).zip(reaches) {
                 let beta = &mut point.beta[member.column];
                 *beta += length * step;
-                if reach <= length || *beta * member.sign < 0.0 {
-                    *beta = 0.0;
+                if reach <= length || *beta < member.low || *beta > member.high {
+                    *beta = end(member, step);
                     leaving.push(member.column);
                 }
             }

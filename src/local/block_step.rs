@@ -31,6 +31,7 @@ impl GroupCurvature {
         let gram = loss.products(columns, columns);
         let norms = || columns.iter().map(|&j| loss.norms()[j]).filter(|&norm| norm > 0.0);
         let exact = !penalty.nonnegative
+            && !penalty.has_bounds()
             && columns.iter().all(|&j| penalty.l1[j] == 0.0)
             && columns.len() <= LARGEST_EXACT
             && norms().fold(0.0, f64::max) <= WIDEST_EXACT * norms().fold(f64::INFINITY, f64::min);

@@ -145,7 +145,7 @@ impl Descent {
                 if anderson.extrapolate(&mut iterate, &self.sweeper.moves) {
                     let swept = problem.objective(beta, state);
                     adopt(&iterate, beta, state);
-                    let feasible = !penalty.nonnegative || beta.iter().all(|&beta| beta >= 0.0);
+                    let feasible = columns.iter().all(|&j| penalty.clamped(j, beta[j]) == beta[j]);
                     if !(feasible && problem.objective(beta, state) <= swept + round_off.in_products()) {
                         adopt(anderson.last_image(), beta, state);
                         anderson.reset();

@@ -11,6 +11,7 @@ mod point;
 mod polish;
 mod radial;
 mod ridge;
+mod share;
 mod solver;
 mod sweep;
 
@@ -25,4 +26,5 @@ pub(crate) use forms::{
 pub(crate) use knots::{Differences, Knots, Spline};
 pub(crate) use point::{Point, Subproblem};
 pub(crate) use ridge::Ridge;
+pub(crate) use share::{Move, Share, States};
 pub(crate) use solver::LocalSolver;

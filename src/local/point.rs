@@ -54,7 +54,7 @@ impl Point {
     /// Zeroes the penalised coefficients that are round-off, as a sweep leaves on the copy of a column.
     pub fn drop_near_zeros(&mut self, problem: Subproblem<'_>) {
         let (norms, mut has_changed) = (problem.loss.norms(), false);
-        for block in problem.penalty.blocks() {
+        for block in problem.penalty.blocks().filter(|&block| problem.penalty.allows_zero(block)) {
             let is_hidden = |&j: &usize| self.round_off.hides(norms[j], self.beta[j]);
             let is_whole_group = block.weight > 0.0 && block.columns.iter().all(is_hidden);
             for &j in block.columns {
@@ -69,6 +69,15 @@ impl Point {
         }
     }
 
+    pub fn move_within_bounds(&mut self, problem: Subproblem<'_>) {
+        let clamped = |(j, &beta): (usize, &f64)| problem.penalty.clamped(j, beta);
+        if problem.penalty.has_bounds()
+            && !self.beta.iter().enumerate().map(clamped).eq(self.beta.iter().copied())
+        {
+            *self = Self::new(problem.loss, self.beta.iter().enumerate().map(clamped).collect());
+        }
+    }
+
     pub fn make_exact(&mut self, loss: &dyn LeastSquares) {
         if self.is_quantized {
             self.refresh(loss);
@@ -78,6 +87,27 @@ impl Point {
     /// Brings the rest up to date with `beta`.
     pub fn refresh(&mut self, loss: &dyn LeastSquares) {
         *self = Self::new(loss, std::mem::take(&mut self.beta));
+    }
+}
+
+/// Stops an extrapolation from `start` at the kinks and bounds that it would cross or leave.
+pub(super) fn keep_face(penalty: &Regularizer, start: &[f64], beta: &mut [f64]) {
+    for block in penalty.blocks() {
+        let has_turned =
+            block.weight > 0.0 && block.columns.iter().map(|&j| beta[j] * start[j]).sum::<f64>() <= 0.0;
+        for &j in block.columns {
+            let (lower, upper) = penalty.interval(j);
+            let crosses_kink = has_turned || (penalty.l1[j] > 0.0 && beta[j] * start[j] <= 0.0);
+            let is_at_bound = start[j] == lower || start[j] == upper;
+            beta[j] = if is_at_bound {
+                start[j]
+            } else if crosses_kink {
+                0.0
+            } else {
+                beta[j]
+            }
+            .clamp(lower, upper);
+        }
     }
 }
 

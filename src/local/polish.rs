@@ -77,19 +77,23 @@ fn inner(a: &Array1<f64>, b: &Array1<f64>, positions: &Range<usize>) -> f64 {
 }
 
 impl Face<'_> {
+    fn moves(&self, beta: &Array1<f64>, k: usize) -> bool {
+        self.problem.penalty.is_interior(self.columns[k], beta[k])
+    }
+
     /// Minus the gradient, and zero for the coefficients that have left.
     fn negative_gradient(&self, beta: &Array1<f64>, q: &Array1<f64>) -> Array1<f64> {
         let Subproblem { penalty, lambda, .. } = self.problem;
-        let separable = |(k, &j): (usize, &usize)| match beta[k] == 0.0 {
-            true => 0.0,
-            false => q[k] - lambda * (penalty.l1[j] * beta[k].signum() + penalty.ridge[j] * beta[k]),
+        let separable = |(k, &j): (usize, &usize)| match self.moves(beta, k) {
+            false => 0.0,
+            true => q[k] - lambda * (penalty.l1[j] * beta[k].signum() + penalty.ridge[j] * beta[k]),
         };
         let mut negative_gradient: Array1<f64> = self.columns.iter().enumerate().map(separable).collect();
         for (positions, weight) in &self.groups {
             let length = inner(beta, beta, positions).sqrt();
             positions
                 .clone()
-                .filter(|&k| beta[k] != 0.0)
+                .filter(|&k| self.moves(beta, k))
                 .for_each(|k| negative_gradient[k] -= lambda * weight * beta[k] / length);
         }
         negative_gradient
@@ -113,7 +117,7 @@ impl Face<'_> {
                 }
             }
         }
-        let moving: Vec<usize> = (0..beta.len()).filter(|&k| beta[k] != 0.0).collect();
+        let moving: Vec<usize> = (0..beta.len()).filter(|&k| self.moves(beta, k)).collect();
         let hessian =
             Array2::from_shape_fn((moving.len(), moving.len()), |(a, b)| hessian[[moving[a], moving[b]]]);
         let mut steps = negative_gradient.select(Axis(0), &moving).to_vec();
@@ -143,12 +147,23 @@ impl Face<'_> {
     /// the step to the first zero and ever shorter ones.
     fn search(&self, beta: &Array1<f64>, q: &Array1<f64>, direction: &Array1<f64>) -> Option<Array1<f64>> {
         let reaches = self.reaches(beta, direction);
-        let first_zero = reaches.iter().copied().fold(1.0, f64::min);
+        let penalty = self.problem.penalty;
+        // A little beyond a bound, so that rounding cannot leave the coefficient just short of it.
+        let to_bound = |k: usize| {
+            let (lower, upper) = penalty.interval(self.columns[k]);
+            (1.0 + 1e-12) * (if direction[k] > 0.0 { upper } else { lower } - beta[k]) / direction[k]
+        };
+        let to_bounds =
+            (0..beta.len()).filter(|&k| penalty.has_bounds() && direction[k] != 0.0).map(to_bound);
+        let first_zero = reaches.iter().copied().chain(to_bounds).fold(1.0, f64::min);
         let long = [1.0, 0.5, 0.25, 0.125].into_iter().filter(|&length| length > first_zero);
         let short = (0..30).map(|halvings| first_zero * 0.5_f64.powi(halvings));
         let at = |length: f64| {
             Array1::from_shape_fn(beta.len(), |k| {
-                if reaches[k] <= length { 0.0 } else { beta[k] + length * direction[k] }
+                penalty.clamped(
+                    self.columns[k],
+                    if reaches[k] <= length { 0.0 } else { beta[k] + length * direction[k] },
+                )
             })
         };
         long.chain(short).map(at).find(|next| self.change(beta, q, next) < 0.0)

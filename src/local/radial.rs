@@ -31,7 +31,7 @@ pub(super) fn applies(penalty: &Regularizer, live: &[usize], rows: usize) -> boo
         !penalty.is_free(block)
             && block.columns.iter().all(|&j| penalty.ridge[j] == 0.0 && block.weight * penalty.l1[j] == 0.0)
     };
-    !penalty.nonnegative && live.len() <= rows && live.iter().all(is_norm)
+    !penalty.nonnegative && !penalty.has_bounds() && live.len() <= rows && live.iter().all(is_norm)
 }
 
 /// Room for the *images*, X times each group's direction.

@@ -1,7 +1,7 @@
 //! The one local solver: warm-started penalised least squares, to a certified gap.
 
 use super::descent::{Descent, Origin, SweepLimit};
-use super::point::Stall;
+use super::point::{Stall, keep_face};
 use super::{ActiveSet, Budget, LeastSquares, Point, Subproblem, polish};
 use crate::problem::Certificate;
 
@@ -64,6 +64,7 @@ impl LocalSolver {
 
     /// Iterates until the gap is within `tol`, the budget is spent, or round-off ends all progress.
     pub fn solve(&mut self, problem: Subproblem<'_>, tol: f64, budget: &mut Budget) -> Certificate {
+        self.point.move_within_bounds(problem);
         if (problem.penalty.is_l1() && !problem.loss.is_sparse()) || problem.lambda == 0.0 {
             self.point.make_exact(problem.loss);
             let all: Vec<usize> = (0..self.point.beta.len()).collect();
@@ -95,14 +96,12 @@ impl LocalSolver {
             correlations: ahead(&last.correlations, &earlier.correlations),
             ..*last
         };
-        for block in problem.penalty.blocks() {
-            let turned = block.columns.iter().map(|&j| guess.beta[j] * last.beta[j]).sum::<f64>() <= 0.0;
-            for &j in block.columns {
-                let kinked = problem.penalty.nonnegative || problem.penalty.l1[j] > 0.0;
-                if guess.beta[j] != 0.0 && (turned || (kinked && guess.beta[j] * last.beta[j] <= 0.0)) {
-                    problem.loss.shift(&[j], &[-std::mem::take(&mut guess.beta[j])], &mut guess.state);
-                }
-            }
+        let forecast = guess.beta.clone();
+        keep_face(problem.penalty, &last.beta, &mut guess.beta);
+        for (j, (kept, forecast)) in
+            guess.beta.iter().zip(forecast).enumerate().filter(|(_, (kept, forecast))| *kept != forecast)
+        {
+            problem.loss.shift(&[j], &[kept - forecast], &mut guess.state);
         }
         let lower = problem.objective(&guess.beta, &guess.state) < problem.objective(&last.beta, &last.state);
         if lower {

@@ -134,7 +134,7 @@ impl Sweeper {
             }
             // From here the values are the steps.
             for (entry, &j) in values.iter_mut().zip(columns) {
-                let value = if norms[j] > 0.0 { *entry } else { 0.0 };
+                let value = if norms[j] > 0.0 { *entry } else { penalty.clamped(j, 0.0) };
                 (*entry, beta[j]) = (value - beta[j], value);
                 self.moves.push(*entry * norms[j]);
             }

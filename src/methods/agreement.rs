@@ -9,7 +9,7 @@ use super::setup::Tuning;
 use super::{Goal, Layout, Method, Solver, Task, rows};
 use crate::error::{Result, input_error, require};
 use crate::network::{Averaging, Network};
-use crate::problem::{Coupling, DatasetView, Model, Regularizer};
+use crate::problem::{Coupling, DatasetView, Model, Penalty, Regularizer};
 
 impl<'a> Task<'a> {
     /// Checks the settings against the data, and chooses the method. Collective.
@@ -27,12 +27,23 @@ impl<'a> Task<'a> {
             solver.method != Method::Pdmm,
             "pdmm solves quadratic problems, not regressions; use `riata quadratic`"
         );
-        let (penalty, coupling) =
-            (Regularizer::new(model, layout.columns)?, Coupling::new(model, layout.columns)?);
-        let (model, tuning) = (model.clone(), Tuning::default());
+        // Only the working set can do without the other agents' columns, and which method runs is not yet known.
+        let has_groups = matches!(model.penalty, Penalty::Group { .. } | Penalty::SparseGroup { .. });
+        let may_know_less = !has_groups && !model.is_coupled() && model.pilot_power().is_none();
+        let whole = layout;
+        let layout = if may_know_less { whole.knowing_own_columns() } else { whole.clone() };
+        let describe = |layout: &Layout| -> Result<_> {
+            let known = layout.known_columns.clone();
+            Ok((
+                Regularizer::new(model, layout.columns, known.clone())?,
+                Coupling::new(model, layout.columns, known)?,
+            ))
+        };
+        let (penalty, coupling) = describe(&layout)?;
+        let tuning = Tuning::default();
         let mut task = Self {
             data,
-            model,
+            model: model.clone(),
             solver,
             layout,
             penalty,
@@ -46,6 +57,10 @@ impl<'a> Task<'a> {
         // The coefficients of such a series hold its level at no cost, which leaves nothing to an intercept.
         task.model.intercept &= task.series_differences().is_none();
         task.method = task.choose(goal)?;
+        if task.method != Method::WorkingSet && !task.layout.knows_all_columns {
+            (task.penalty, task.coupling) = describe(&whole)?;
+            task.layout = whole;
+        }
         require!(
             solver.averaging == Averaging::Allreduce || task.method.can_gossip(),
             "{} needs allreduce; gossip is for the methods that talk to neighbours",

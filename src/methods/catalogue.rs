@@ -5,8 +5,7 @@ use super::setup::{Entry, Setting, Talk, Values};
 use super::{Method, pdmm, rows};
 use crate::problem::Partition;
 
-const SEPARABLE: &str =
-    "l1, elastic-net, group, sparse-group and garrote, with --nonnegative; at λ, or σ > 0";
+const SEPARABLE: &str = "l1, elastic-net, group, sparse-group and garrote, with --nonnegative and, but for the garrote, bounds; at λ, or σ > 0";
 
 const AUTO: Entry = Entry {
     partition: None,
@@ -33,6 +32,12 @@ impl Method {
                 problems: SEPARABLE,
                 source: "gram's solvers on a few columns, checked against all",
                 sends: "gradients, and the working set's columns or their products",
+                settings: &[Setting {
+                    name: "divide",
+                    values: Values::Switch,
+                    meaning: "divide the working set among all agents and threads, which sweep at the same time",
+                    default: "once the working set is large",
+                }],
                 ..AUTO
             },
             Self::Newton => Entry {

@@ -34,9 +34,11 @@ impl Task<'_> {
         if self.method == Method::Gram {
             return Ok(Box::new(Gram::new(network, self, weights, folds)?));
         }
+        if self.method == Method::WorkingSet {
+            return Ok(Box::new(WorkingSet::new(network, self, weights, folds)));
+        }
         let design = Design::new(network, self, &weights);
         Ok(match self.method {
-            Method::Auto | Method::Gram | Method::WorkingSet => Box::new(WorkingSet::new(network, design)),
             Method::Series => Series::or_newton(network, design)?,
             Method::Newton => Box::new(NewtonPath::new(network, design)?),
             Method::TwoStage | Method::DcAdmm | Method::PdcAdmm => Box::new(TwoStage::new(network, design)?),

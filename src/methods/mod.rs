@@ -15,7 +15,7 @@ mod setup;
 mod working_set;
 
 pub use certify::{Fit, Stage, Status};
-pub(crate) use certify::{Judged, QuadraticSolution, Solution, relative_gap};
+pub(crate) use certify::{Judged, QuadraticSolution, Solution, relative_gap, reported};
 pub(crate) use outer::adapted;
 pub use run::Check;
 pub(crate) use run::{

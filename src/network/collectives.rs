@@ -88,6 +88,18 @@ impl Network {
         received
     }
 
+    /// Sends each parcel to its rank, which must ascend and not be this one's, and returns what each rank sent here.
+    /// Several may share a parcel. Collective.
+    pub(crate) fn send_values(&mut self, parcels: &[(usize, &[f64])]) -> Vec<Vec<f64>> {
+        let mut lengths = vec![0; self.agents];
+        parcels.iter().for_each(|&(rank, parcel)| lengths[rank] = parcel.len());
+        self.collective(size_of::<f64>() * lengths.iter().sum::<usize>(), |transport| {
+            transport.transpose(&mut lengths);
+            let outgoing: Vec<_> = parcels.iter().map(|&(rank, parcel)| (rank, cast_slice(parcel))).collect();
+            deliver(transport, &outgoing, &lengths)
+        })
+    }
+
     /// Gives each agent its entry of the leader's list. The other agents' lists are ignored. Collective.
     pub(super) fn scatter<T: Serialize + DeserializeOwned>(&mut self, values: &[T]) -> T {
         let mut parcels = vec![Vec::new(); self.agents];

@@ -60,6 +60,30 @@ impl DualTerms {
         block: Block<'_>,
         at: impl Fn(usize) -> Coordinate,
     ) -> f64 {
+        if !penalty.has_bounds() {
+            return self.add_unbounded(penalty, lambda, block, at);
+        }
+        let coordinates = || block.columns.iter().enumerate().map(|(k, &j)| (j, at(k).beta));
+        if coordinates().any(|(j, beta)| penalty.clamped(j, beta) != beta) {
+            self.penalty = f64::INFINITY;
+        }
+        let norm = coordinates().map(|(_, beta)| beta * beta).sum::<f64>().sqrt();
+        self.add_unbounded(penalty, lambda, block, |k| {
+            let Coordinate { beta, correlation, slack } = at(k);
+            let correlation =
+                penalty.inward_correlation(block, block.columns[k], lambda, beta, norm, correlation);
+            Coordinate { beta, correlation, slack }
+        })
+    }
+
+    #[inline]
+    fn add_unbounded(
+        &mut self,
+        penalty: &Regularizer,
+        lambda: f64,
+        block: Block<'_>,
+        at: impl Fn(usize) -> Coordinate,
+    ) -> f64 {
         let size = block.columns.len();
         if (0..size).any(|k| at(k).beta != 0.0) {
             let free = lambda == 0.0 || penalty.is_free(block);
@@ -78,6 +102,16 @@ impl DualTerms {
             self.conjugate += if ridge > 0.0 { excess * excess / (2.0 * ridge) } else { f64::INFINITY };
         }
         violation
+    }
+
+    /// Adds the terms of other blocks.
+    pub fn merged(self, other: Self) -> Self {
+        Self {
+            penalty: self.penalty + other.penalty,
+            alignment: self.alignment + other.alignment,
+            conjugate: self.conjugate + other.conjugate,
+            violation: self.violation.max(other.violation),
+        }
     }
 
     /// The certificate of the point with these terms and this ‖r‖².

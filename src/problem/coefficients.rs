@@ -1,5 +1,7 @@
 //! A sparse coefficient vector.
 
+use std::ops::Range;
+
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -30,15 +32,26 @@ impl Coefficients {
         columns.iter().map(|j| self.index.binary_search(j).map_or(0.0, |k| self.value[k])).collect()
     }
 
-    /// The columns that any of the vectors uses and `wanted` accepts, and a row of their coefficients for each.
-    pub fn table(vectors: &[&Self], wanted: impl Fn(usize) -> bool) -> (Vec<usize>, Array2<f64>) {
-        let mut columns: Vec<usize> =
-            vectors.iter().flat_map(|beta| &beta.index).copied().filter(|&j| wanted(j)).collect();
-        columns.sort_unstable();
-        columns.dedup();
-        let values = vectors.iter().flat_map(|beta| beta.at(&columns)).collect();
-        let table =
-            Array2::from_shape_vec((vectors.len(), columns.len()), values).expect("a row for each vector");
+    /// The entries of some consecutive columns.
+    pub fn within(&self, columns: &Range<usize>) -> impl Iterator<Item = (usize, f64)> + use<'_> {
+        let [start, end] =
+            [columns.start, columns.end].map(|bound| self.index.partition_point(|&j| j < bound));
+        self.index[start..end].iter().copied().zip(self.value[start..end].iter().copied())
+    }
+
+    /// Those among `range` that any of the vectors uses, ascending, and a row of their coefficients for each vector.
+    pub fn table(vectors: &[&Self], range: &Range<usize>) -> (Vec<usize>, Array2<f64>) {
+        let mut places = vec![0_u32; range.len()];
+        vectors.iter().flat_map(|beta| beta.within(range)).for_each(|(j, _)| places[j - range.start] = 1);
+        let mut columns = Vec::new();
+        for (j, place) in range.clone().zip(&mut places).filter(|(_, place)| **place > 0) {
+            *place = columns.len() as u32;
+            columns.push(j);
+        }
+        let mut table = Array2::zeros((vectors.len(), columns.len()));
+        for (beta, mut row) in vectors.iter().zip(table.rows_mut()) {
+            beta.within(range).for_each(|(j, value)| row[places[j - range.start] as usize] = value);
+        }
         (columns, table)
     }
 }

@@ -1,10 +1,11 @@
 //! The parts of a problem that are no sum over blocks: ‖Eβ‖₁, bounds and linear constraints.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use sprs::CsMat;
 
-use super::{Model, Penalty};
+use super::{Model, Penalty, PerColumn};
 use crate::error::{Result, require};
 
 /// Matrices here are stored by rows. E acts on the coefficients that the penalty sees, and the rest on those
@@ -16,8 +17,8 @@ pub(crate) struct Coupling {
     /// Whether the rows of E are the first differences.
     pub is_chain: bool,
     /// The bounds, with the sign constraint among them.
-    pub lower: Vec<f64>,
-    pub upper: Vec<f64>,
+    pub lower: PerColumn,
+    pub upper: PerColumn,
     /// C and d of Cβ ≤ d.
     pub constraints: CsMat<f64>,
     pub limits: Vec<f64>,
@@ -107,8 +108,8 @@ fn checked(name: &str, matrix: &CsMat<f64>, columns: usize) -> Result<CsMat<f64>
     Ok(entries.to_csr())
 }
 
-fn bounds(name: &str, given: Option<&Vec<f64>>, none: f64, columns: usize) -> Result<Vec<f64>> {
-    let bounds = given.cloned().unwrap_or_else(|| vec![none; columns]);
+fn check_bounds(name: &str, given: Option<&Vec<f64>>, none: f64, columns: usize) -> Result<()> {
+    let Some(bounds) = given else { return Ok(()) };
     require!(bounds.len() == columns, "there are {} {name} bounds for {columns} predictors", bounds.len());
     for (j, &bound) in bounds.iter().enumerate() {
         require!(
@@ -117,12 +118,33 @@ fn bounds(name: &str, given: Option<&Vec<f64>>, none: f64, columns: usize) -> Re
             j + 1
         );
     }
-    Ok(bounds)
+    Ok(())
+}
+
+/// The lower and upper bounds of the `known` columns. All are checked, so that every agent meets the same error.
+fn bounds(model: &Model, columns: usize, known: Range<usize>) -> Result<[PerColumn; 2]> {
+    check_bounds("lower", model.lower.as_ref(), f64::NEG_INFINITY, columns)?;
+    check_bounds("upper", model.upper.as_ref(), f64::INFINITY, columns)?;
+    let lower = |j: usize| model.lower.as_ref().map_or(f64::NEG_INFINITY, |lower| lower[j]);
+    let upper = |j: usize| model.upper.as_ref().map_or(f64::INFINITY, |upper| upper[j]);
+    for (j, &upper) in model.upper.iter().flatten().enumerate() {
+        let (lower, number) = (lower(j), j + 1);
+        require!(
+            lower <= upper,
+            "the lower bound {lower} of predictor {number} is above its upper bound {upper}"
+        );
+        require!(
+            !model.nonnegative || upper >= 0.0,
+            "predictor {number} must be non-negative, but its upper bound is {upper}"
+        );
+    }
+    let least = if model.nonnegative { 0.0 } else { f64::NEG_INFINITY };
+    Ok([PerColumn::from_fn(known.clone(), |j| lower(j).max(least)), PerColumn::from_fn(known, upper)])
 }
 
 impl Coupling {
-    /// Checks the model against a matrix of this many columns.
-    pub fn new(model: &Model, columns: usize) -> Result<Self> {
+    /// Checks the model against a matrix of this many columns, and keeps the bounds of the `known` ones.
+    pub fn new(model: &Model, columns: usize, known: Range<usize>) -> Result<Self> {
         let none = CsMat::zero((0, columns));
         let (operator, is_chain) = match &model.penalty {
             &Penalty::Fused { fuse } => {
@@ -137,18 +159,7 @@ impl Coupling {
             Penalty::Generalized { matrix } => (checked("penalty matrix", matrix, columns)?, false),
             _ => (none.clone(), false),
         };
-        let mut lower = bounds("lower", model.lower.as_ref(), f64::NEG_INFINITY, columns)?;
-        let upper = bounds("upper", model.upper.as_ref(), f64::INFINITY, columns)?;
-        for (j, (lower, upper)) in (1..).zip(lower.iter_mut().zip(&upper)) {
-            require!(
-                *lower <= *upper,
-                "the lower bound {lower} of predictor {j} is above its upper bound {upper}"
-            );
-            if model.nonnegative {
-                require!(*upper >= 0.0, "predictor {j} must be non-negative, but its upper bound is {upper}");
-                *lower = lower.max(0.0);
-            }
-        }
+        let [lower, upper] = bounds(model, columns, known)?;
         let (constraints, limits) = match &model.constraints {
             Some(given) => (checked("constraint matrix", &given.matrix, columns)?, given.limits.clone()),
             None => (none, Vec::new()),

@@ -7,6 +7,7 @@ mod dataset;
 mod loss;
 mod model;
 mod penalty;
+mod per_column;
 mod range;
 mod scaling;
 
@@ -17,6 +18,7 @@ pub use dataset::{Dataset, DatasetView, Partition};
 pub use loss::QuadraticForm;
 pub(crate) use loss::{GroupPoint, LARGEST_ENTRY, MAX_ROUNDOFF_GAP, QuadraticTerms, RoundOff, Spectrum};
 pub use model::{Constraints, Groups, LambdaScale, Model, Penalty};
-pub(crate) use penalty::{Block, Chain, Fused, Regularizer};
+pub(crate) use penalty::{Block, Chain, ColumnTerms, Fused, Regularizer, is_ridge};
+pub(crate) use per_column::PerColumn;
 use range::LARGEST;
 pub(crate) use scaling::{ColumnSums, Scaling};

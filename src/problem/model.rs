@@ -61,6 +61,10 @@ impl Model {
         self.nonnegative || self.lower.is_some() || self.upper.is_some() || self.constraints.is_some()
     }
 
+    pub(crate) fn has_bounds(&self) -> bool {
+        self.lower.is_some() || self.upper.is_some()
+    }
+
     /// Whether the penalty is on differences or other combinations of the coefficients.
     pub(crate) fn has_operator(&self) -> bool {
         matches!(
@@ -69,9 +73,9 @@ impl Model {
         )
     }
 
-    /// Whether the problem needs more than a sum over blocks and a sign constraint.
+    /// Whether the problem is more than a sum over blocks, each within its bounds.
     pub(crate) fn is_coupled(&self) -> bool {
-        self.has_operator() || self.lower.is_some() || self.upper.is_some() || self.constraints.is_some()
+        self.has_operator() || self.constraints.is_some()
     }
 }
 

@@ -1,12 +1,14 @@
 //! Centring and scaling: between the data's units and those that the methods work in.
 
-use super::{Coefficients, Model};
+use serde::{Deserialize, Serialize};
+
+use super::{Model, PerColumn};
 
 /// A column is constant if its variance is below this share of its second moment about the origin.
 const CONSTANT: f64 = 1e-13;
 
 /// The weighted sums of one column about an origin. An origin near the mean avoids cancellation.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(crate) struct ColumnSums {
     pub origin: f64,
     pub sum: f64,
@@ -54,23 +56,23 @@ struct ColumnScale {
     is_left_out: bool,
 }
 
-/// How each column x of the whole matrix becomes (x − center) × factor.
+/// How each column x that the agent knows becomes (x − center) × factor.
 #[derive(Clone, Debug)]
 pub(crate) struct Scaling {
-    pub centers: Vec<f64>,
+    pub centers: PerColumn,
     /// Zero for a constant column that cannot help the fit.
-    pub factors: Vec<f64>,
+    pub factors: PerColumn,
     /// What a coefficient is multiplied by to be in the data's units: the factor, or 1 where that is zero. A
     /// constraint or a difference can move the coefficient of a constant column.
-    pub units: Vec<f64>,
+    pub units: PerColumn,
     /// The weighted norms of the scaled columns.
-    pub norms: Vec<f64>,
+    pub norms: PerColumn,
     pub response_center: f64,
     pub response_norm: f64,
     /// The sum of the row weights.
     pub weight: f64,
-    /// The largest deviation of a column over the smallest that is not zero.
-    pub spread: f64,
+    /// The smallest deviation of a column that is not zero, and the largest.
+    pub deviations: [f64; 2],
     /// The first constant column that is left out although there is no intercept to stand in for it.
     pub left_out: Option<usize>,
 }
@@ -81,18 +83,20 @@ impl Scaling {
         model.intercept || model.standardize
     }
 
-    /// `keeps_constant(j)` says whether column j stays if it is constant and so cannot be standardised.
+    /// `columns` begin at the `first`. `keeps_constant(j)` says whether column j stays if it is constant and so cannot be standardised.
     pub fn new(
         model: &Model,
         weight: f64,
+        first: usize,
         columns: impl Iterator<Item = ColumnSums>,
         response: ColumnSums,
         keeps_constant: impl Fn(usize) -> bool,
     ) -> Self {
         let response = response.scale(weight, model.intercept, false, || true);
-        let (mut centers, mut factors, mut norms) = (Vec::new(), Vec::new(), Vec::new());
+        let [mut centers, mut factors, mut norms] =
+            [(); 3].map(|()| Vec::with_capacity(columns.size_hint().0));
         let (mut smallest, mut largest, mut left_out) = (f64::INFINITY, 0.0_f64, None);
-        for (j, sums) in columns.enumerate() {
+        for (j, sums) in (first..).zip(columns) {
             let column = sums.scale(weight, model.intercept, model.standardize, || keeps_constant(j));
             centers.push(column.center);
             factors.push(column.factor);
@@ -102,15 +106,18 @@ impl Scaling {
             }
             left_out = left_out.or(column.is_left_out.then_some(j));
         }
+        let units = factors.iter().map(|&factor| if factor > 0.0 { factor } else { 1.0 }).collect();
+        let [centers, factors, units, norms] =
+            [centers, factors, units, norms].map(|values| PerColumn::starting_at(first, values));
         Self {
-            units: factors.iter().map(|&factor| if factor > 0.0 { factor } else { 1.0 }).collect(),
             centers,
             factors,
+            units,
             norms,
             response_center: response.center,
             response_norm: response.norm,
             weight,
-            spread: (largest / smallest).max(1.0),
+            deviations: [smallest, largest],
             left_out,
         }
     }
@@ -125,13 +132,5 @@ impl Scaling {
 
     pub fn centred_response(&self, y: f64) -> f64 {
         y - self.response_center
-    }
-
-    /// The intercept and the coefficients in the data's own units.
-    pub fn in_data_units(&self, beta: &Coefficients) -> (f64, Coefficients) {
-        let unscaled: Coefficients = beta.iter().map(|(j, value)| (j, value * self.units[j])).collect();
-        let intercept =
-            unscaled.iter().fold(self.response_center, |sum, (j, value)| sum - self.centers[j] * value);
-        (intercept, unscaled)
     }
 }

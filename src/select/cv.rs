@@ -5,9 +5,8 @@ use super::{Curve, Rule};
 use crate::error::Result;
 use crate::matrix::RowFolds;
 use crate::methods::adapted;
-use crate::methods::{FoldErrors, Judged, Monitor, Solution, Status, Task};
+use crate::methods::{FoldErrors, Monitor, Status, Task};
 use crate::network::Network;
-use crate::problem::Coefficients;
 
 impl Division {
     /// Whether the standard error is over folds. Like glmnet, it is over rows below three rows to a fold.
@@ -53,10 +52,7 @@ impl Division {
             return Ok(errors);
         }
         let weights = task.weights();
-        let held_out: Vec<usize> =
-            (0..weights.len()).filter(|&i| self.folds.of(i) == fold && weights[i] > 0.0).collect();
-        let mut training = weights.clone();
-        held_out.iter().for_each(|&i| training[i] = 0.0);
+        let training = self.folds.training_weights(&weights, fold);
         let adapted = adapted(network, task, &training)?;
         let task = adapted.as_ref().unwrap_or(task);
         let mut method = task.prepare(network, training, &RowFolds::SINGLE)?;
@@ -66,21 +62,8 @@ impl Division {
         let lambdas: Vec<f64> = lambdas.iter().map(|lambda| lambda * share).collect();
         let solutions = method.solve(network, &lambdas, monitor)?.solutions;
 
-        let betas: Vec<&Coefficients> = solutions.iter().map(Solution::beta).collect();
-        let mut sums: Vec<[f64; 2]> = Vec::new();
-        for betas in betas.chunks(task.residuals_at_once(network)) {
-            for residuals in task.residuals(network, method.scaling(), &held_out, betas).rows() {
-                sums.push([2, 4].map(|power| {
-                    held_out.iter().zip(residuals).map(|(&i, r)| weights[i] * r.powi(power)).sum()
-                }));
-            }
-        }
-        task.layout.sum_over_rows(network, sums.as_flattened_mut());
-        let errors = FoldErrors {
-            squares: sums.iter().map(|sums| sums[0]).collect(),
-            fourth_powers: sums.iter().map(|sums| sums[1]).collect(),
-            status: solutions.iter().map(Judged::status).collect(),
-        };
+        let held_out = self.folds.held_out(&weights, fold);
+        let errors = FoldErrors::new(network, task, method.scaling(), &weights, &held_out, &solutions);
         monitor.close_fold(network, fold, &errors);
         Ok(errors)
     }

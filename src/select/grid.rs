@@ -3,7 +3,8 @@
 use super::Lambdas;
 use crate::error::{Result, require};
 use crate::methods::Task;
-use crate::problem::Scaling;
+use crate::network::Network;
+use crate::problem::{Scaling, is_ridge};
 
 /// The most values on one path.
 const LONGEST_PATH: usize = 1_000_000;
@@ -29,17 +30,25 @@ fn geometric(top: f64, ratio: f64, count: usize) -> Vec<f64> {
 
 impl Lambdas {
     /// The ends of the default grid for a ridge, with the loss as a sum. A ridge halves a coefficient where λ is its
-    /// column's squared norm, whatever the units of y, whereas λmax grows with those.
-    pub(crate) fn ridge_ends(&self, task: &Task<'_>, scaling: &Scaling) -> Option<[f64; 2]> {
-        if !matches!(self, Self::Grid { min_ratio: None, .. }) || !task.penalty.is_ridge() {
+    /// column's squared norm, whatever the units of y, whereas λmax grows with those. Collective.
+    pub(crate) fn ridge_ends(
+        &self,
+        network: &mut Network,
+        task: &Task<'_>,
+        scaling: &Scaling,
+    ) -> Option<[f64; 2]> {
+        if !matches!(self, Self::Grid { min_ratio: None, .. }) || !is_ridge(&task.model.penalty) {
             return None;
         }
-        let levels = || {
-            let ratios =
-                scaling.norms.iter().zip(&task.penalty.ridge).map(|(norm, ridge)| norm * norm / ridge);
-            ratios.filter(|level| level.is_normal())
-        };
-        let (largest, smallest) = (levels().reduce(f64::max)?, levels().reduce(f64::min)?);
+        let levels =
+            task.layout.known_columns.clone().map(|j| scaling.norms[j].powi(2) / task.penalty.ridge[j]);
+        let mut extremes = levels
+            .filter(|level| level.is_normal())
+            .fold([f64::NEG_INFINITY; 2], |[largest, negated], level| {
+                [largest.max(level), negated.max(-level)]
+            });
+        task.layout.max_over_unknown(network, &mut extremes);
+        let (largest, smallest) = (Some(extremes[0]).filter(|largest| largest.is_finite())?, -extremes[1]);
         let bottom = smallest * if task.layout.is_wide() { WIDE_RIDGE_BOTTOM } else { RIDGE_BOTTOM };
         let may_fit_exactly = task.layout.rows < 2 * task.layout.columns;
         Some([RIDGE_TOP * largest, if may_fit_exactly { bottom.max(CERTIFIABLE * largest) } else { bottom }])

@@ -128,7 +128,11 @@ fn the_tuned_methods_resume_to_the_same_optimum() {
         format!("fit {SPECTRA} --agents 2 --sigma 0.7 --intercept --penalty group --group-size 4"),
         format!("path {SPECTRA} --agents 3 --n-lambdas 4 --penalty fused --fuse 1"),
         "path data/diabetes.csv --standardize --agents 2 --n-lambdas 8 --penalty fused --set cg=on".into(),
+        "path data/diabetes.csv --agents 2 --lower -5 --method newton".into(),
         "path data/diabetes.csv --agents 2 --lower -5".into(),
+        format!("path {SPECTRA} --agents 3 --lower -1 --upper 1"),
+        format!("cv {SPECTRA} --agents 3 --folds 3 --n-lambdas 20 --method working-set --set divide=on"),
+        format!("cv {SPECTRA} --agents 7 --folds 3 --n-lambdas 60"),
         "path data/nile.csv --identity --agents 2 --penalty trend --n-lambdas 1000".into(),
     ] {
         assert_resumes_in_slices(&job, false);

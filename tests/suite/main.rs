@@ -24,6 +24,7 @@ mod reports;
 mod reproduce;
 mod row_methods;
 mod row_twins;
+mod scale_out;
 mod simulation;
 mod solver_cases;
 mod sparse_files;

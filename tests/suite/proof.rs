@@ -228,16 +228,19 @@ fn every_method_reports_the_truth_and_no_optimum_is_worse_than_clarabel() {
         &problems,
         |(recipe, command, agents, by_rows, limit)| {
             let case = recipe.case();
-            for method in METHODS {
+            let plain = METHODS.map(|method| (method, None));
+            for (method, settings) in plain.into_iter().chain([(Method::WorkingSet, Some("divide=on"))]) {
                 let [preferred, other] =
                     if by_rows { [Run::rows, Run::columns] } else { [Run::columns, Run::rows] };
                 let solve_on = |make: fn(Method, usize) -> Run| {
-                    solve(&case, &make(method, agents).with(|solver| solver.max_iter = Some(limit)), command)
+                    let run = make(method, agents).with(|solver| solver.max_iter = Some(limit));
+                    solve(&case, &settings.into_iter().fold(run, Run::set), command)
                 };
                 let Some((outcome, checks)) = solve_on(preferred).or_else(|| solve_on(other)) else {
                     continue;
                 };
-                let by_method = |error: TestCaseError| TestCaseError::fail(format!("{method}: {error}"));
+                let by_method =
+                    |error: TestCaseError| TestCaseError::fail(format!("{method} {settings:?}: {error}"));
                 for fit in &outcome.fits {
                     let was_compared = verify(&case, fit).map_err(by_method)?;
                     compared.set(compared.get() + usize::from(was_compared));

@@ -18,6 +18,8 @@ pub(crate) struct DenseForm {
     norms: Vec<f64>,
     response: Vec<f64>,
     response_norm: f64,
+    /// The entries from which on sweeps read the quantized columns.
+    quantized_from: usize,
 }
 
 impl DenseForm {
@@ -29,7 +31,13 @@ impl DenseForm {
             norms: Vec::new(),
             response_norm: norm(&response),
             response,
+            quantized_from: BEYOND_CACHE,
         }
+    }
+
+    /// For one share of a working set. It has no response, and other work between its sweeps empties the cache.
+    pub fn for_share(rows: usize) -> Self {
+        Self { quantized_from: 0, ..Self::new(vec![0.0; rows], true) }
     }
 
     /// Keeps the columns at these ascending positions, and puts new ones after them. Each of those comes in pieces.
@@ -108,7 +116,7 @@ impl LeastSquares for DenseForm {
     }
 
     fn quantized(&self) -> Option<&QuantizedColumns> {
-        let fits_in_cache = self.columns.len() * self.response.len() < BEYOND_CACHE;
+        let fits_in_cache = self.columns.len() * self.response.len() < self.quantized_from;
         if fits_in_cache { None } else { self.quantized.as_ref() }
     }
 }

@@ -202,6 +202,19 @@ pub(crate) fn add_multiples<'a>(terms: impl IntoIterator<Item = (f64, &'a [f64])
     }
 }
 
+/// Adds Σ factor × (vector − centre) to `out`, for terms (factor, centre, vector).
+pub(crate) fn add_centred_multiples(terms: [(f64, f64, &[f64]); 4], out: &mut [f64]) {
+    let [a, b, c, d] = terms.map(|(factor, center, vector)| (factor, center, &vector[..out.len()]));
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (sum, (((&w, &x), &y), &z)) in out.iter_mut().zip(a.2.iter().zip(b.2).zip(c.2).zip(d.2)) {
+                *sum += (a.0 * (w - a.1) + b.0 * (x - b.1)) + (c.0 * (y - c.1) + d.0 * (z - d.1));
+            }
+        },
+    );
+}
+
 struct AddMultiples<'a, const N: usize>([(f64, &'a [f64]); N], &'a mut [f64]);
 
 impl<const N: usize> WithSimd for AddMultiples<'_, N> {

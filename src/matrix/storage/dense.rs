@@ -12,13 +12,17 @@ use crate::matrix::affine::Affine;
 use crate::matrix::blas::{add_product, set_product};
 use crate::matrix::gram::{add_gram, prefers_own_update};
 use crate::matrix::kernels::rank_update::{self, Operand};
-use crate::matrix::kernels::{add_multiples, cross_products, largest, weighted_sums};
+use crate::matrix::kernels::{add_centred_multiples, add_multiples, cross_products, largest, weighted_sums};
 use crate::matrix::pages::prefer_huge_pages;
 
 /// A scratch panel that fits in a core's cache: its lines, their length, and its entries.
 const PANEL_LINES: usize = 64;
 const PANEL_LENGTH: usize = 1024;
 const PANEL: usize = PANEL_LINES * PANEL_LENGTH;
+
+/// So few products with a run of rows are faster without a scratch panel, in strips of this many rows.
+const FEW_VECTORS: usize = 4;
+const STRIP_ROWS: usize = 4096;
 
 /// The rows of one fold that go into one rank-k update.
 const UPDATE_ROWS: usize = 384;
@@ -73,6 +77,34 @@ impl<'a> Dense<'a> {
         }
     }
 
+    /// Adds the products with the rows from `first` on, which are stored by columns.
+    fn add_few_products(
+        &self,
+        first: usize,
+        columns: &[usize],
+        center: Option<&[f64]>,
+        coefficients: ArrayView2<'_, f64>,
+        mut products: ArrayViewMut2<'_, f64>,
+    ) {
+        let affine = Affine { center, row_factors: None };
+        for (start, mut strip) in
+            (first..).step_by(STRIP_ROWS).zip(products.axis_chunks_iter_mut(Axis(1), STRIP_ROWS))
+        {
+            for (batch, factors) in columns.chunks(4).zip(coefficients.axis_chunks_iter(Axis(1), 4)) {
+                for (out, factors) in strip.rows_mut().into_iter().zip(factors.rows()) {
+                    let term = |k: usize| match batch.get(k) {
+                        Some(&j) => (factors[k], affine.center(j), &self.line(j)[start..]),
+                        None => (0.0, 0.0, &self.line(batch[0])[start..]),
+                    };
+                    add_centred_multiples(
+                        std::array::from_fn(term),
+                        out.into_slice().expect("rows are contiguous"),
+                    );
+                }
+            }
+        }
+    }
+
     /// Centres a panel at a time, and multiplies it while it is in the cache.
     fn centered_transposed_products(
         &self,
@@ -113,7 +145,7 @@ impl<'a> Dense<'a> {
         moments
     }
 
-    /// The moments of each fold. Consecutive rows are read once into a panel and sorted by fold, so that folds cost no
+    /// The moments of each wanted fold. Consecutive rows are read once into a panel and sorted by fold, so that folds cost no
     /// extra pass over memory.
     fn moments_by_panels(
         &self,
@@ -121,17 +153,18 @@ impl<'a> Dense<'a> {
         affine: Affine<'_>,
         y: &[f64],
         folds: &RowFolds,
+        wanted: Range<usize>,
     ) -> Vec<Array2<f64>> {
         let p = self.0.ncols();
         let columns: Vec<usize> = (0..p).collect();
-        let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
-        let height = (UPDATE_ROWS * folds.count).min(UPDATE_PANEL / (p + 2)).max(UPDATE_ROWS);
+        let mut moments: Vec<_> = wanted.clone().map(|_| Array2::zeros((p + 2, p + 2))).collect();
+        let height = (UPDATE_ROWS * wanted.len()).min(UPDATE_PANEL / (p + 2)).max(UPDATE_ROWS);
+        let mut rows: Vec<usize> =
+            rows.filter(|&i| affine.row_factor(i) != 0.0 && wanted.contains(&folds.of(i))).collect();
         let mut panel = self.scratch(height.min(rows.len()), p + 2);
-        for start in rows.clone().step_by(height) {
-            let end = rows.end.min(start + height);
-            let mut picked: Vec<usize> = (start..end).filter(|&i| affine.row_factor(i) != 0.0).collect();
+        for picked in rows.chunks_mut(height) {
             picked.sort_by_key(|&i| folds.of(i));
-            self.gather(&picked, &columns, affine, panel.slice_mut(s![..picked.len(), ..p]));
+            self.gather(picked, &columns, affine, panel.slice_mut(s![..picked.len(), ..p]));
             for (k, &i) in picked.iter().enumerate() {
                 panel[[k, p]] = affine.row_factor(i) * y[i];
                 panel[[k, p + 1]] = affine.row_factor(i);
@@ -139,7 +172,7 @@ impl<'a> Dense<'a> {
             let mut first = 0;
             for fold in picked.chunk_by(|&a, &b| folds.of(a) == folds.of(b)) {
                 let fold_rows = panel.slice(s![first..first + fold.len(), ..]);
-                add_gram(fold_rows, moments[folds.of(fold[0])].view_mut());
+                add_gram(fold_rows, moments[folds.of(fold[0]) - wanted.start].view_mut());
                 first += fold.len();
             }
         }
@@ -187,6 +220,11 @@ impl Storage for Dense<'_> {
         coefficients: ArrayView2<'_, f64>,
     ) -> Array2<f64> {
         let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
+        let is_run = rows.last().is_some_and(|last| last - rows[0] + 1 == rows.len());
+        if is_run && self.by_columns() && coefficients.nrows() <= FEW_VECTORS {
+            self.add_few_products(rows[0], columns, center, coefficients, products.view_mut());
+            return products;
+        }
         let (height, width) =
             if self.by_columns() { (PANEL_LENGTH, PANEL_LINES) } else { (PANEL_LINES, PANEL_LENGTH) };
         for (panel_rows, mut out) in rows.chunks(height).zip(products.axis_chunks_iter_mut(Axis(1), height)) {
@@ -243,11 +281,12 @@ impl Storage for Dense<'_> {
         affine: Affine<'_>,
         y: &[f64],
         folds: &RowFolds,
+        wanted: Range<usize>,
     ) -> Vec<Array2<f64>> {
         if folds.count == 1 && prefers_own_update(rows.len(), self.0.ncols()) {
             vec![self.moments_in_place(rows, affine, y)]
         } else {
-            self.moments_by_panels(rows, affine, y, folds)
+            self.moments_by_panels(rows, affine, y, folds, wanted)
         }
     }
 }

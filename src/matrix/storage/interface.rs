@@ -40,6 +40,7 @@ pub(super) trait Storage: std::fmt::Debug + Send + Sync {
         affine: Affine<'_>,
         y: &[f64],
         folds: &RowFolds,
+        wanted: Range<usize>,
     ) -> Vec<Array2<f64>>;
 }
 

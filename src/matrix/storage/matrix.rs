@@ -4,6 +4,8 @@
 
 use std::sync::Arc;
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView2, Axis};
 
 use super::dense::Dense;
@@ -106,16 +108,32 @@ impl<'a> Matrix<'a> {
         in_parts(cores, self.columns(), |columns| self.0.column_sums(columns, center, weights)).concat()
     }
 
-    /// For each fold, the upper triangle of AᵀA, where row i of A is fᵢ [xᵢ − c, yᵢ, 1]. One pass.
-    pub fn moments(&self, affine: Affine<'_>, y: &[f64], folds: &RowFolds, cores: usize) -> Vec<Array2<f64>> {
-        let copies = MOMENT_COPIES_BYTES / (8 * folds.count * (self.columns() + 2).pow(2));
-        let cores = useful_cores(cores.min(copies), self.stored() * self.columns() / 16);
-        let parts = in_parts(cores, self.rows(), |rows| self.0.moments(rows, affine, y, folds));
+    /// For each `wanted` fold, the upper triangle of AᵀA, where row i of A is fᵢ [xᵢ − c, yᵢ, 1]. One pass.
+    pub fn moments(
+        &self,
+        affine: Affine<'_>,
+        y: &[f64],
+        folds: &RowFolds,
+        wanted: Range<usize>,
+        cores: usize,
+    ) -> Vec<Array2<f64>> {
+        let cores = useful_cores(cores, self.stored() * self.columns() / 16);
+        // Threads that divide the rows each need a copy of the sums. Where those take too much, they divide the folds too.
+        let copies =
+            MOMENT_COPIES_BYTES.max(8 * self.stored()) / (8 * wanted.len() * (self.columns() + 2).pow(2));
+        let teams = cores.div_ceil(copies.max(1)).min(wanted.len());
         let add = |mut sums: Vec<Array2<f64>>, part: Vec<Array2<f64>>| {
             sums.iter_mut().zip(&part).for_each(|(sum, part)| *sum += part);
             sums
         };
-        parts.into_iter().reduce(add).expect("there is at least one part")
+        let of_team = |part: Range<usize>| {
+            let batch = wanted.start + part.start..wanted.start + part.end;
+            let parts = in_parts((cores / teams).min(copies), self.rows(), |rows| {
+                self.0.moments(rows, affine, y, folds, batch.clone())
+            });
+            parts.into_iter().reduce(add).expect("there is at least one part")
+        };
+        in_parts(teams, wanted.len(), of_team).into_iter().flatten().collect()
     }
 }
 
@@ -201,13 +219,14 @@ mod tests {
                         |(i, j)| if j < p { x[[i, j]] } else { [y[i], 1.0][j - p] },
                     );
                 assert_close(
-                    &matrix.moments(Affine::default(), &y, &RowFolds::SINGLE, cores)[0],
+                    &matrix.moments(Affine::default(), &y, &RowFolds::SINGLE, 0..1, cores)[0],
                     &plain.t().dot(&plain).triu(0),
                 );
 
                 let folds = RowFolds { count: 3, of_row: (0..n).map(|i| i * i % 3).collect() };
                 let affine = Affine { center: Some(&center), row_factors: Some(&factors) };
-                for (fold, moments) in matrix.moments(affine, &y, &folds, cores).iter().enumerate() {
+                let batches = [0..1, 1..3].map(|batch| matrix.moments(affine, &y, &folds, batch, cores));
+                for (fold, moments) in batches.concat().iter().enumerate() {
                     let a = Array2::from_shape_fn((n, p + 2), |(i, j)| {
                         let entry = if j < p { centred[[i, j]] } else { [y[i], 1.0][j - p] };
                         if folds.of(i) == fold { factors[i] * entry } else { 0.0 }

@@ -36,6 +36,12 @@ impl QuantizedVector {
         }
     }
 
+    pub fn add_to(&self, out: &mut [f64]) {
+        out.iter_mut()
+            .zip(&*self.multiples)
+            .for_each(|(out, &multiple)| *out += self.unit * f64::from(multiple));
+    }
+
     /// Sets `out` to `base` plus this vector.
     pub fn write_sum(&self, base: &[f64], out: &mut [f64]) {
         for ((out, base), &multiple) in out.iter_mut().zip(base).zip(&*self.multiples) {

@@ -200,6 +200,7 @@ impl Storage for Sparse<'_> {
         affine: Affine<'_>,
         y: &[f64],
         folds: &RowFolds,
+        wanted: Range<usize>,
     ) -> Vec<Array2<f64>> {
         let p = self.0.view().cols();
         let mut by_rows: Vec<Vec<(usize, f64)>> = vec![Vec::new(); rows.len()];
@@ -208,14 +209,14 @@ impl Storage for Sparse<'_> {
             let column = self.column(j, affine.center);
             column
                 .entries()
-                .filter(|(row, _)| rows.contains(row))
+                .filter(|&(row, _)| rows.contains(&row) && wanted.contains(&folds.of(row)))
                 .for_each(|(row, x)| by_rows[row - rows.start].push((j, x)));
             *rest = column.rest;
         }
-        let mut moments: Vec<_> = (0..folds.count).map(|_| Array2::zeros((p + 2, p + 2))).collect();
-        for (i, mut entries) in rows.zip(by_rows) {
+        let mut moments: Vec<_> = wanted.clone().map(|_| Array2::zeros((p + 2, p + 2))).collect();
+        for (i, mut entries) in rows.zip(by_rows).filter(|&(i, _)| wanted.contains(&folds.of(i))) {
             entries.extend([(p, y[i]), (p + 1, 1.0)]);
-            let moments = &mut moments[folds.of(i)];
+            let moments = &mut moments[folds.of(i) - wanted.start];
             let weight = affine.row_factor(i).powi(2);
             for (k, &(a, x)) in entries.iter().enumerate() {
                 entries[k..].iter().for_each(|&(b, other)| moments[[a, b]] += weight * x * other);

@@ -14,7 +14,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Judged, Solution};
-use crate::local::Point;
+use crate::local::{Point, Subproblem};
 use crate::matrix::RowFolds;
 use crate::methods::Task;
 use crate::network::Network;
@@ -99,11 +99,11 @@ impl ClaimedPath {
         &mut self,
         task: &Task<'_>,
         [own, overall]: [&Scaling; 2],
-        lambda: f64,
+        problem: Subproblem<'_>,
         point: &Point,
-        residual_squares: f64,
         iterations: u64,
     ) -> Certificate {
+        let residual_squares = problem.loss.residual_squares(&point.beta, &point.state);
         let beta = task.with_allowed_signs(Coefficients::from_dense(&point.beta));
         let dense = beta.to_dense(point.beta.len());
         let round_off = RoundOff::new(own.response_norm, beta.iter().map(|(j, value)| (own.norms[j], value)));
@@ -112,8 +112,8 @@ impl ClaimedPath {
             correlation: point.correlations[j],
             slack: round_off.in_correlation(own.norms[j]),
         };
-        let certificate =
-            DualTerms::of(&task.penalty, lambda, coordinate).certificate(residual_squares, round_off);
+        let certificate = DualTerms::of(problem.penalty, problem.lambda, coordinate)
+            .certificate(residual_squares, round_off);
 
         let magnitude = round_off.magnitude();
         let c = if magnitude > 0.0 { random_factor(PROBES, self.claims.len()) / magnitude } else { 0.0 };
@@ -227,7 +227,7 @@ mod tests {
     use ndarray::{Array1, Array2};
 
     use super::*;
-    use crate::local::{Anchor, Budget, GramForm, LeastSquares, LocalSolver, Subproblem};
+    use crate::local::{Anchor, Budget, GramForm, LocalSolver};
     use crate::methods::setup::Design;
     use crate::methods::{Goal, Solver};
     use crate::problem::{Dataset, Model};
@@ -249,13 +249,9 @@ mod tests {
         );
 
         let (mut local, mut path) = (LocalSolver::new(&loss), ClaimedPath::new(None, 5));
-        local.solve(
-            Subproblem { loss: &loss, penalty: &task.penalty, lambda: 1.0 },
-            1e-9,
-            &mut Budget::UNLIMITED.clone(),
-        );
-        let squares = loss.residual_squares(&local.point().beta, &local.point().state);
-        assert!(path.claim(&task, [&design.scaling; 2], 1.0, local.point(), squares, 0).holds(1e-6));
+        let problem = Subproblem { loss: &loss, penalty: &task.penalty, lambda: 1.0 };
+        local.solve(problem, 1e-9, &mut Budget::UNLIMITED.clone());
+        assert!(path.claim(&task, [&design.scaling; 2], problem, local.point(), 0).holds(1e-6));
         let rows = AuditedRows { weights: &weights, scaling: &design.scaling, folds: &RowFolds::SINGLE };
         matches!(&audit(network, &task, rows, vec![path], 1e-6)[0][0], Audited::Confirmed(solution) if solution.is_optimal())
     }

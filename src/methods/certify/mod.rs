@@ -10,6 +10,7 @@ mod general;
 mod pass;
 mod point;
 mod quadratic;
+mod report;
 mod solution;
 mod status;
 
@@ -20,6 +21,7 @@ pub(crate) use general::{DataDual, GeneralCertifier, Multipliers};
 pub(crate) use pass::{Evaluation, PassCertifier};
 pub(crate) use point::PointCertifier;
 pub(crate) use quadratic::{OwnGroup, QuadraticSolution};
+pub(crate) use report::reported;
 pub(crate) use solution::Solution;
 pub use status::Status;
 pub(crate) use status::{Judged, Uncertified};

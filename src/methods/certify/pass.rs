@@ -1,5 +1,7 @@
 //! Certificates from the data themselves, for several points in one pass.
 
+use std::ops::Range;
+
 use ndarray::Array2;
 
 use super::Solution;
@@ -15,8 +17,8 @@ pub(crate) struct PassCertifier {
     pub judges_all: bool,
     /// The columns of the groups that span agents, ascending. Every agent learns their correlations.
     shared: Vec<usize>,
-    /// For each column of the whole matrix, its row in an evaluation's correlations.
-    row_of: Vec<u32>,
+    /// This agent's columns. An evaluation has their correlations first, and then those of the shared ones.
+    own: Range<usize>,
 }
 
 /// What one pass says about some points.
@@ -51,24 +53,26 @@ impl PassCertifier {
     pub fn new(network: &mut Network, design: &Design<'_>) -> Self {
         let (penalty, own) = (&design.task.penalty, design.task.layout.own_columns.clone());
         let blocks: Vec<usize> =
-            (0..penalty.blocks().len()).filter(|&b| own.contains(&penalty.block(b).columns[0])).collect();
+            penalty.block_numbers().filter(|&b| own.contains(&penalty.block(b).columns[0])).collect();
         let mut shared = Vec::new();
-        if design.task.layout.partition == Partition::Columns {
+        if design.task.layout.partition == Partition::Columns && design.task.layout.knows_all_columns {
             let foreign: Vec<usize> =
                 penalty.columns_of(&blocks).into_iter().filter(|j| !own.contains(j)).collect();
             shared = network.gather_all(&foreign).concat();
             shared.sort_unstable();
         }
-        let mut row_of = vec![u32::MAX; penalty.columns()];
-        (0..).zip(own.chain(shared.iter().copied())).for_each(|(row, j)| row_of[j] = row);
-        Self { blocks, judges_all: design.task.layout.partition == Partition::Rows, shared, row_of }
+        Self { blocks, judges_all: design.task.layout.partition == Partition::Rows, shared, own }
     }
 
     /// The correlations of a column that this agent holds or judges, one per point.
     #[inline]
     pub fn correlations<'a>(&self, evaluation: &'a Evaluation, column: usize) -> &'a [f64] {
         let points = evaluation.lambdas.len();
-        &evaluation.correlations[self.row_of[column] as usize * points..][..points]
+        let row = match self.own.contains(&column) {
+            true => column - self.own.start,
+            false => self.own.len() + self.shared.partition_point(|&other| other < column),
+        };
+        &evaluation.correlations[row * points..][..points]
     }
 
     /// The correlations of any columns at one point, on every agent. Collective.
@@ -140,10 +144,13 @@ impl PassCertifier {
         };
 
         let scaling = &design.scaling;
-        let round_off = |beta: &&Coefficients| {
-            RoundOff::new(scaling.response_norm, beta.iter().map(|(j, value)| (scaling.norms[j], value)))
+        let size = |beta: &&Coefficients| {
+            beta.within(&layout.known_columns).map(|(j, value)| scaling.norms[j] * value.abs()).sum()
         };
-        let round_offs: Vec<RoundOff> = betas.iter().map(round_off).collect();
+        let mut sizes: Vec<f64> = betas.iter().map(size).collect();
+        layout.sum_over_unknown(network, &mut sizes);
+        let round_offs: Vec<RoundOff> =
+            sizes.iter().map(|&size| RoundOff::from_sum(scaling.response_norm, size)).collect();
         let terms = self.terms(network, design, &evaluation, betas, &round_offs);
         evaluation.certificates = (0..points)
             .map(|point| terms[point].certificate(residual_squares[point], round_offs[point]))
@@ -161,10 +168,12 @@ impl PassCertifier {
         betas: &[&Coefficients],
         round_offs: &[RoundOff],
     ) -> Vec<DualTerms> {
-        let (penalty, norms, points) = (&design.task.penalty, &design.scaling.norms, betas.len());
-        let (used, table) = Coefficients::table(betas, |j| self.row_of[j] != u32::MAX);
-        let mut position = vec![usize::MAX; penalty.columns()];
-        used.iter().enumerate().for_each(|(k, &j)| position[j] = k);
+        let (penalty, norms, points) = (&*design.penalty, &design.scaling.norms, betas.len());
+        let judged = if self.shared.is_empty() { &self.own } else { &design.task.layout.known_columns };
+        let (used, table) = Coefficients::table(betas, judged);
+        let mut positions = vec![u32::MAX; judged.len()];
+        (0..).zip(&used).for_each(|(k, &j)| positions[j - judged.start] = k);
+        let position = |j: usize| positions[j - judged.start];
         let (table, lambdas): (&Array2<f64>, _) = (&table, &evaluation.lambdas);
         let mut terms = vec![DualTerms::default(); points];
         // Threads share the points, not the blocks, so that the sums do not depend on the number of cores.
@@ -172,9 +181,9 @@ impl PassCertifier {
         let parts = in_parts(cores, points, |points| {
             let mut terms = terms[points.clone()].to_vec();
             for block in self.blocks.iter().map(|&b| penalty.block(b)) {
-                let unused = block.columns.iter().all(|&j| position[j] == usize::MAX);
+                let unused = block.columns.iter().all(|&j| position(j) == u32::MAX);
                 // Most columns rest at zero at every point, which a loop without branches shows.
-                if let (true, &[j]) = (unused, block.columns) {
+                if let (true, &[j]) = (unused && penalty.allows_zero(block), block.columns) {
                     let pairs =
                         self.correlations(evaluation, j)[points.clone()].iter().zip(&lambdas[points.clone()]);
                     if pairs.fold(true, |rests, (q, lambda)| rests & (q.abs() <= lambda * penalty.l1[j])) {
@@ -188,7 +197,7 @@ impl PassCertifier {
                     }
                     terms.add(penalty, lambdas[point], block, |k| {
                         let j = block.columns[k];
-                        let beta = table.get([point, position[j]]).copied().unwrap_or(0.0);
+                        let beta = table.get([point, position(j) as usize]).copied().unwrap_or(0.0);
                         Coordinate {
                             beta,
                             correlation: q(k),

@@ -5,7 +5,10 @@ use crate::local::{ActiveSet, Anchor, Budget, GramForm, Point, Subproblem};
 use crate::methods::certify::{Evaluation, PassCertifier};
 use crate::methods::setup::Design;
 use crate::network::Network;
-use crate::problem::{Certificate, Coefficients, Coordinate, Penalty, Regularizer, RoundOff};
+use crate::problem::{Certificate, Coefficients, Coordinate, DualTerms, Penalty, Regularizer, RoundOff};
+
+/// A gap of this share of the fit's squared magnitude is no round-off of sums of products.
+const CLEAR_GAP: f64 = 1e-10;
 
 /// The unpenalised columns. No scaling of a residual is dual feasible until they are exact, so a bound comes
 /// from the point at which they are.
@@ -44,6 +47,29 @@ impl<'a> PointCertifier<'a> {
         let evaluation = self.certifier.evaluate(network, &self.design, &[lambda], vec![beta]);
         let certificate = self.certificate(network, &evaluation);
         Solution::judged(evaluation.betas()[0].clone(), certificate, true, tol)
+    }
+
+    /// The verdict on a point that is clearly short of optimal by `products`, which are Xᵀr and then ‖r‖² from sums
+    /// of products. They can spare a pass over the data, but never prove anything.
+    pub fn rejection(&self, lambda: f64, beta: &[f64], products: &[f64], tol: f64) -> Option<Solution> {
+        let (task, scaling) = (self.design.task, &self.design.scaling);
+        let is_plain = task.model.penalty != Penalty::L0
+            && task.fused().is_none()
+            && task.penalty.free_blocks().is_empty();
+        if !is_plain || lambda == 0.0 {
+            return None;
+        }
+        let round_off =
+            RoundOff::new(scaling.response_norm, scaling.norms.iter().copied().zip(beta.iter().copied()));
+        let coordinate = |j: usize| Coordinate {
+            beta: beta[j],
+            correlation: products[j],
+            slack: round_off.in_correlation(scaling.norms[j]),
+        };
+        let estimate =
+            DualTerms::of(&task.penalty, lambda, coordinate).certificate(products[beta.len()], round_off);
+        let is_clear = !estimate.holds(tol) && estimate.gap > CLEAR_GAP * round_off.magnitude().powi(2);
+        is_clear.then(|| Solution::judged(Coefficients::from_dense(beta), estimate, true, tol))
     }
 
     /// Collective.

@@ -2,9 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Fit, Judged, Stage, Status, Uncertified};
-use crate::methods::{Goal, Task};
-use crate::problem::{Certificate, Coefficients, MAX_ROUNDOFF_GAP, Scaling};
+use super::{Judged, Stage, Status, Uncertified};
+use crate::methods::Task;
+use crate::network::Network;
+use crate::problem::{Certificate, Coefficients, MAX_ROUNDOFF_GAP};
 
 /// The answer at one λ or σ, in the method's units and with the loss as a sum.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -77,35 +78,11 @@ impl Solution {
         self.rejudged(certificate, is_feasible, tol)
     }
 
-    /// A solution for λ, as the nearest fit to a σ that is out of reach.
-    pub fn outside_ball(self, task: &Task<'_>) -> Self {
-        let objective = task.penalty_of(&self.beta);
+    /// A solution for λ, as the nearest fit to a σ that is out of reach. Collective.
+    pub fn outside_ball(self, network: &mut Network, task: &Task<'_>) -> Self {
+        let objective = task.penalty_of(network, &self.beta);
         let certificate = Certificate { objective, penalty: objective, ..self.certificate };
         self.rejudged(certificate, false, 0.0).ended_as(Uncertified::Infeasible)
-    }
-
-    /// In the user's units. `level` is the user's λ or σ, and `unit` what the summed loss is divided by.
-    pub fn reported(&self, task: &Task<'_>, scaling: &Scaling, level: f64, unit: f64) -> Fit {
-        let (intercept, mut beta) = scaling.in_data_units(&self.beta);
-        // Undoing the scaling can round a coefficient just past its bound.
-        for (&j, value) in beta.index.iter().zip(&mut beta.value) {
-            *value = value.clamp(task.coupling.lower[j], task.coupling.upper[j]);
-        }
-        let is_sigma = task.searches || task.goal != Goal::Lambda;
-        Fit {
-            lambda: (!is_sigma).then_some(level),
-            sigma: is_sigma.then_some(level),
-            status: self.status,
-            intercept,
-            index: beta.index,
-            value: beta.value,
-            objective: self.certificate.objective / unit,
-            gap: Some(self.certificate.gap / unit).filter(|gap| gap.is_finite()),
-            residual_norm: self.certificate.residual_squares.sqrt(),
-            disagreement: self.disagreement,
-            iterations: self.iterations,
-            stages: self.stages.clone(),
-        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! `gram`: whole paths on XᵀX.
 
+mod folds;
 mod moments;
 mod path;
 

@@ -1,22 +1,25 @@
-//! `gram`: one pass over the rows and one allreduce, then whole paths on the p × p matrix.
+//! `gram`: one pass over the rows and one sum over the agents, then whole paths on the p × p matrix.
 //!
 //! The same pass gives every fold's matrix, and the agents share the folds' paths among them. One more pass audits
 //! them all. A Gram matrix squares the round-off, so a fit that it cannot vouch for is finished by `working-set`.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
-use super::moments::{FoldMoments, Moments};
+use super::folds::{Delivery, FoldMoments, Rows};
+use super::moments::{Margins, Moments};
 use crate::error::{Result, require};
-use crate::local::{Budget, GramForm, LeastSquares, LocalSolver, Subproblem};
+use crate::local::{Budget, GramForm, LocalSolver, Subproblem};
 use crate::matrix::{RowFolds, in_parts};
 use crate::methods::certify::{Audited, AuditedRows, ClaimedPath, audit};
 use crate::methods::checkpoint::SavedBy;
-use crate::methods::run::{Reading, WarmStart};
+use crate::methods::run::{PathProgress, Reading, WarmStart};
 use crate::methods::setup::Design;
 use crate::methods::working_set::WorkingSet;
 use crate::methods::{FoldErrors, Judged, Monitor, Path, PathSolver, Solution, Task};
 use crate::network::Network;
-use crate::problem::{Coefficients, Scaling};
+use crate::problem::{Coefficients, Regularizer, Scaling};
 
 /// The widest matrix that `gram` takes on when asked by name: 20 GB for each copy.
 const WIDEST: usize = 50_000;
@@ -29,14 +32,17 @@ pub(crate) struct Gram<'a> {
     weights: Vec<f64>,
     folds: RowFolds,
     moments: FoldMoments,
+    /// Those of all rows.
+    margins: Margins,
     scaling: Scaling,
     /// On the leader, the problem on all rows.
-    leading: Option<MomentSolver>,
+    leading: Option<MomentSolver<'a>>,
 }
 
 /// The loss of some rows, and the solver that follows its path.
-struct MomentSolver {
+struct MomentSolver<'a> {
     loss: GramForm,
+    penalty: Cow<'a, Regularizer>,
     local: LocalSolver,
 }
 
@@ -48,9 +54,10 @@ struct FoldReport {
     residual_squares: Vec<f64>,
 }
 
-impl MomentSolver {
-    fn new(loss: GramForm) -> Self {
-        Self { local: LocalSolver::new(&loss), loss }
+impl<'a> MomentSolver<'a> {
+    fn new(task: &'a Task<'a>, moments: &Moments<'_>, scaling: &Scaling) -> Self {
+        let loss = moments.loss(scaling);
+        Self { local: LocalSolver::new(&loss), loss, penalty: task.bounded_penalty(scaling) }
     }
 }
 
@@ -67,29 +74,34 @@ impl<'a> Gram<'a> {
             columns <= WIDEST,
             "gram would need a {columns} × {columns} matrix; use auto or working-set"
         );
-        let folds =
-            if task.layout.has_room_for_moments(folds.count) { folds.clone() } else { RowFolds::SINGLE };
+        let folds = if task.layout.has_room_for_moments(folds.count.div_ceil(network.agents())) {
+            folds.clone()
+        } else {
+            RowFolds::SINGLE
+        };
         let moments = FoldMoments::gather(network, task, &weights, &folds);
-        let all = moments.of(|_| true);
-        let scaling = all.scaling(task);
-        let leading = (network.rank() == 0).then(|| MomentSolver::new(all.loss(&scaling)));
-        Ok(Self { task, weights, folds, moments, scaling, leading })
+        let delivery =
+            moments.deliver(network, |agent| if agent == 0 { vec![Rows::All] } else { Vec::new() });
+        let all = (network.rank() == 0).then(|| delivery.moments(0));
+        let margins = network.broadcast(all.as_ref().map(Moments::margins));
+        let scaling = margins.scaling(task);
+        let leading = all.map(|all| MomentSolver::new(task, &all, &scaling));
+        Ok(Self { task, weights, folds, moments, margins, scaling, leading })
     }
 
     /// Solves at one λ on rows with this scaling, and adds the answer to their claims.
     fn claim(
         &self,
-        MomentSolver { loss, local }: &mut MomentSolver,
+        MomentSolver { loss, penalty, local }: &mut MomentSolver<'_>,
         scaling: &Scaling,
         lambda: f64,
         tol: f64,
         mut budget: Budget<'_>,
         path: &mut ClaimedPath,
     ) -> (u64, Reading) {
-        local.solve(Subproblem { loss, penalty: &self.task.penalty, lambda }, OWN_SHARE * tol, &mut budget);
-        let point = local.point();
-        let squares = loss.residual_squares(&point.beta, &point.state);
-        let claimed = path.claim(self.task, [scaling, &self.scaling], lambda, point, squares, budget.spent);
+        let problem = Subproblem { loss, penalty, lambda };
+        local.solve(problem, OWN_SHARE * tol, &mut budget);
+        let claimed = path.claim(self.task, [scaling, &self.scaling], problem, local.point(), budget.spent);
         (
             budget.spent,
             Reading { objective: claimed.objective, gap: claimed.gap, disagreement: 0.0, infeasibility: 0.0 },
@@ -97,42 +109,42 @@ impl<'a> Gram<'a> {
     }
 
     /// The leader's path on all rows, as far as it gets before the agents must meet.
-    fn lead(&mut self, network: &Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Option<ClaimedPath> {
-        let mut solver = self.leading.take()?;
+    fn lead(
+        &self,
+        network: &Network,
+        solver: &mut MomentSolver<'_>,
+        lambdas: &[f64],
+        monitor: &mut Monitor<'_>,
+    ) -> ClaimedPath {
         let mut path = ClaimedPath::new(None, self.task.layout.columns);
         for &lambda in lambdas {
-            let (iterations, reading) = self.claim(
-                &mut solver,
-                &self.scaling,
-                lambda,
-                monitor.tol,
-                monitor.local_budget(),
-                &mut path,
-            );
+            let (iterations, reading) =
+                self.claim(solver, &self.scaling, lambda, monitor.tol, monitor.local_budget(), &mut path);
             monitor.ended(network, lambda, iterations, reading);
             if monitor.wants_to_meet() {
                 break;
             }
         }
-        self.leading = Some(solver);
-        Some(path)
+        path
     }
 
-    /// One fold from the moments alone, if they are precise enough.
+    /// One fold from the moments alone, if they are precise enough. It is at this place among the agent's own.
     fn fold(
         &self,
-        fold: usize,
-        all: &Moments<'_>,
+        (place, fold): (usize, usize),
+        delivery: &Delivery<'_>,
         lambdas: &[f64],
         tol: f64,
         budget: Budget<'_>,
     ) -> Option<(ClaimedPath, FoldReport)> {
-        let training = self.moments.of(|other| other != fold);
-        if !training.are_precise(&self.task.model, all) {
+        let training = delivery.moments(2 * place);
+        let margins = training.margins();
+        if !margins.are_precise(&self.task.model, &self.margins) {
             return None;
         }
-        let scaling = training.scaling(self.task);
-        let mut solver = MomentSolver::new(training.loss(&scaling));
+        let scaling = margins.scaling(self.task);
+        let mut solver = MomentSolver::new(self.task, &training, &scaling);
+        drop(training);
         let mut path = ClaimedPath::new(Some(fold), self.task.layout.columns);
         for lambda in lambdas {
             self.claim(
@@ -144,34 +156,47 @@ impl<'a> Gram<'a> {
                 &mut path,
             );
         }
-        let residual_squares =
-            self.moments.of(|other| other == fold).residual_squares(&scaling, &path.betas());
+        let residual_squares = delivery.moments(2 * place + 1).residual_squares(&scaling, &path.betas());
         path.forget_betas();
         Some((path, FoldReport { fold, training_weight: scaling.weight, residual_squares }))
     }
 
-    /// This agent's share of some folds. The leader, which has the path on all rows, comes last.
-    fn own_folds(
-        &self,
-        network: &Network,
-        folds: &[usize],
+    /// This agent's part of the rest of the path on all rows, and of some folds. Collective.
+    fn own_paths(
+        &mut self,
+        network: &mut Network,
+        rest: &[f64],
         lambdas: &[f64],
-        monitor: &Monitor<'_>,
-    ) -> Vec<(ClaimedPath, FoldReport)> {
-        let first = (network.rank() + network.agents() - 1) % network.agents();
-        let own: Vec<usize> = folds.iter().copied().skip(first).step_by(network.agents()).collect();
-        if own.is_empty() {
-            return Vec::new();
-        }
-        let all = self.moments.of(|_| true);
+        folds: &[usize],
+        monitor: &mut Monitor<'_>,
+    ) -> (Vec<ClaimedPath>, Vec<FoldReport>) {
+        let agents = network.agents();
+        // The leader, which has the path on all rows, comes last.
+        let folds_of =
+            |agent: usize| folds.iter().copied().skip((agent + agents - 1) % agents).step_by(agents);
+        let wanted = |agent: usize| {
+            folds_of(agent).flat_map(|fold| [Rows::Training(fold), Rows::HeldOut(fold)]).collect()
+        };
+        let delivery = (!folds.is_empty()).then(|| self.moments.deliver(network, wanted));
+
+        let mut leading = self.leading.take();
+        let led = leading
+            .as_mut()
+            .filter(|_| !rest.is_empty())
+            .map(|solver| self.lead(network, solver, rest, monitor));
+        self.leading = leading;
+
+        let own: Vec<(usize, usize)> = folds_of(network.rank()).enumerate().collect();
         let (tol, budget) = (monitor.tol, monitor.local_budget());
-        let solve = |part: std::ops::Range<usize>| {
+        let solve = |part: std::ops::Range<usize>| -> Vec<_> {
             own[part]
                 .iter()
-                .filter_map(|&fold| self.fold(fold, &all, lambdas, tol, budget))
-                .collect::<Vec<_>>()
+                .filter_map(|&fold| self.fold(fold, delivery.as_ref()?, lambdas, tol, budget))
+                .collect()
         };
-        in_parts(network.cores(), own.len(), solve).into_iter().flatten().collect()
+        let (paths, reports): (Vec<_>, _) =
+            in_parts(network.cores(), own.len(), solve).into_iter().flatten().unzip();
+        (led.into_iter().chain(paths).collect(), reports)
     }
 
     /// Finishes on the data the fits on all rows that the audit doubts. Collective.
@@ -202,7 +227,7 @@ impl<'a> Gram<'a> {
         if !starts.is_empty() {
             monitor.fits_done = monitor.fits_done.saturating_sub(starts.len());
             let design = Design::with_scaling(self.task, &self.weights, self.scaling.clone());
-            finished = WorkingSet::finish(network, design, starts.into_iter(), monitor).into_iter();
+            finished = WorkingSet::finish(network, design, starts, monitor).into_iter();
         }
         confirmed.into_iter().map_while(|solution| solution.or_else(|| finished.next())).collect()
     }
@@ -241,19 +266,19 @@ impl<'a> Gram<'a> {
         monitor: &mut Monitor<'_>,
     ) {
         let rest = &lambdas[path.solutions.len()..];
-        let led = if rest.is_empty() { None } else { self.lead(network, rest, monitor) };
-        let (own_paths, own_reports): (Vec<_>, Vec<_>) =
-            self.own_folds(network, folds, lambdas, monitor).into_iter().unzip();
-        let own_paths: Vec<ClaimedPath> = led.into_iter().chain(own_paths).collect();
-        let (paths, reports): (Vec<_>, Vec<_>) =
-            network.gather_all(&(own_paths, own_reports)).into_iter().unzip();
+        let own = self.own_paths(network, rest, lambdas, folds, monitor);
+        let (paths, reports): (Vec<_>, Vec<_>) = network.gather_all(&own).into_iter().unzip();
         let paths = paths.into_iter().flatten().collect();
         let rows = AuditedRows { weights: &self.weights, scaling: &self.scaling, folds: &self.folds };
         let mut audited = audit(network, self.task, rows, paths, monitor.tol).into_iter();
 
         if !rest.is_empty() {
             let solutions = self.finished(network, rest, audited.next().unwrap_or_default(), monitor);
-            monitor.record_fits(network, &solutions.iter().collect::<Vec<_>>(), None);
+            let (fold, _) = monitor.present_path();
+            monitor.record_fits(
+                network,
+                &[PathProgress { fold, ended: solutions.iter().collect(), next: None }],
+            );
             path.solutions.extend(solutions);
         }
         let mut wave: Vec<(FoldReport, Vec<Audited>)> = reports.into_iter().flatten().zip(audited).collect();
@@ -285,7 +310,7 @@ impl PathSolver for Gram<'_> {
     }
 
     fn start_at(&mut self, _: &mut Network, beta: Coefficients) {
-        if let Some(MomentSolver { loss, local }) = &mut self.leading {
+        if let Some(MomentSolver { loss, local, .. }) = &mut self.leading {
             local.restart(loss, beta.to_dense(self.task.layout.columns));
         }
     }

@@ -37,5 +37,5 @@ pub(crate) fn adapted<'a>(
     }
     // With βⱼ = cⱼ β̂ⱼ, the garrote is a weighted Lasso that is non-negative once the columns with β̂ⱼ < 0 change sign.
     let flipped = (0..pilot.len()).filter(|&j| is_garrote && pilot[j] < 0.0).collect();
-    Ok(Some(task.with_penalty(Regularizer::new(&model, pilot.len())?, flipped)))
+    Ok(Some(task.with_penalty(Regularizer::new(&model, pilot.len(), 0..pilot.len())?, flipped)))
 }

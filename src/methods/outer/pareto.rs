@@ -128,7 +128,7 @@ impl Pareto<'_> {
                 snapshot.put("start", solution.beta());
             });
             if solution.status() == Status::Infeasible {
-                return Ok(solution.outside_ball(self.task));
+                return Ok(solution.outside_ball(network, self.task));
             }
             search.record(&solution, sigma);
             if !must_end && !solution.is_optimal() {
@@ -144,7 +144,7 @@ impl Pareto<'_> {
                 let &Certificate { objective, gap, residual_squares, .. } = closest.certificate();
                 if 2.0 * (objective - gap) > (sigma * (1.0 + tol)).powi(2) {
                     monitor.warn(out_of_reach(sigma, residual_squares));
-                    return Ok(closest.outside_ball(self.task));
+                    return Ok(closest.outside_ball(network, self.task));
                 }
                 search.reach_is_known = !monitor.is_out_of_time(network);
                 search.spent = closest.iterations;

@@ -16,6 +16,9 @@ use crate::network::Network;
 /// The most entries of the dense factor that an agent makes of sparse rows.
 const MOST_DENSE_ENTRIES: usize = 1 << 29;
 
+/// The entries below which a pass over an agent's rows is quick.
+const TALL_BLOCK: usize = 1 << 14;
+
 const POWER_ITERATIONS: usize = 200;
 
 pub(super) struct Agent<'a> {
@@ -102,6 +105,17 @@ impl<'a> Agent<'a> {
             .iter_mut()
             .zip(&self.correlations)
             .for_each(|(entry, correlation)| *entry = correlation - *entry);
+    }
+
+    /// Xᵀr and then ‖r‖² of this agent's rows, where the curvature gives them far more cheaply than the rows.
+    pub fn residual_products(&mut self, beta: &[f64]) -> Option<Vec<f64>> {
+        if self.task.layout.largest_block < TALL_BLOCK.max(4 * beta.len().pow(2)) {
+            return None;
+        }
+        let mut products = self.zeros();
+        self.negative_gradient(beta, &mut products);
+        products.push(self.response_squares - dot(beta, &self.correlations) - dot(beta, &products));
+        Some(products)
     }
 
     /// The largest eigenvalue of this agent's XᵀX in a metric, by the power method.

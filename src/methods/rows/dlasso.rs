@@ -62,6 +62,10 @@ impl Round for Dlasso<'_> {
         links.exchange(network, beta); // (19)
     }
 
+    fn residual_products(&mut self, beta: &[f64]) -> Option<Vec<f64>> {
+        self.agent.residual_products(beta)
+    }
+
     fn rescaled(&mut self, links: &Links, _: &[f64]) {
         self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
     }

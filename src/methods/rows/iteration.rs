@@ -30,6 +30,11 @@ pub(super) trait RowIteration {
         None
     }
 
+    /// Xᵀr and then ‖r‖² of this agent's rows at any β, for a method that keeps their sums of products.
+    fn residual_products(&mut self, _beta: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Whatever follows the last round for one λ. Says whether the estimate has changed. Collective.
     fn finish(&mut self, _network: &mut Network, _tol: f64) -> bool {
         false

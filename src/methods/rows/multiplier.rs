@@ -11,6 +11,11 @@ pub(super) trait Round {
     /// Collective.
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, estimate: &mut [f64]);
 
+    /// As [`RowIteration::residual_products`].
+    fn residual_products(&mut self, _beta: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
     /// Follows a change of the links' penalty.
     fn rescaled(&mut self, _links: &Links, _estimate: &[f64]) {}
 
@@ -33,6 +38,10 @@ impl<R: Round> RowIteration for Multiplier<R> {
 
     fn estimate(&self) -> &[f64] {
         &self.estimate
+    }
+
+    fn residual_products(&mut self, beta: &[f64]) -> Option<Vec<f64>> {
+        self.round.residual_products(beta)
     }
 
     fn save(&self, snapshot: &mut Snapshot) {

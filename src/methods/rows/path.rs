@@ -33,6 +33,8 @@ struct Pacing {
 pub(super) struct RowPath<'a> {
     certifier: PointCertifier<'a>,
     setup: Setup<'a>,
+    /// Whether points are tried on the method's sums of products before they get a pass over the rows.
+    screens: bool,
 }
 
 /// The method at one λ.
@@ -45,8 +47,29 @@ struct RowFit<'a, 'b> {
 
 impl<'a> RowPath<'a> {
     /// Collective.
-    pub fn new(network: &mut Network, design: Design<'a>, setup: Setup<'a>) -> Self {
-        Self { certifier: PointCertifier::new(network, design), setup }
+    pub fn new(network: &mut Network, design: Design<'a>, mut setup: Setup<'a>) -> Self {
+        let screens = setup.method.residual_products(&vec![0.0; design.task.layout.columns]).is_some();
+        Self { certifier: PointCertifier::new(network, design), setup, screens }
+    }
+
+    /// Collective.
+    fn judge(&mut self, network: &mut Network, lambda: f64, beta: &[f64], tol: f64) -> Solution {
+        let rejection = self.setup.method.residual_products(beta).and_then(|mut products| {
+            network.sum(&mut products);
+            self.certifier.rejection(lambda, beta, &products, tol)
+        });
+        rejection
+            .unwrap_or_else(|| self.certifier.judge(network, lambda, Coefficients::from_dense(beta), tol))
+    }
+
+    /// The same point with a verdict from the data, where it may have had one from sums of products. Collective.
+    fn on_the_rows(&mut self, network: &mut Network, lambda: f64, point: &Solution, tol: f64) -> Solution {
+        if !self.screens || point.is_optimal() {
+            return point.clone();
+        }
+        let mut judged = self.certifier.judge(network, lambda, point.beta().clone(), tol);
+        judged.disagreement = point.disagreement;
+        judged
     }
 
     /// Judges the agents' mean. Also returns the norm of the fixed-point residual, if the method has one. Collective.
@@ -57,9 +80,9 @@ impl<'a> RowPath<'a> {
         network.sum(&mut mean);
         let residual = mean.pop().unwrap_or(0.0).sqrt();
         mean.iter_mut().for_each(|sum| *sum /= network.agents() as f64);
-        let mut solution = self.certifier.judge(network, lambda, Coefficients::from_dense(&mean), tol);
+        let mut solution = self.judge(network, lambda, &mean, tol);
 
-        let units = &self.certifier.design.scaling.units;
+        let (estimate, units) = (self.setup.method.estimate(), &self.certifier.design.scaling.units);
         let in_data_units = |entry: &dyn Fn(usize) -> f64| {
             norm(&(0..mean.len()).map(|j| entry(j) * units[j]).collect::<Vec<_>>())
         };
@@ -87,7 +110,8 @@ impl<'a> RowPath<'a> {
         }
         let kept =
             mean.beta().iter().zip(is_zero).filter(|&(_, is_zero)| is_zero == 0.0).map(|(entry, _)| entry);
-        let mut sparser = self.certifier.judge(network, lambda, kept.collect(), tol);
+        let kept = kept.collect::<Coefficients>().to_dense(estimate.len());
+        let mut sparser = self.judge(network, lambda, &kept, tol);
         sparser.disagreement = mean.disagreement;
         sparser
     }
@@ -105,6 +129,7 @@ impl RowFit<'_, '_> {
         self.pacing.patience = self.pacing.patience.saturating_sub(1);
         let mut sparser = self.path.without_near_zeros(network, self.lambda, mean, tol);
         if self.pacing.patience == 0 {
+            sparser = self.path.on_the_rows(network, self.lambda, &sparser, tol);
             sparser = sparser.tightened_by(mean, tol);
         }
         if sparser.is_optimal() {
@@ -182,7 +207,7 @@ impl Iteration for RowFit<'_, '_> {
         }
         let has_moved = self.path.setup.method.finish(network, tol);
         if !has_moved {
-            return iterate.clone();
+            return self.path.on_the_rows(network, self.lambda, iterate, tol);
         }
         let (averaged, _) = self.path.judge_mean(network, self.lambda, tol);
         // `stationary` speaks of the iteration and promises nothing of the coefficients.
@@ -233,7 +258,7 @@ impl PathSolver for RowPath<'_> {
                 solution.disagreement = last.disagreement;
                 return Ok(solution.ended_as(Uncertified::Diverged));
             }
-            let schedule = Schedule::new(network, task);
+            let schedule = Schedule::new(network, task, self.screens);
             let pacing = Pacing { rounds: 0, next_review: 0, patience: PATIENCE, schedule };
             let saved = monitor.resumed();
             let start = FitStart { level: lambda, spent: 0, saved: saved.as_ref() };

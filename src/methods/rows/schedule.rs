@@ -22,9 +22,9 @@ pub(super) struct Schedule {
 
 impl Schedule {
     /// Its figures are the same on all agents.
-    pub fn new(network: &Network, task: &Task<'_>) -> Self {
-        // A test reads an agent's rows twice, whereas a round may need only the products of its columns.
-        let passes = 2 * task.layout.largest_block / task.layout.columns.pow(2);
+    pub fn new(network: &Network, task: &Task<'_>, screens: bool) -> Self {
+        // Unless it `screens`, a test reads an agent's rows twice, whereas a round may need only the products of its columns.
+        let passes = if screens { 2 } else { 2 * task.layout.largest_block / task.layout.columns.pow(2) };
         let cost = 2 * network.rounds_per_sum() + passes as u64;
         Self { fixed: task.tuning.number("check").map(|rounds| rounds as u64), cost, last: None }
     }

@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::methods::{Solution, Status};
+use crate::methods::{Judged, Solution, Status, Task};
+use crate::network::Network;
+use crate::problem::{Coefficients, Scaling};
 
 /// What the models of one fold's training rows make of its held-out rows, at each λ.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -12,6 +14,34 @@ pub(crate) struct FoldErrors {
     /// Σ w r⁴. Empty where the errors come from moments.
     pub fourth_powers: Vec<f64>,
     pub status: Vec<Status>,
+}
+
+impl FoldErrors {
+    /// The errors of solutions with this scaling on this agent's `held_out` rows. Collective.
+    pub fn new(
+        network: &mut Network,
+        task: &Task<'_>,
+        scaling: &Scaling,
+        weights: &[f64],
+        held_out: &[usize],
+        solutions: &[Solution],
+    ) -> Self {
+        let betas: Vec<&Coefficients> = solutions.iter().map(Solution::beta).collect();
+        let mut sums: Vec<[f64; 2]> = Vec::new();
+        for betas in betas.chunks(task.residuals_at_once(network)) {
+            for residuals in task.residuals(network, scaling, held_out, betas).rows() {
+                sums.push([2, 4].map(|power| {
+                    held_out.iter().zip(residuals).map(|(&i, r)| weights[i] * r.powi(power)).sum()
+                }));
+            }
+        }
+        task.layout.sum_over_rows(network, sums.as_flattened_mut());
+        Self {
+            squares: sums.iter().map(|sums| sums[0]).collect(),
+            fourth_powers: sums.iter().map(|sums| sums[1]).collect(),
+            status: solutions.iter().map(Judged::status).collect(),
+        }
+    }
 }
 
 /// A method's answers along a path.

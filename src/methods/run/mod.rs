@@ -19,4 +19,4 @@ pub(crate) use extrapolation::{Extrapolation, Safeguard};
 pub(crate) use monitor::{Monitor, Observer};
 pub(crate) use path_solver::PathSolver;
 pub(crate) use probe::{DualView, IterateView, Probe};
-pub(crate) use resuming::WarmStart;
+pub(crate) use resuming::{PathProgress, WarmStart};

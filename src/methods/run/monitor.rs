@@ -96,6 +96,11 @@ impl<'a> Monitor<'a> {
         (self.fold, self.unit) = (fold, unit);
     }
 
+    /// What [`begin`](Self::begin) was last given.
+    pub fn present_path(&self) -> (Option<usize>, f64) {
+        (self.fold, self.unit)
+    }
+
     pub fn is_on_all_rows(&self) -> bool {
         self.fold.is_none()
     }

@@ -18,6 +18,13 @@ pub(crate) struct WarmStart {
     pub iterations: u64,
 }
 
+/// The next fits of a path, and the start and the iterations of the one after them.
+pub(crate) struct PathProgress<'a> {
+    pub fold: Option<usize>,
+    pub ended: Vec<&'a Solution>,
+    pub next: Option<(&'a Coefficients, u64)>,
+}
+
 impl<'a> Monitor<'a> {
     /// Stops the job once the signal of any agent is raised. Not every agent needs one. Collective.
     pub fn watch(&mut self, network: &mut Network, signal: Option<&'a AtomicBool>) {
@@ -102,7 +109,7 @@ impl<'a> Monitor<'a> {
             if !solution.status().is_success() {
                 self.stop_if_cut_off(network);
             }
-            self.record_fit(&solution);
+            self.record_fit(self.fold, &solution);
             self.ended_with(network, level, &solution);
             solutions.push(solution);
             if self.is_interrupted() {
@@ -166,33 +173,34 @@ impl<'a> Monitor<'a> {
         Ok(beta.map(|beta| WarmStart { beta, iterations: iterations.unwrap_or(0) }))
     }
 
-    /// Records the next fit of the present path as finished.
-    fn record_fit(&mut self, solution: &Solution) {
-        let fold = self.fold;
+    /// Records the next fit of a path as finished.
+    fn record_fit(&mut self, fold: Option<usize>, solution: &Solution) {
         if let Some(checkpointer) = self.recording() {
             checkpointer.journal.push(fold, solution.clone());
         }
     }
 
-    /// Records the next fits, and saves if that is due. `next` is the start and the iterations of the fit after them.
-    /// One that fell short may have been cut off, so it counts only once the job is known to go on. Collective.
-    pub fn record_fits(
-        &mut self,
-        network: &mut Network,
-        ended: &[&Solution],
-        next: Option<(&Coefficients, u64)>,
-    ) {
-        let (certified, doubtful) =
-            ended.split_at(ended.iter().take_while(|fit| fit.status().is_success()).count());
-        certified.iter().for_each(|solution| self.record_fit(solution));
-        let under_way = doubtful.first().map(|solution| (solution.beta(), solution.iterations)).or(next);
+    /// Records the next fits of some paths, and saves if that is due, with the fit under way of the first. One that
+    /// fell short may have been cut off, so it counts only once the job is known to go on. Collective.
+    pub fn record_fits(&mut self, network: &mut Network, paths: &[PathProgress<'_>]) {
+        let certified =
+            |path: &PathProgress<'_>| path.ended.iter().take_while(|fit| fit.status().is_success()).count();
+        for path in paths {
+            path.ended[..certified(path)].iter().for_each(|solution| self.record_fit(path.fold, solution));
+        }
+        let first = &paths[0];
+        let under_way =
+            first.ended.get(certified(first)).map(|fit| (fit.beta(), fit.iterations)).or(first.next);
+        self.fold = first.fold;
         self.checkpoint_if_due(network, SavedBy::Leader, |snapshot| {
             if let Some((start, iterations)) = under_way {
                 snapshot.put("start", start);
                 snapshot.put("iterations", &iterations);
             }
         });
-        doubtful.iter().for_each(|solution| self.record_fit(solution));
+        for path in paths {
+            path.ended[certified(path)..].iter().for_each(|solution| self.record_fit(path.fold, solution));
+        }
     }
 
     /// Records a whole fold. If a deadline cut it off, the work before it is saved instead. Collective.

@@ -22,7 +22,9 @@ impl Task<'_> {
             Method::Pdmm => false,
             Method::Dihta => plain && *penalty == Penalty::L0,
             _ if *penalty == Penalty::L0 => false,
-            Method::Gram | Method::WorkingSet => separable && searchable,
+            Method::Gram | Method::WorkingSet => {
+                separable && searchable && !(bounded && *penalty == Penalty::Garrote)
+            }
             Method::Dcd | Method::Subgradient => plain && unfused,
             Method::Dqp | Method::Dlasso | Method::Dista | Method::Nids | Method::Admm => {
                 plain && (unfused || self.fused().is_some())
@@ -38,7 +40,8 @@ impl Task<'_> {
     fn has_long_groups(&self) -> bool {
         let layout = &self.layout;
         let fits = layout.is_wide() && !layout.is_sparse && layout.partition == Partition::Columns;
-        fits && (FEW_ROWS.0..=FEW_ROWS.1).contains(&layout.rows)
+        fits && self.penalty.has_groups()
+            && (FEW_ROWS.0..=FEW_ROWS.1).contains(&layout.rows)
             && 2 * layout.columns >= layout.rows * self.penalty.blocks().len()
     }
 

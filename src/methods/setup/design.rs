@@ -1,12 +1,14 @@
 //! The weighted, centred and scaled problem that the methods solve, as a view of the agents' blocks.
 
+use std::borrow::Cow;
+
 use ndarray::{Array2, Axis};
 
 use super::{Task, statistics};
 use crate::local::{Curvature, SparseColumn, SparseRows};
 use crate::matrix::{Affine, RowFolds};
 use crate::network::Network;
-use crate::problem::{Coefficients, Scaling};
+use crate::problem::{Coefficients, Regularizer, Scaling};
 
 /// Up to this ratio of mean to deviation, a column is centred after its product rather than before.
 const HARMLESS_MEAN: f64 = 8.0;
@@ -15,6 +17,8 @@ const HARMLESS_MEAN: f64 = 8.0;
 pub(crate) struct Design<'a> {
     pub task: &'a Task<'a>,
     pub scaling: Scaling,
+    /// The task's, with the bounds if the method's prox takes them.
+    pub penalty: Cow<'a, Regularizer>,
     /// This agent's rows of positive weight. All vectors here have an entry for each.
     pub rows: Vec<usize>,
     /// The square roots of the weights of all this agent's rows.
@@ -35,11 +39,17 @@ impl<'a> Design<'a> {
         };
         Self {
             task,
+            penalty: Cow::Borrowed(&task.penalty),
             rows: (0..weights.len()).filter(|&i| weights[i] > 0.0).collect(),
             roots: weights.iter().map(|weight| weight.sqrt()).collect(),
             large_means: task.layout.own_columns.clone().any(large),
             scaling,
         }
+    }
+
+    /// Puts the bounds into the penalty.
+    pub fn take_bounds(&mut self) {
+        self.penalty = self.task.bounded_penalty(&self.scaling);
     }
 
     fn affine(&self) -> Affine<'_> {
@@ -113,7 +123,7 @@ impl<'a> Design<'a> {
     }
 
     /// The place of each of this agent's rows among those of positive weight, or `usize::MAX`.
-    pub(super) fn places(&self) -> Vec<usize> {
+    pub fn places(&self) -> Vec<usize> {
         let mut places = vec![usize::MAX; self.roots.len()];
         self.rows.iter().enumerate().for_each(|(k, &i)| places[i] = k);
         places
@@ -150,7 +160,7 @@ impl<'a> Design<'a> {
             .task
             .data
             .x
-            .moments(self.affine(), &self.task.data.y, &RowFolds::SINGLE, cores)
+            .moments(self.affine(), &self.task.data.y, &RowFolds::SINGLE, 0..1, cores)
             .swap_remove(0);
         let factors = &self.scaling.factors;
         let gram = Array2::from_shape_fn((columns, columns), |(i, j)| {

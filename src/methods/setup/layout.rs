@@ -23,6 +23,12 @@ pub(crate) struct Layout {
     pub columns: usize,
     pub own_rows: Range<usize>,
     pub own_columns: Range<usize>,
+    /// The columns whose scaling, penalty and bounds this agent keeps: its own, or else all.
+    pub known_columns: Range<usize>,
+    /// Whether it is the latter, which is the same on all agents.
+    pub knows_all_columns: bool,
+    /// The entries that all agents store.
+    pub stored: usize,
     /// The first column of each agent, where they divide the columns.
     pub column_starts: Vec<usize>,
     /// The entries stored by the agent that stores the most.
@@ -129,17 +135,45 @@ impl Layout {
             columns,
             own_rows,
             own_columns,
+            known_columns: 0..columns,
+            knows_all_columns: true,
+            stored: blocks.iter().map(|block| block.stored).sum(),
             column_starts,
             largest_block,
             is_sparse,
         })
     }
 
+    /// The same, where agents that hold columns keep nothing of the others'.
+    pub fn knowing_own_columns(&self) -> Self {
+        let knows_all_columns = self.partition == Partition::Rows;
+        Self { known_columns: self.own_columns.clone(), knows_all_columns, ..self.clone() }
+    }
+
+    /// Completes sums over the known columns to sums over all. Collective.
+    pub fn sum_over_unknown(&self, network: &mut Network, sums: &mut [f64]) {
+        if !self.knows_all_columns {
+            network.sum(sums);
+        }
+    }
+
+    /// The same for maxima. Collective.
+    pub fn max_over_unknown(&self, network: &mut Network, maxima: &mut [f64]) {
+        if !self.knows_all_columns {
+            network.max(maxima);
+        }
+    }
+
+    /// The agent that holds a column, where they divide the columns.
+    pub fn owner(&self, column: usize) -> usize {
+        self.column_starts.partition_point(|&start| start <= column) - 1
+    }
+
     pub fn is_wide(&self) -> bool {
         self.columns > self.rows
     }
 
-    /// Whether this many folds' moments, the loss and its factor are small beside the data.
+    /// Whether this many folds' moments on one agent, the loss and its factor are small beside the data.
     pub fn has_room_for_moments(&self, folds: usize) -> bool {
         let bytes = (self.columns as f64 + 2.0).powi(2) * (12.0 * folds as f64 + 20.0);
         bytes <= SPARE_BYTES as f64 + 2.4 * self.largest_block as f64

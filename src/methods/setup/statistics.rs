@@ -52,7 +52,7 @@ pub(super) fn scaling(network: &mut Network, task: &Task<'_>, weights: &[f64]) -
     let origin = origin(network, task, weights);
     let (weight, mut columns) = sums_about(network, task.data, weights, &origin);
     let response = columns.pop().expect("the response has sums");
-    if task.layout.partition == Partition::Columns {
+    if task.layout.partition == Partition::Columns && task.layout.knows_all_columns {
         let own: Vec<f64> = columns.iter().flat_map(|sums| [sums.origin, sums.sum, sums.squares]).collect();
         let all = task.layout.join_columns(network, &own, 3);
         columns = all

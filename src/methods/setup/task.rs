@@ -1,5 +1,7 @@
 //! A checked problem, and the method that will solve it.
 
+use std::borrow::Cow;
+
 use ndarray::Array2;
 use serde::Serialize;
 
@@ -7,7 +9,8 @@ use super::{Layout, Method, Solver, Tuning};
 use crate::local::Differences;
 use crate::network::Network;
 use crate::problem::{
-    Coefficients, ColumnSums, Coupling, DatasetView, Fused, Model, Partition, Penalty, Regularizer, Scaling,
+    Block, Coefficients, ColumnSums, Coupling, DatasetView, Fused, Model, Partition, Penalty, PerColumn,
+    Regularizer, Scaling,
 };
 
 /// The most entries of residuals that an agent holds at a time.
@@ -47,6 +50,12 @@ impl<'a> Task<'a> {
         Self { penalty, flipped, ..self.clone() }
     }
 
+    /// Whether the local solver takes the problem as a Lasso. It is the same on all agents.
+    pub fn is_lasso(&self) -> bool {
+        let has_ridge = matches!(self.model.penalty, Penalty::ElasticNet { l1_ratio } if l1_ratio < 1.0);
+        !has_ridge && !self.penalty.has_groups()
+    }
+
     /// The whole penalty, if it is a fused one.
     pub fn fused(&self) -> Option<Fused<'_>> {
         Fused::of(&self.model, &self.penalty)
@@ -61,10 +70,27 @@ impl<'a> Task<'a> {
         beta.iter().filter(|(_, value)| value.is_nan() || *value > 0.0).collect()
     }
 
-    /// Ω(β), for coefficients in the method's units.
-    pub fn penalty_of(&self, beta: &Coefficients) -> f64 {
-        let beta = beta.to_dense(self.layout.columns);
-        self.penalty.value(&beta) + self.coupling.operator_norm(&beta).0
+    /// The penalty with the bounds, for columns that are scaled like this.
+    pub fn bounded_penalty(&self, scaling: &Scaling) -> Cow<'_, Regularizer> {
+        if !self.model.has_bounds() {
+            return Cow::Borrowed(&self.penalty);
+        }
+        let [lower, upper] = [&self.coupling.lower, &self.coupling.upper]
+            .map(|bounds| PerColumn::from_fn(bounds.columns(), |j| bounds[j] / scaling.units[j]));
+        Cow::Owned(self.penalty.clone().within(lower, upper))
+    }
+
+    /// Ω(β), for coefficients in the method's units. Collective.
+    pub fn penalty_of(&self, network: &mut Network, beta: &Coefficients) -> f64 {
+        let known = &self.layout.known_columns;
+        let mut dense = vec![0.0; known.len()];
+        beta.within(known).for_each(|(j, value)| dense[j - known.start] = value);
+        let of_block =
+            |block: Block<'_>| self.penalty.block_value(block, |k| dense[block.columns[k] - known.start]);
+        let mut sum =
+            [self.penalty.blocks().map(of_block).sum::<f64>() + self.coupling.operator_norm(&dense).0];
+        self.layout.sum_over_unknown(network, &mut sum);
+        sum[0]
     }
 
     /// The order of the differences, if `series` can solve the task once no weight is zero.
@@ -86,7 +112,8 @@ impl<'a> Task<'a> {
         response: ColumnSums,
     ) -> Scaling {
         let keeps_constant = |j: usize| self.penalty.is_free_column(j) || self.coupling.can_move(j);
-        Scaling::new(&self.model, weight, columns, response, keeps_constant).flipping(&self.flipped)
+        Scaling::new(&self.model, weight, self.layout.known_columns.start, columns, response, keeps_constant)
+            .flipping(&self.flipped)
     }
 
     /// The weights of this agent's rows.
@@ -127,7 +154,7 @@ impl<'a> Task<'a> {
         betas: &[&Coefficients],
     ) -> Array2<f64> {
         let own = &self.layout.own_columns;
-        let (columns, mut table) = Coefficients::table(betas, |j| own.contains(&j));
+        let (columns, mut table) = Coefficients::table(betas, own);
         for (mut coefficients, &j) in table.columns_mut().into_iter().zip(&columns) {
             coefficients *= -scaling.units[j];
         }

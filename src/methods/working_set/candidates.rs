@@ -33,12 +33,12 @@ pub(super) struct Nominees {
 }
 
 impl EntryForecast<'_> {
-    /// The best blocks that are not `taken`, about `quota` columns of them, on every agent. Collective.
+    /// The best blocks that are not taken, about `quota` columns of them, on every agent. Collective.
     pub fn best(
         &self,
         network: &mut Network,
         penalty: &Regularizer,
-        taken: &[bool],
+        is_taken: impl Fn(usize) -> bool,
         quota: usize,
     ) -> Nominees {
         let lambdas = self.evaluation.lambdas();
@@ -59,12 +59,13 @@ impl EntryForecast<'_> {
             let slope = if trend.is_finite() { TRUST * trend.clamp(-1.0, 1.0) } else { 0.0 };
             Candidate { block: index, violates, entry: (level - slope * lambdas[last]) / (1.0 - slope) }
         };
-        let own = self.certifier.blocks.iter().filter(|&&block| !taken[block]).map(candidate).collect();
+        let own = self.certifier.blocks.iter().filter(|&&block| !is_taken(block)).map(candidate).collect();
         let mut best = strongest(own, penalty, quota);
         if !self.certifier.judges_all {
+            best.truncate(own_share(network, &best, penalty, quota));
             best = strongest(network.gather_all(&best).concat(), penalty, quota);
         }
-        let columns: usize = best.iter().map(|candidate| penalty.block(candidate.block).columns.len()).sum();
+        let columns: usize = best.iter().map(|candidate| penalty.shape_of(candidate.block).0).sum();
         let good_until = match best.last() {
             Some(weakest) if columns >= quota && weakest.violates => f64::INFINITY,
             Some(weakest) if columns >= quota => weakest.entry,
@@ -72,6 +73,44 @@ impl EntryForecast<'_> {
         };
         Nominees { blocks: best.iter().map(|candidate| candidate.block).collect(), good_until }
     }
+}
+
+impl Candidate {
+    /// A number that grows with the candidate's strength, to about six digits.
+    fn rank(&self) -> u32 {
+        let bits = (self.entry as f32).to_bits();
+        let ordered = if bits >> 31 == 1 { !bits } else { bits | 1 << 31 };
+        u32::from(self.violates) << 31 | ordered >> 1
+    }
+}
+
+/// How many of this agent's sorted candidates are among all agents' strongest `quota` columns. A threshold is found
+/// byte by byte from summed histograms, so that no agent sees the others' candidates. Collective.
+fn own_share(network: &mut Network, sorted: &[Candidate], penalty: &Regularizer, quota: usize) -> usize {
+    let (mut undecided, mut missing) = (0..sorted.len(), quota as f64);
+    for shift in [24, 16, 8, 0] {
+        let byte = |candidate: &Candidate| (candidate.rank() >> shift & 0xff) as usize;
+        let mut columns = [0.0; 256];
+        sorted[undecided.clone()]
+            .iter()
+            .for_each(|candidate| columns[byte(candidate)] += penalty.shape_of(candidate.block).0 as f64);
+        network.sum(&mut columns);
+        let mut threshold = 255;
+        while threshold > 0 && columns[threshold] < missing {
+            missing -= columns[threshold];
+            threshold -= 1;
+        }
+        let after = |is_above: &dyn Fn(&Candidate) -> bool| {
+            undecided.start + sorted[undecided.clone()].partition_point(is_above)
+        };
+        undecided =
+            after(&|candidate| byte(candidate) > threshold)..after(&|candidate| byte(candidate) >= threshold);
+        if columns[threshold] <= missing + 0.25 * quota as f64 {
+            return undecided.end;
+        }
+    }
+    // The rest are tied.
+    undecided.end.min(undecided.start + (missing as usize).div_ceil(network.agents()))
 }
 
 fn strongest(mut candidates: Vec<Candidate>, penalty: &Regularizer, quota: usize) -> Vec<Candidate> {
@@ -86,7 +125,7 @@ fn strongest(mut candidates: Vec<Candidate>, penalty: &Regularizer, quota: usize
     let mut columns = 0;
     candidates.retain(|candidate| {
         let has_room = columns < quota;
-        columns += penalty.block(candidate.block).columns.len();
+        columns += penalty.shape_of(candidate.block).0;
         has_room
     });
     candidates

@@ -1,7 +1,16 @@
 //! `working-set`: stretches of the path on a few columns.
 
 mod candidates;
+mod cost;
+mod divided;
+mod division;
+mod gathered;
+mod holding;
+mod lockstep;
+mod parcel;
 mod path;
-mod subset;
+mod queue;
+mod request;
+mod walk;
 
 pub(super) use path::WorkingSet;

@@ -2,326 +2,223 @@
 //!
 //! A pass is bound by memory, so checking twenty points costs little more than checking one. The points that
 //! fail are solved again, with their violators, along with the next stretch.
+//!
+//! A small working set is gathered on a crew of a few workers, and the folds of a cross-validation then have crews of
+//! their own. A large one is divided among all agents.
 
-use super::candidates::EntryForecast;
-use super::subset::{Attempt, Form, SolveRequest, Subset};
+use super::gathered::Crew;
+use super::lockstep;
+use super::parcel::Form;
+use super::queue::Queue;
+use super::walk::Walk;
 use crate::error::Result;
-use crate::local::{Anchor, Budget};
-use crate::methods::certify::{Evaluation, PassCertifier};
+use crate::matrix::RowFolds;
 use crate::methods::run::WarmStart;
 use crate::methods::setup::Design;
-use crate::methods::{Judged, Monitor, Path, PathSolver, Solution};
+use crate::methods::{FoldErrors, Layout, Monitor, Path, PathSolver, Solution, Task};
 use crate::network::Network;
-use crate::problem::{Certificate, Coefficients, Scaling};
+use crate::problem::{Coefficients, Scaling};
 
-/// The most points in one pass.
-const LONGEST_STRETCH: usize = 24;
+/// The most solvers that take turns along a stretch. Each starts from further back than one alone would.
+const MOST_WORKERS: usize = 4;
 
-/// The fewest candidate columns beside the support. Groups get more, by the root of their mean size.
-const LEAST_QUOTA: usize = 400;
+/// The entries of the matrix below which one solver is quick enough.
+const SMALL: usize = 1 << 20;
 
-/// The passes that may fail to lower a point's gap or objective before round-off is blamed.
-const FRUITLESS_PASSES: usize = 4;
-
-/// One λ of the path.
-struct PathPoint {
-    lambda: f64,
-    /// Where to start instead of the last answer.
-    start: Option<Coefficients>,
-    iterations: u64,
-    lowest_objective: f64,
-    lowest_gap: f64,
-    fruitless_passes: usize,
-    solution: Option<Solution>,
-}
-
-/// Which points are still to be solved.
-#[derive(Default)]
-struct Queue {
-    /// Those that failed the last pass, with their places in it.
-    repeats: Vec<Repeat>,
-    /// The first that no pass has seen.
-    next: usize,
-    /// Whether the oldest repeat failed again. The path then waits and the working set only grows, which ensures an end.
-    is_stuck: bool,
-}
-
-#[derive(Clone, Copy)]
-struct Repeat {
-    point: usize,
-    place_in_pass: usize,
-}
+/// The bytes that a fold's gathered working set may come to, besides an agent's share of the data.
+const SPARE_BYTES: usize = 48 << 20;
 
 pub(crate) struct WorkingSet<'a> {
-    design: Design<'a>,
-    certifier: PassCertifier,
-    subset: Subset,
-    /// The last pass.
-    evaluation: Evaluation,
-    /// Whether the workers must first move to the last point of that pass.
-    restarts: bool,
+    walk: Walk<'a>,
+    lambda_max: f64,
+    weights: Vec<f64>,
+    /// Those that are solved side by side, if more than one.
+    folds: RowFolds,
+    /// The fewest cores of any agent.
+    cores: usize,
+    has_crew: bool,
+}
+
+fn must_divide(task: &Task<'_>) -> bool {
+    task.tuning.switch("divide") == Some(true)
+}
+
+fn form_of(task: &Task<'_>) -> Form {
+    match (task.layout.is_sparse, task.layout.is_wide() || must_divide(task)) {
+        (true, _) => Form::Sparse,
+        (false, true) => Form::Columns,
+        (false, false) => Form::Products,
+    }
+}
+
+/// Whether any working set that a fold is likely to need fits on one agent.
+fn has_room_to_gather(task: &Task<'_>) -> bool {
+    let Layout { rows, columns, stored, largest_block, .. } = task.layout;
+    // A Lasso uses no more columns than there are rows, and its factor takes as much again.
+    let widest = if task.is_lasso() { columns.min(3 * rows) } else { columns };
+    let bytes = match form_of(task) {
+        Form::Sparse => 12 * stored,
+        Form::Columns => 10 * rows * widest,
+        Form::Products => 16 * columns * columns,
+    };
+    bytes <= SPARE_BYTES + 8 * largest_block
 }
 
 impl<'a> WorkingSet<'a> {
     /// Starts from the fit of the free columns. Collective.
-    pub fn new(network: &mut Network, design: Design<'a>) -> Self {
-        let form = match &design.task.layout {
-            layout if layout.is_sparse => Form::Sparse,
-            layout if layout.is_wide() => Form::Columns,
-            _ => Form::Products,
-        };
-        let mut method = Self::at(network, design, form, Coefficients::default());
-        let free = method.design.task.penalty.free_blocks();
-        if !free.is_empty() {
-            method.change_subset(network, &free, 0);
-            let request = SolveRequest { lambda: 0.0, start: None, budget: Budget::UNLIMITED };
-            let fitted = method.subset.solve(network, &[request], 0.0).swap_remove(0).beta;
-            method.evaluate(network, &[1.0], vec![fitted]);
-        }
-        method
+    pub fn new(network: &mut Network, task: &'a Task<'a>, weights: Vec<f64>, folds: &RowFolds) -> Self {
+        let (walk, lambda_max) = Self::walk_on(network, task, &weights);
+        let mut fewest = [-(network.cores() as f64)];
+        network.max(&mut fewest);
+        let cores = -fewest[0] as usize;
+        let is_side_by_side =
+            (network.agents() > 1 || cores > 1) && has_room_to_gather(task) && !must_divide(task);
+        let folds = if is_side_by_side { folds.clone() } else { RowFolds::SINGLE };
+        Self { walk, lambda_max, weights, folds, cores, has_crew: false }
+    }
+
+    /// A walk on rows with these weights, and their λmax. Collective.
+    fn walk_on(network: &mut Network, task: &'a Task<'a>, weights: &[f64]) -> (Walk<'a>, f64) {
+        let design = Design::new(network, task, weights);
+        let mut walk = Walk::at(network, design, form_of(task), Coefficients::default());
+        let lambda_max = walk.fit_free_columns(network);
+        walk.design.take_bounds();
+        (walk, lambda_max)
     }
 
     /// Finishes solutions that another method began, sharing only products of columns. Collective.
     pub fn finish(
         network: &mut Network,
-        design: Design<'a>,
-        starts: impl Iterator<Item = (f64, WarmStart)>,
+        mut design: Design<'a>,
+        starts: Vec<(f64, WarmStart)>,
         monitor: &mut Monitor<'_>,
     ) -> Vec<Solution> {
-        let points: Vec<PathPoint> = starts
-            .map(|(lambda, start)| PathPoint::new(lambda, Some(start.beta), start.iterations))
-            .collect();
-        let first = points.first().and_then(|point| point.start.clone()).unwrap_or_default();
-        Self::at(network, design, Form::Products, first).solve_path(network, points, monitor, false)
+        design.take_bounds();
+        let first = starts.first().map(|(_, start)| start.beta.clone()).unwrap_or_default();
+        let mut walk = Walk::at(network, design, Form::Products, first);
+        walk.queue = Queue::new(starts.into_iter().map(|(lambda, start)| (lambda, Some(start))));
+        lockstep::solve(network, &mut [&mut walk], monitor, false);
+        walk.queue.into_solutions()
     }
 
-    fn at(network: &mut Network, design: Design<'a>, form: Form, beta: Coefficients) -> Self {
-        let (certifier, subset) = (PassCertifier::new(network, &design), Subset::new(network, &design, form));
-        let evaluation = certifier.evaluate(network, &design, &[1.0], vec![beta]);
-        Self { design, certifier, subset, evaluation, restarts: false }
+    /// The agents, or the threads of the only one, that can each have a worker.
+    fn places(&self, network: &Network) -> usize {
+        if network.agents() == 1 { self.cores } else { network.agents() }
     }
 
-    fn evaluate(&mut self, network: &mut Network, lambdas: &[f64], betas: Vec<Coefficients>) {
-        self.evaluation = self.certifier.evaluate(network, &self.design, lambdas, betas);
-    }
-
-    /// Changes the working set, which must hold the support of the last pass's point `anchor`. Collective.
-    fn change_subset(&mut self, network: &mut Network, blocks: &[usize], anchor: usize) {
-        self.subset.change_to(network, &self.design, blocks, |network, columns| Anchor {
-            beta: self.evaluation.betas()[anchor].at(columns),
-            correlations: self.certifier.gather_correlations(
-                network,
-                &self.design,
-                &self.evaluation,
-                anchor,
-                columns,
-            ),
-            residual_squares: self.evaluation.certificate(anchor).residual_squares,
-        });
-    }
-
-    /// Chooses the working set for the next pass, and returns the λ that it should be good until. Collective.
-    fn choose_subset(
-        &mut self,
-        network: &mut Network,
-        starts: &[&Coefficients],
-        failed: &[(usize, f64)],
-        may_shrink: bool,
-    ) -> f64 {
-        let penalty = &self.design.task.penalty;
-        let evaluated = self.evaluation.betas();
-        let anchor = failed.first().map_or(evaluated.len() - 1, |&(point, _)| point);
-        let mut used = vec![false; penalty.columns()];
-        let supports = starts
-            .iter()
-            .copied()
-            .chain([&evaluated[anchor]])
-            .chain(evaluated.iter().rev().take(self.subset.worker_count));
-        supports.flat_map(|beta| &beta.index).for_each(|&j| used[j] = true);
-        let mut taken: Vec<bool> = penalty
-            .blocks()
-            .map(|block| penalty.is_free(block) || block.columns.iter().any(|&j| used[j]))
-            .collect();
-        if !may_shrink {
-            self.subset.blocks.iter().for_each(|&block| taken[block] = true);
+    /// The crew of one of so many paths that are solved side by side.
+    fn crew(&self, network: &Network, index: usize, paths: usize) -> Crew {
+        let task = self.walk.design.task;
+        let takes_turns = form_of(task) != Form::Products && task.layout.stored > SMALL;
+        let size = if takes_turns { (self.places(network) / paths).clamp(1, MOST_WORKERS) } else { 1 };
+        match network.agents() {
+            1 => Crew { agents: 0..1, threads: size },
+            _ => Crew { agents: index * size..(index + 1) * size, threads: 1 },
         }
-
-        let support = used.iter().filter(|&&used| used).count();
-        let mean_size = penalty.columns() as f64 / taken.len().max(1) as f64;
-        let least = (LEAST_QUOTA as f64 * mean_size.sqrt()) as usize;
-        let quota = (if may_shrink { support / 2 } else { support }).max(least);
-        let nominees = EntryForecast { certifier: &self.certifier, evaluation: &self.evaluation, failed }
-            .best(network, penalty, &taken, quota);
-        nominees.blocks.into_iter().for_each(|block| taken[block] = true);
-        self.change_subset(
-            network,
-            &(0..taken.len()).filter(|&block| taken[block]).collect::<Vec<_>>(),
-            anchor,
-        );
-        nominees.good_until
     }
 
-    /// Solves every point, or the first few if the job is interrupted. They are recorded only if they are the rest
-    /// of the monitor's path. Collective.
-    fn solve_path(
-        &mut self,
+    /// Gives a walk the λ that the checkpoint lacks, and returns the fits that it has. Collective.
+    fn enqueue(
         network: &mut Network,
-        mut points: Vec<PathPoint>,
+        walk: &mut Walk<'_>,
+        lambdas: &[f64],
         monitor: &mut Monitor<'_>,
-        is_recorded: bool,
-    ) -> Vec<Solution> {
-        let mut queue = Queue::default();
-        let mut recorded = 0;
-        while queue.next < points.len() || !queue.repeats.is_empty() {
-            let furthest = self.evaluation.betas().last().cloned().unwrap_or_default();
-            let stretch = self.plan_stretch(network, &points, &mut queue);
-            let attempts = self.attempt(network, &points, &stretch, queue.repeats.len(), &furthest, monitor);
-            let repeats = self.judge(network, &mut points, &stretch, attempts, monitor);
-            let oldest = |repeats: &[Repeat]| repeats.first().map(|repeat| repeat.point);
-            queue.is_stuck = !repeats.is_empty() && oldest(&repeats) == oldest(&queue.repeats);
-            queue.repeats = repeats;
-
-            if is_recorded {
-                let ended: Vec<&Solution> =
-                    points[recorded..].iter().map_while(|point| point.solution.as_ref()).collect();
-                recorded += ended.len();
-                let next =
-                    points.get(recorded).and_then(|point| Some((point.start.as_ref()?, point.iterations)));
-                monitor.record_fits(network, &ended, next);
-            }
-            if monitor.is_interrupted() && points[0].solution.is_some() {
-                break;
-            }
+    ) -> Result<Vec<Solution>> {
+        (walk.fold, walk.unit) = monitor.present_path();
+        let finished = monitor.recall();
+        let mut start = monitor.resumed_start(network, &finished)?;
+        if let Some(start) = &start {
+            walk.start_at(network, start.beta.clone());
         }
-        points.into_iter().map_while(|point| point.solution).collect()
+        walk.queue = Queue::new(lambdas.iter().skip(finished.len()).map(|&lambda| (lambda, start.take())));
+        Ok(finished)
     }
 
-    /// Chooses the working set, and the points for the next pass: the repeats, and the new ones that it should be good
-    /// for. Collective.
-    fn plan_stretch(&mut self, network: &mut Network, points: &[PathPoint], queue: &mut Queue) -> Vec<usize> {
-        let longest = LONGEST_STRETCH.min(self.design.task.residuals_at_once(network));
-        let mut stretch: Vec<usize> = queue.repeats.iter().map(|repeat| repeat.point).collect();
-        let room = if queue.is_stuck { 0 } else { longest - stretch.len() };
-        let upcoming = queue.next..points.len().min(queue.next + room);
-
-        let eligible = stretch.iter().copied().chain(upcoming.clone());
-        let starts: Vec<&Coefficients> = eligible.filter_map(|point| points[point].start.as_ref()).collect();
-        let failed: Vec<(usize, f64)> =
-            queue.repeats.iter().map(|repeat| (repeat.place_in_pass, points[repeat.point].lambda)).collect();
-        let good_until = self.choose_subset(network, &starts, &failed, !queue.is_stuck);
-
-        let covered = upcoming.clone().take_while(|&point| points[point].lambda >= good_until).count();
-        // No worker is left idle.
-        let length = (stretch.len() + covered).max(1).next_multiple_of(self.subset.worker_count);
-        let fresh = upcoming.take(length - stretch.len());
-        queue.next += fresh.len();
-        stretch.extend(fresh);
-        stretch
-    }
-
-    /// Solves a stretch, which begins with so many `repeats`, on the working set. Collective.
-    fn attempt(
+    /// Solves the path on all rows if it `has_all_rows`, and these folds beside it. Collective.
+    fn solve_wave(
         &mut self,
         network: &mut Network,
-        points: &[PathPoint],
-        stretch: &[usize],
-        repeats: usize,
-        furthest: &Coefficients,
-        monitor: &Monitor<'_>,
-    ) -> Vec<Attempt> {
-        let workers = self.subset.worker_count;
-        let request = |(place, &point): (usize, &usize)| {
-            let PathPoint { lambda, ref start, iterations, .. } = points[point];
-            // A worker that went back for a repeat must catch up with the path.
-            let follows_repeat =
-                place >= repeats && place.checked_sub(workers).is_some_and(|before| before < repeats);
-            let start = start.as_ref().or(follows_repeat.then_some(furthest));
-            SolveRequest { lambda, start, budget: Budget { spent: iterations, ..monitor.local_budget() } }
-        };
-        let requests: Vec<SolveRequest<'_>> = stretch.iter().enumerate().map(request).collect();
-        // A little to spare, because the pass rounds differently.
-        self.subset.solve(network, &requests, 0.9 * monitor.tol)
-    }
-
-    /// Judges a stretch's attempts in one pass, and returns those that must be repeated. Collective.
-    fn judge(
-        &mut self,
-        network: &mut Network,
-        points: &mut [PathPoint],
-        stretch: &[usize],
-        attempts: Vec<Attempt>,
+        has_all_rows: bool,
+        folds: &[usize],
+        lambdas: &[f64],
+        path: &mut Path,
         monitor: &mut Monitor<'_>,
-    ) -> Vec<Repeat> {
-        let lambdas: Vec<f64> = stretch.iter().map(|&point| points[point].lambda).collect();
-        self.evaluate(network, &lambdas, attempts.iter().map(|attempt| attempt.beta.clone()).collect());
-        let mut repeats = Vec::new();
-        for (place_in_pass, (&index, attempt)) in stretch.iter().zip(attempts).enumerate() {
-            let point = &mut points[index];
-            let solution = self.evaluation.solution(place_in_pass, monitor.tol).after(attempt.iterations);
-            if solution.is_optimal() || attempt.exhausted || !point.deserves_another_pass(&solution) {
-                monitor.ended_with(network, point.lambda, &solution);
-                point.solution = Some(solution);
-            } else {
-                monitor.checked(network, point.lambda, solution.iterations, (&solution).into());
-                (point.start, point.iterations) = (Some(attempt.beta), attempt.iterations);
-                repeats.push(Repeat { point: index, place_in_pass });
+    ) -> Result<()> {
+        let (task, paths) = (self.walk.design.task, usize::from(has_all_rows) + folds.len());
+        if has_all_rows {
+            if !std::mem::replace(&mut self.has_crew, true) {
+                self.walk.hire(network, self.crew(network, 0, paths));
+                self.walk.dividing_threads = (paths == 1).then_some(self.cores);
+            }
+            path.solutions = Self::enqueue(network, &mut self.walk, lambdas, monitor)?;
+            // At λ = 0 every column must be exact, which only the local solver makes it.
+            if self.walk.queue.has_zero_lambda() && self.walk.dividing_threads.take().is_some() {
+                self.walk.hire(network, self.crew(network, 0, paths));
             }
         }
-        repeats
-    }
-}
-
-impl PathPoint {
-    fn new(lambda: f64, start: Option<Coefficients>, iterations: u64) -> Self {
-        Self {
-            lambda,
-            start,
-            iterations,
-            lowest_objective: f64::INFINITY,
-            lowest_gap: f64::INFINITY,
-            fruitless_passes: 0,
-            solution: None,
+        let mut trainings = Vec::new();
+        for (index, &fold) in (usize::from(has_all_rows)..).zip(folds) {
+            let (mut walk, _) =
+                Self::walk_on(network, task, &self.folds.training_weights(&self.weights, fold));
+            walk.hire(network, self.crew(network, index, paths));
+            let weight = walk.design.scaling.weight;
+            monitor.begin(Some(fold), task.model.lambda_scale.unit(weight));
+            let scaled: Vec<f64> =
+                lambdas.iter().map(|lambda| lambda * (weight / self.scaling().weight)).collect();
+            let finished = Self::enqueue(network, &mut walk, &scaled, monitor)?;
+            trainings.push((walk, finished));
         }
-    }
 
-    fn deserves_another_pass(&mut self, solution: &Solution) -> bool {
-        let &Certificate { objective, gap, .. } = solution.certificate();
-        let is_fruitful = objective < self.lowest_objective * (1.0 - 1e-13) || gap < 0.9 * self.lowest_gap;
-        self.fruitless_passes = if is_fruitful { 0 } else { self.fruitless_passes + 1 };
-        self.lowest_objective = self.lowest_objective.min(objective);
-        self.lowest_gap = self.lowest_gap.min(gap);
-        self.fruitless_passes < FRUITLESS_PASSES
+        let on_folds = trainings.iter_mut().map(|(walk, _)| walk);
+        let mut walks: Vec<&mut Walk<'a>> =
+            has_all_rows.then_some(&mut self.walk).into_iter().chain(on_folds).collect();
+        lockstep::solve(network, &mut walks, monitor, true);
+        path.solutions.extend(std::mem::take(&mut self.walk.queue).into_solutions());
+        if monitor.is_interrupted() {
+            return Ok(());
+        }
+        for (&fold, (walk, mut solutions)) in folds.iter().zip(trainings) {
+            solutions.extend(walk.queue.into_solutions());
+            let held_out = self.folds.held_out(&self.weights, fold);
+            let errors =
+                FoldErrors::new(network, task, &walk.design.scaling, &self.weights, &held_out, &solutions);
+            monitor.close_fold(network, fold, &errors);
+            path.folds[fold] = Some(errors);
+        }
+        Ok(())
     }
 }
 
 impl PathSolver for WorkingSet<'_> {
     fn scaling(&self) -> &Scaling {
-        &self.design.scaling
+        &self.walk.design.scaling
     }
 
-    fn lambda_max(&mut self, network: &mut Network) -> f64 {
-        self.certifier.lambda_max(network, &self.design, &self.evaluation)
+    fn lambda_max(&mut self, _: &mut Network) -> f64 {
+        self.lambda_max
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Result<Path> {
-        let mut solutions = monitor.recall();
-        let mut points: Vec<PathPoint> =
-            lambdas.iter().skip(solutions.len()).map(|&lambda| PathPoint::new(lambda, None, 0)).collect();
-        if let (Some(start), Some(first)) = (monitor.resumed_start(network, &solutions)?, points.first_mut())
-        {
-            first.iterations = start.iterations;
-            self.start_at(network, start.beta);
+        let shared = if self.folds.count > 1 { self.folds.count } else { 0 };
+        let mut path = Path { solutions: Vec::new(), folds: vec![None; shared] };
+        let missing: Vec<usize> = (0..shared).filter(|&fold| monitor.fold_errors(fold).is_none()).collect();
+        // With checkpoints the path on all rows comes first, so that a job which is stopped has its models.
+        let beside =
+            if monitor.keeps_checkpoints() { 0 } else { missing.len().min(self.places(network) - 1) };
+        let (first, rest) = missing.split_at(beside);
+        self.solve_wave(network, true, first, lambdas, &mut path, monitor)?;
+        for folds in rest.chunks(self.places(network)) {
+            if monitor.is_interrupted() {
+                break;
+            }
+            // Its workers' columns are no longer needed.
+            self.walk.hire(network, Crew::LEADER);
+            self.solve_wave(network, false, folds, lambdas, &mut path, monitor)?;
         }
-        if std::mem::take(&mut self.restarts) {
-            let start = self.evaluation.betas().last();
-            points.iter_mut().take(self.subset.worker_count).for_each(|point| point.start = start.cloned());
-        }
-        solutions.extend(self.solve_path(network, points, monitor, true));
-        Ok(Path { solutions, folds: Vec::new() })
+        Ok(path)
     }
 
     fn start_at(&mut self, network: &mut Network, beta: Coefficients) {
-        self.evaluate(network, &[1.0], vec![beta]);
-        self.restarts = true;
+        self.walk.start_at(network, beta);
     }
 }

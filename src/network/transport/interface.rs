@@ -8,6 +8,8 @@ pub(super) const REDUCTION_BYTES: usize = 2 << 20;
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::network) enum Reduction {
     Sum,
+    /// The sum of two numbers of single precision in each entry.
+    SumOfSingles,
     /// The maximum in the order of [`order_key`].
     Max,
 }

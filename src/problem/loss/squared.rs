@@ -18,6 +18,11 @@ impl RoundOff {
         Self { response_norm, magnitude }
     }
 
+    /// From the sum of those terms' sizes.
+    pub fn from_sum(response_norm: f64, sum: f64) -> Self {
+        Self { response_norm, magnitude: response_norm + sum }
+    }
+
     pub fn magnitude(&self) -> f64 {
         self.magnitude
     }

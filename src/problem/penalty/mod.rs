@@ -4,4 +4,4 @@ mod fused;
 mod regularizer;
 
 pub(crate) use fused::{Chain, Fused};
-pub(crate) use regularizer::{Block, Regularizer};
+pub(crate) use regularizer::{Block, ColumnTerms, Regularizer, is_ridge};

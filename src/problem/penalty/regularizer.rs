@@ -1,22 +1,39 @@
 //! The penalty and the sign constraint, in the one form that all methods work with.
 
+use std::ops::Range;
+
 use crate::error::{Result, require};
-use crate::problem::{Groups, Model, Penalty};
+use crate::problem::{Groups, Model, Penalty, PerColumn};
 
 /// A ridge has no λmax. Like glmnet, the grid pretends that this share of the penalty is ℓ₁.
 const LEAST_L1_SHARE: f64 = 1e-3;
 
-/// Ω(β) = Σⱼ (lⱼ |βⱼ| + rⱼ βⱼ²/2) + Σ_b u_b ‖β_b‖₂, perhaps with β ≥ 0. It is a sum over blocks: a block is
+/// Ω(β) = Σⱼ (lⱼ |βⱼ| + rⱼ βⱼ²/2) + Σ_b u_b ‖β_b‖₂, perhaps with β ≥ 0 or bounds. It is a sum over blocks: a block is
 /// a group of two or more columns with u_b > 0 and no ridge, or a single column with u_b = 0.
+///
+/// Without groups, an agent may know it for some consecutive columns only. A block's number is then its column's.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Regularizer {
-    pub l1: Vec<f64>,
-    pub ridge: Vec<f64>,
+    pub l1: PerColumn,
+    pub ridge: PerColumn,
     pub nonnegative: bool,
+    /// The lower and the upper bounds, in the method's units.
+    bounds: Option<[PerColumn; 2]>,
     /// The columns, block after block.
     members: Vec<usize>,
     /// Where each block ends in `members`, and its weight u_b.
     blocks: Vec<(usize, f64)>,
+    /// Whether every block of the whole matrix is the column of its number.
+    is_by_column: bool,
+}
+
+/// One column's own part of the penalty.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ColumnTerms {
+    pub l1: f64,
+    pub ridge: f64,
+    pub lower: f64,
+    pub upper: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -26,9 +43,9 @@ pub(crate) struct Block<'a> {
 }
 
 impl Regularizer {
-    /// Checks the model against a matrix of this many columns. A term ‖Eβ‖₁ is left to the coupling, and ℓ₀
+    /// Checks the model against a matrix of this many columns, and keeps the `known` ones. A term ‖Eβ‖₁ is left to the coupling, and ℓ₀
     /// keeps its weights in `l1`.
-    pub fn new(model: &Model, columns: usize) -> Result<Self> {
+    pub fn new(model: &Model, columns: usize, known: Range<usize>) -> Result<Self> {
         if let Some(power) = model.adaptive {
             require!(
                 power > 0.0 && power <= 10.0,
@@ -60,9 +77,11 @@ impl Regularizer {
             Penalty::SparseGroup { l1_ratio, groups } => (*l1_ratio, 0.0, Some(groups)),
         };
         require!((0.0..=1.0).contains(&l1_share), "the l1 ratio must be from 0 to 1, not {l1_share}");
-        let factors = model.penalty_factors.clone().unwrap_or_else(|| vec![1.0; columns]);
-        check_weights("penalty factor", &factors, columns, "columns")?;
-        let scaled = |share: f64| factors.iter().map(|factor| share * factor).collect();
+        let factors = model.penalty_factors.as_ref();
+        factors.map_or(Ok(()), |factors| check_weights("penalty factor", factors, columns, "columns"))?;
+        let scaled = |share: f64| {
+            PerColumn::from_fn(known.clone(), |j| share * factors.map_or(1.0, |factors| factors[j]))
+        };
         let mut penalty = Self {
             l1: scaled(l1_share),
             ridge: scaled(ridge_share),
@@ -70,7 +89,11 @@ impl Regularizer {
             ..Self::default()
         };
         match groups {
-            None => (0..columns).for_each(|j| penalty.push([j], 0.0)),
+            None => {
+                penalty.blocks = (1..=known.len()).map(|end| (end, 0.0)).collect();
+                penalty.members = known.collect();
+                penalty.is_by_column = true;
+            }
             Some(groups) => penalty.push_groups(groups, 1.0 - l1_share)?,
         }
         Ok(penalty)
@@ -79,7 +102,7 @@ impl Regularizer {
     /// Replaces z by the minimiser of Σ_b ½‖β_b − z_b‖²/step(j) + Ω(β), where j is any column of block b.
     /// `scratch` must hold the largest block.
     pub fn prox(&self, step: impl Fn(usize) -> f64, z: &mut [f64], scratch: &mut [f64]) {
-        if self.blocks.len() == self.columns() {
+        if !self.has_groups() {
             return z.iter_mut().enumerate().for_each(|(j, z)| *z = self.shrunk(j, step(j), *z));
         }
         for block in self.blocks() {
@@ -103,7 +126,7 @@ impl Regularizer {
         nonnegative: bool,
     ) -> Self {
         let mut single = vec![true; l1.len()];
-        let mut penalty = Self { l1, ridge, nonnegative, ..Self::default() };
+        let mut penalty = Self { l1: l1.into(), ridge: ridge.into(), nonnegative, ..Self::default() };
         for (columns, weight) in groups {
             columns.iter().for_each(|&j| single[j] = false);
             penalty.push(columns, weight);
@@ -139,46 +162,74 @@ impl Regularizer {
         self.l1.len()
     }
 
-    pub fn block(&self, index: usize) -> Block<'_> {
+    pub fn has_groups(&self) -> bool {
+        self.blocks.len() < self.members.len()
+    }
+
+    /// The numbers of the blocks that this agent knows.
+    pub fn block_numbers(&self) -> Range<usize> {
+        let first = self.l1.columns().start;
+        first..first + self.blocks.len()
+    }
+
+    #[inline]
+    pub fn block(&self, number: usize) -> Block<'_> {
+        let index = number - self.l1.columns().start;
         let start = index.checked_sub(1).map_or(0, |previous| self.blocks[previous].0);
         let (end, weight) = self.blocks[index];
         Block { columns: &self.members[start..end], weight }
     }
 
     pub fn blocks(&self) -> impl ExactSizeIterator<Item = Block<'_>> {
-        (0..self.blocks.len()).map(|index| self.block(index))
+        self.block_numbers().map(|number| self.block(number))
     }
 
     /// The columns of these blocks, block after block.
     pub fn columns_of(&self, blocks: &[usize]) -> Vec<usize> {
+        if self.is_by_column {
+            return blocks.to_vec();
+        }
         blocks.iter().flat_map(|&index| self.block(index).columns).copied().collect()
     }
 
-    /// The penalty on these blocks alone, with columns numbered as `columns_of` lists them.
-    pub fn restricted(&self, blocks: &[usize]) -> Self {
-        let columns = self.columns_of(blocks);
-        let pick = |values: &[f64]| columns.iter().map(|&j| values[j]).collect();
+    /// The number of columns in any block, and its weight u_b.
+    pub fn shape_of(&self, number: usize) -> (usize, f64) {
+        if self.is_by_column {
+            (1, 0.0)
+        } else {
+            (self.block(number).columns.len(), self.block(number).weight)
+        }
+    }
+
+    pub fn first_column(&self, number: usize) -> usize {
+        if self.is_by_column { number } else { self.block(number).columns[0] }
+    }
+
+    pub fn terms_of(&self, j: usize) -> ColumnTerms {
+        let (lower, upper) = self.interval(j);
+        ColumnTerms { l1: self.l1[j], ridge: self.ridge[j], lower, upper }
+    }
+
+    /// The penalty on these blocks alone, with columns numbered as `columns_of` lists them. They have these `terms`,
+    /// which may come from other agents.
+    pub fn restricted(&self, blocks: &[usize], terms: &[ColumnTerms]) -> Self {
+        let pick = |term: fn(&ColumnTerms) -> f64| PerColumn::from_fn(0..terms.len(), |k| term(&terms[k]));
         let mut part = Self {
-            l1: pick(&self.l1),
-            ridge: pick(&self.ridge),
+            l1: pick(|terms| terms.l1),
+            ridge: pick(|terms| terms.ridge),
             nonnegative: self.nonnegative,
+            bounds: self.bounds.as_ref().map(|_| [pick(|terms| terms.lower), pick(|terms| terms.upper)]),
             ..Self::default()
         };
-        for block in blocks.iter().map(|&index| self.block(index)) {
-            part.push(part.members.len()..part.members.len() + block.columns.len(), block.weight);
+        for (size, weight) in blocks.iter().map(|&number| self.shape_of(number)) {
+            part.push(part.members.len()..part.members.len() + size, weight);
         }
         part
     }
 
     /// Whether Ω is a weighted ℓ₁ norm.
     pub fn is_l1(&self) -> bool {
-        self.blocks.len() == self.columns() && self.ridge.iter().all(|&ridge| ridge == 0.0)
-    }
-
-    /// Whether Ω is a ridge, with too little ℓ₁ for its λmax to mean anything.
-    pub fn is_ridge(&self) -> bool {
-        let is_mostly_ridge = |(l1, ridge): (&f64, &f64)| *l1 < LEAST_L1_SHARE * (l1 + ridge);
-        self.l1.iter().zip(&self.ridge).any(is_mostly_ridge)
+        !self.has_groups() && self.ridge.known().iter().all(|&ridge| ridge == 0.0)
     }
 
     pub fn is_free(&self, block: Block<'_>) -> bool {
@@ -192,7 +243,7 @@ impl Regularizer {
 
     /// The blocks, each a single column, that are not penalised.
     pub fn free_blocks(&self) -> Vec<usize> {
-        (0..self.blocks.len()).filter(|&index| self.is_free(self.block(index))).collect()
+        self.block_numbers().filter(|&number| self.is_free(self.block(number))).collect()
     }
 
     /// Ω(β).
@@ -216,7 +267,20 @@ impl Regularizer {
         if self.nonnegative { correlation.max(0.0) } else { correlation.abs() }
     }
 
-    /// The prox of one column's own terms.
+    /// The same under one column's bounds.
+    #[inline]
+    fn magnitude_of(&self, j: usize, correlation: f64) -> f64 {
+        match &self.bounds {
+            Some([lower, upper])
+                if (correlation > 0.0 && upper[j] <= 0.0) || (correlation < 0.0 && lower[j] >= 0.0) =>
+            {
+                0.0
+            }
+            _ => self.allowed_magnitude(correlation),
+        }
+    }
+
+    /// The prox of one column's own terms, without its bounds.
     #[inline]
     pub fn shrunk(&self, j: usize, step: f64, z: f64) -> f64 {
         let size = self.allowed_magnitude(z) - step * self.l1[j];
@@ -229,6 +293,9 @@ impl Regularizer {
         for (z, &j) in z.iter_mut().zip(block.columns) {
             *z = self.shrunk(j, step, *z);
             squares += *z * *z;
+        }
+        if self.bounds.is_some() {
+            return self.shrink_within_bounds(block, step * block.weight, z);
         }
         if block.weight > 0.0 && squares > 0.0 {
             let kept = 1.0 - step * block.weight / squares.sqrt();
@@ -250,7 +317,11 @@ impl Regularizer {
     /// Whether zero is optimal for a block whose k-th column has the correlation `q(k)`.
     #[inline]
     pub fn rests_at_zero(&self, block: Block<'_>, lambda: f64, q: impl Fn(usize) -> f64) -> bool {
-        let excess = |k: usize| self.allowed_magnitude(q(k)) - lambda * self.l1[block.columns[k]];
+        if !self.allows_zero(block) {
+            return false;
+        }
+        let excess =
+            |k: usize| self.magnitude_of(block.columns[k], q(k)) - lambda * self.l1[block.columns[k]];
         if block.weight == 0.0 {
             return excess(0) <= 0.0;
         }
@@ -263,7 +334,7 @@ impl Regularizer {
     #[inline]
     pub fn dual_norm(&self, block: Block<'_>, q: impl Fn(usize) -> f64) -> f64 {
         if block.weight == 0.0 {
-            let magnitude = self.allowed_magnitude(q(0));
+            let magnitude = self.magnitude_of(block.columns[0], q(0));
             return if magnitude == 0.0 { 0.0 } else { magnitude / self.l1[block.columns[0]] };
         }
         // The root of ‖(|q| − λl)₊‖ = λu. The difference is convex and falls, so Newton's method rises to it.
@@ -271,7 +342,7 @@ impl Regularizer {
         for _ in 0..100 {
             let (mut squares, mut slope) = (0.0, 0.0);
             for (k, &j) in block.columns.iter().enumerate() {
-                let excess = (self.allowed_magnitude(q(k)) - lambda * self.l1[j]).max(0.0);
+                let excess = (self.magnitude_of(j, q(k)) - lambda * self.l1[j]).max(0.0);
                 squares += excess * excess;
                 slope += excess * self.l1[j];
             }
@@ -296,13 +367,104 @@ impl Regularizer {
         }
         let (l1, ridge) = (self.l1[block.columns[0]], self.ridge[block.columns[0]]);
         let weight = l1.max(LEAST_L1_SHARE * (l1 + ridge));
-        if weight > 0.0 { self.allowed_magnitude(q(0)) / weight } else { 0.0 }
+        if weight > 0.0 { self.magnitude_of(block.columns[0], q(0)) / weight } else { 0.0 }
     }
 
     /// λmax, from each column's correlation with the residual of the free columns.
     pub fn lambda_max(&self, q: impl Fn(usize) -> f64) -> f64 {
         self.blocks().map(|block| self.entry(block, |k| q(block.columns[k]))).fold(0.0, f64::max)
     }
+}
+
+/// Bounds.
+impl Regularizer {
+    pub fn within(self, lower: PerColumn, upper: PerColumn) -> Self {
+        Self { bounds: Some([lower, upper]), ..self }
+    }
+
+    pub fn has_bounds(&self) -> bool {
+        self.bounds.is_some()
+    }
+
+    /// The values that a coefficient may take.
+    #[inline]
+    pub fn interval(&self, j: usize) -> (f64, f64) {
+        match &self.bounds {
+            Some([lower, upper]) => (lower[j], upper[j]),
+            None => (if self.nonnegative { 0.0 } else { f64::NEG_INFINITY }, f64::INFINITY),
+        }
+    }
+
+    #[inline]
+    pub fn clamped(&self, j: usize, beta: f64) -> f64 {
+        let (lower, upper) = self.interval(j);
+        beta.clamp(lower, upper)
+    }
+
+    /// Whether a coefficient is neither at zero nor at a bound.
+    pub fn is_interior(&self, j: usize, beta: f64) -> bool {
+        let (lower, upper) = self.interval(j);
+        beta != 0.0 && lower < beta && beta < upper
+    }
+
+    #[inline]
+    pub fn allows_zero(&self, block: Block<'_>) -> bool {
+        self.bounds.is_none() || block.columns.iter().all(|&j| self.clamped(j, 0.0) == 0.0)
+    }
+
+    /// A correlation less what a bound bears of it, for a coefficient in a block of this norm. A bound's multiplier
+    /// adds nothing to the gap where the coefficient lies on it.
+    pub fn inward_correlation(
+        &self,
+        block: Block<'_>,
+        j: usize,
+        lambda: f64,
+        beta: f64,
+        norm: f64,
+        q: f64,
+    ) -> f64 {
+        let (lower, upper) = self.interval(j);
+        if lower < beta && beta < upper {
+            return q;
+        }
+        let of_norms = if beta == 0.0 { 0.0 } else { self.l1[j].copysign(beta) + block.weight * beta / norm };
+        let slope = lambda * (of_norms + self.ridge[j] * beta);
+        if (beta >= upper && q > slope) || (beta <= lower && q < slope) { slope } else { q }
+    }
+
+    /// Completes the prox from the coefficients' own: x = clamp(z ρ/(ρ + t)) at the root of ρ = ‖x‖.
+    fn shrink_within_bounds(&self, block: Block<'_>, threshold: f64, z: &mut [f64]) {
+        let mut kept = 1.0;
+        if threshold > 0.0 {
+            let entries = || z.iter().zip(block.columns);
+            let length =
+                |kept: f64| entries().map(|(z, &j)| self.clamped(j, z * kept).powi(2)).sum::<f64>().sqrt();
+            let free_length = entries().map(|(&z, &j)| self.magnitude_of(j, z).powi(2)).sum::<f64>().sqrt();
+            kept = (1.0 - threshold / free_length).max(0.0);
+            let meets_bound = |(&z, &j): (&f64, &usize)| {
+                let inward = if self.magnitude_of(j, z) > 0.0 { z * kept } else { 0.0 };
+                self.clamped(j, inward) != inward
+            };
+            if entries().any(meets_bound) {
+                // With k = ρ/(ρ + t), ‖x‖/ρ falls as k rises.
+                let [low, high] = (0..60).fold([0.0, 1.0], |[low, high]: [f64; 2], _| {
+                    let middle = low.midpoint(high);
+                    if length(middle) * (1.0 - middle) > threshold * middle {
+                        [middle, high]
+                    } else {
+                        [low, middle]
+                    }
+                });
+                kept = low.midpoint(high);
+            }
+        }
+        z.iter_mut().zip(block.columns).for_each(|(z, &j)| *z = self.clamped(j, *z * kept) + 0.0);
+    }
+}
+
+/// Whether a penalty is a ridge, with too little ℓ₁ for its λmax to mean anything.
+pub(crate) fn is_ridge(penalty: &Penalty) -> bool {
+    matches!(*penalty, Penalty::ElasticNet { l1_ratio } if l1_ratio < LEAST_L1_SHARE)
 }
 
 fn check_weights(name: &str, weights: &[f64], expected: usize, owners: &str) -> Result<()> {
@@ -330,7 +492,7 @@ mod tests {
             nonnegative,
             ..Model::default()
         };
-        Regularizer::new(&model, 4).unwrap()
+        Regularizer::new(&model, 4, 0..4).unwrap()
     }
 
     #[test]
@@ -353,7 +515,8 @@ mod tests {
     fn groups_of_one_are_the_lasso() {
         let groups = Groups::from_labels(["a", "b"]).with_weights(vec![2.0, 0.0]);
         let penalty =
-            Regularizer::new(&Model { penalty: Penalty::Group { groups }, ..Model::default() }, 2).unwrap();
+            Regularizer::new(&Model { penalty: Penalty::Group { groups }, ..Model::default() }, 2, 0..2)
+                .unwrap();
         assert!(penalty.is_l1());
         assert_eq!((penalty.value(&[-3.0, 5.0]), penalty.free_blocks()), (6.0, vec![1]));
     }

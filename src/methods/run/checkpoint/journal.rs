@@ -16,8 +16,8 @@ pub(crate) struct Journal {
     /// The leading fits on all rows.
     pub path: Vec<Solution>,
     pub folds: BTreeMap<usize, FoldErrors>,
-    /// The leading fits of the fold under way.
-    fold_path: Option<(usize, Vec<Solution>)>,
+    /// The leading fits of the folds under way.
+    fold_paths: BTreeMap<usize, Vec<Solution>>,
     pub warnings: Vec<String>,
     pub is_complete: bool,
 }
@@ -25,31 +25,25 @@ pub(crate) struct Journal {
 impl Journal {
     /// The leading fits on all rows, or on those outside a fold.
     pub fn finished(&self, fold: Option<usize>) -> &[Solution] {
-        match (fold, &self.fold_path) {
-            (None, _) => &self.path,
-            (Some(fold), Some((own, path))) if fold == *own => path,
-            _ => &[],
-        }
+        fold.map_or(Some(&self.path), |fold| self.fold_paths.get(&fold)).map_or(&[], Vec::as_slice)
     }
 
     pub fn push(&mut self, fold: Option<usize>, solution: Solution) {
-        let Some(fold) = fold else { return self.path.push(solution) };
-        self.fold_path.take_if(|(own, _)| *own != fold);
-        self.fold_path.get_or_insert((fold, Vec::new())).1.push(solution);
+        fold.map_or(&mut self.path, |fold| self.fold_paths.entry(fold).or_default()).push(solution);
     }
 
     pub fn close_fold(&mut self, fold: usize, errors: FoldErrors) {
-        self.fold_path.take_if(|(own, _)| *own == fold);
+        self.fold_paths.remove(&fold);
         self.folds.insert(fold, errors);
     }
 
     pub fn forget(&mut self, fold: Option<usize>) {
         let Some(fold) = fold else { return *self = Self::default() };
-        self.fold_path.take_if(|(own, _)| *own == fold);
+        self.fold_paths.remove(&fold);
         self.folds.remove(&fold);
     }
 
     pub fn fits(&self) -> usize {
-        self.path.len() * (1 + self.folds.len()) + self.fold_path.as_ref().map_or(0, |(_, path)| path.len())
+        self.path.len() * (1 + self.folds.len()) + self.fold_paths.values().map(Vec::len).sum::<usize>()
     }
 }

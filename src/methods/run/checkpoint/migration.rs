@@ -1,7 +1,7 @@
 //! Snapshots of earlier formats, rewritten in today's.
 //!
 //! In format 1 each method kept its own counts, best point and safeguard. Format 2 has them in the driver's `progress`
-//! and in one `Extrapolation`.
+//! and in one `Extrapolation`, and several folds may be under way.
 
 use rmpv::Value;
 
@@ -54,6 +54,7 @@ impl Snapshot {
     pub fn migrated_from(mut self, format: u32) -> Option<Self> {
         if format == 1 {
             self.put("migrated from", &format);
+            self.migrate_journal()?;
             self.migrate_rows()?;
             self.migrate_pdmm()?;
             self.migrate_newton()?;
@@ -72,6 +73,16 @@ impl Snapshot {
 
     fn set(&mut self, name: &str, value: &Value) -> Option<()> {
         rmpv::encode::write_value(self.parts.entry(name.into()).or_default(), value).ok()
+    }
+
+    fn migrate_journal(&mut self) -> Option<()> {
+        if !self.has("journal") {
+            return Some(());
+        }
+        let mut journal = self.take("journal")?;
+        let under_way = tuple(take(&mut journal, "fold_path")?).map(|[fold, fits]| (fold, fits));
+        insert(&mut journal, "fold_paths", Value::Map(under_way.into_iter().collect()))?;
+        self.set("journal", &journal)
     }
 
     fn migrate_rows(&mut self) -> Option<()> {

@@ -7,7 +7,7 @@ mod job;
 use std::ffi::c_int;
 use std::mem::ManuallyDrop;
 
-use bytemuck::{Pod, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, cast_slice_mut};
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::ffi;
@@ -79,8 +79,10 @@ impl MpiTransport {
         // MPI_IN_PLACE is a macro that the crate does not expose. Staging a piece at a time also bounds the
         // buffers that MPI takes for itself, which are as large as the message.
         for piece in values.chunks_mut(self.piece_bytes.min(REDUCTION_BYTES) / size_of::<T>()) {
-            cast_slice(piece).clone_into(&mut self.staged);
-            self.all.0.all_reduce_into(cast_slice::<_, T>(&self.staged), piece, operation);
+            self.staged.resize(size_of_val(piece).div_ceil(size_of::<f64>()), 0.0);
+            let staged = &mut cast_slice_mut::<_, T>(&mut self.staged)[..piece.len()];
+            staged.copy_from_slice(piece);
+            self.all.0.all_reduce_into(&*staged, piece, operation);
         }
     }
 
@@ -124,13 +126,16 @@ impl Transport for MpiTransport {
     }
 
     fn reduce(&mut self, values: &mut [f64], reduction: Reduction) {
-        if reduction == Reduction::Sum {
-            return self.all_reduce(values, SystemOperation::sum());
+        match reduction {
+            Reduction::Sum => self.all_reduce(values, SystemOperation::sum()),
+            Reduction::SumOfSingles => self.all_reduce::<f32>(cast_slice_mut(values), SystemOperation::sum()),
+            Reduction::Max => {
+                let keys: &mut [i64] = cast_slice_mut(values);
+                keys.iter_mut().for_each(|key| *key = order_key(f64::from_bits(*key as u64)));
+                self.all_reduce(keys, SystemOperation::max());
+                values.iter_mut().for_each(|key| *key = from_order_key(key.to_bits() as i64));
+            }
         }
-        let keys: &mut [i64] = cast_slice_mut(values);
-        keys.iter_mut().for_each(|key| *key = order_key(f64::from_bits(*key as u64)));
-        self.all_reduce(keys, SystemOperation::max());
-        values.iter_mut().for_each(|key| *key = from_order_key(key.to_bits() as i64));
     }
 
     fn sum_on(&mut self, root: usize, values: &mut [f64]) {

@@ -120,6 +120,11 @@ impl ThreadTransport {
                 match reduction {
                     _ if rank == 0 => terms.clone_into(&mut result),
                     Reduction::Sum => result.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term),
+                    Reduction::SumOfSingles => {
+                        let (sums, terms): (&mut [f32], &[f32]) =
+                            (cast_slice_mut(&mut result), cast_slice(terms));
+                        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                    }
                     Reduction::Max => result.iter_mut().zip(terms).for_each(|(a, &b)| *a = larger(*a, b)),
                 }
             }

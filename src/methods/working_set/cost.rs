@@ -1,0 +1,74 @@
+//! A model of the two ways to solve on the working set, in nanoseconds. It uses no clock, so that all agents choose alike.
+
+use super::parcel::Form;
+
+/// A sum over the agents: for each level of its tree, and for each number.
+const LATENCY: f64 = 4000.0;
+const PER_NUMBER: f64 = 8.0;
+
+/// A meeting of one agent's threads.
+const MEETING: f64 = 5000.0;
+
+/// What every agent spends on each column of the working set, for each sweep.
+const BOOKKEEPING: f64 = 3.0;
+
+/// The share of a sweep's fixed cost that columns outside the support may add.
+const SPARE_SHARE: f64 = 0.25;
+
+/// The parallel sweeps that a λ is expected to take.
+const EXPECTED_SWEEPS: f64 = 14.0;
+
+/// The size of a working set.
+#[derive(Clone, Copy)]
+pub(super) struct Size {
+    pub form: Form,
+    pub is_lasso: bool,
+    pub rows: f64,
+    pub columns: f64,
+    pub entries: f64,
+}
+
+impl Size {
+    /// One parallel sweep on so many agents with so many threads each.
+    pub fn parallel_sweep(self, agents: usize, threads: usize) -> f64 {
+        let sums = if agents > 1 {
+            2.0 * LATENCY * f64::from(agents.ilog2() + 1) + PER_NUMBER * self.rows
+        } else {
+            0.0
+        };
+        let meetings = if threads > 1 { 3.0 * MEETING } else { 0.0 };
+        let per_entry = if self.form == Form::Sparse { 5.0 } else { 0.2 };
+        sums + meetings + 3.0 * self.rows + per_entry * self.entries / (agents * threads) as f64
+    }
+
+    /// The columns whose share of a parallel sweep is small beside its fixed cost.
+    pub fn spare_columns(self, agents: usize, threads: usize) -> usize {
+        let fixed = Self { entries: 0.0, ..self }.parallel_sweep(agents, threads);
+        let per_column = (self.parallel_sweep(agents, threads) - fixed) / self.columns + BOOKKEEPING;
+        (SPARE_SHARE * fixed / per_column) as usize
+    }
+
+    /// One λ by the local solver, on a crew that takes turns.
+    pub fn gathered_fit(self) -> f64 {
+        match self.form {
+            Form::Sparse => 40.0 * self.entries,
+            // A few passes in doubles, and the factor's updates for a small share of the support.
+            _ if self.is_lasso => 1.6 * self.entries + 0.02 * self.factorization(),
+            _ => 1.6 * self.entries,
+        }
+    }
+
+    /// The products and the Cholesky factor of the support, which is most of the working set.
+    pub fn factorization(self) -> f64 {
+        let support = 0.7 * self.columns;
+        let per_product =
+            if self.form == Form::Sparse { 2.0 * self.entries / self.columns } else { 0.06 * self.rows };
+        support * support * (per_product + 0.03 * support)
+    }
+
+    pub fn is_worth_dividing(self, agents: usize, threads: usize) -> bool {
+        self.form != Form::Products
+            && agents * threads > 1
+            && EXPECTED_SWEEPS * self.parallel_sweep(agents, threads) < self.gathered_fit()
+    }
+}

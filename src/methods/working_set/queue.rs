@@ -1,0 +1,205 @@
+//! The points of one path, and which of them are still to be solved.
+
+use super::request::SolveRequest;
+use crate::local::Budget;
+use crate::methods::certify::Evaluation;
+use crate::methods::run::{PathProgress, WarmStart};
+use crate::methods::{Judged, Monitor, Solution};
+use crate::network::Network;
+use crate::problem::{Certificate, Coefficients};
+
+/// The passes that may fail to lower a point's gap or objective before round-off is blamed.
+const FRUITLESS_PASSES: usize = 4;
+
+/// A λ below this share of the working set's range is solved roughly: to this relative gap, or to this share of its last.
+const FAR_BELOW: f64 = 0.8;
+const ROUGH_GAP: f64 = 1e-2;
+const ROUGH_PROGRESS: f64 = 0.03;
+
+/// One λ of the path.
+struct PathPoint {
+    lambda: f64,
+    /// Where to start instead of the last answer.
+    start: Option<Coefficients>,
+    iterations: u64,
+    lowest_objective: f64,
+    lowest_gap: f64,
+    fruitless_passes: usize,
+    solution: Option<Solution>,
+}
+
+impl PathPoint {
+    fn new(lambda: f64, start: Option<Coefficients>, iterations: u64) -> Self {
+        Self {
+            lambda,
+            start,
+            iterations,
+            lowest_objective: f64::INFINITY,
+            lowest_gap: f64::INFINITY,
+            fruitless_passes: 0,
+            solution: None,
+        }
+    }
+
+    fn deserves_another_pass(&mut self, solution: &Solution) -> bool {
+        let &Certificate { objective, gap, .. } = solution.certificate();
+        let is_fruitful = objective < self.lowest_objective * (1.0 - 1e-13) || gap < 0.9 * self.lowest_gap;
+        self.fruitless_passes = if is_fruitful { 0 } else { self.fruitless_passes + 1 };
+        self.lowest_objective = self.lowest_objective.min(objective);
+        self.lowest_gap = self.lowest_gap.min(gap);
+        self.fruitless_passes < FRUITLESS_PASSES
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Repeat {
+    point: usize,
+    place_in_pass: usize,
+}
+
+#[derive(Default)]
+pub(super) struct Queue {
+    points: Vec<PathPoint>,
+    /// Those that failed the last pass.
+    repeats: Vec<Repeat>,
+    /// The first that no pass has seen.
+    next: usize,
+    /// Whether the oldest repeat failed again. The path then waits and the working set only grows, which ensures an end.
+    pub is_stuck: bool,
+    /// The points of the next pass: the repeats, and then some new ones.
+    stretch: Vec<usize>,
+    /// The leading points that the monitor has been given.
+    recorded: usize,
+}
+
+impl Queue {
+    pub fn new(points: impl Iterator<Item = (f64, Option<WarmStart>)>) -> Self {
+        let point = |(lambda, start): (f64, Option<WarmStart>)| match start {
+            Some(start) => PathPoint::new(lambda, Some(start.beta), start.iterations),
+            None => PathPoint::new(lambda, None, 0),
+        };
+        Self { points: points.map(point).collect(), ..Self::default() }
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.next == self.points.len() && self.repeats.is_empty()
+    }
+
+    pub fn has_first_solution(&self) -> bool {
+        self.points.first().is_none_or(|point| point.solution.is_some())
+    }
+
+    pub fn has_zero_lambda(&self) -> bool {
+        self.points.last().is_some_and(|point| point.lambda == 0.0)
+    }
+
+    /// The leading points that are solved.
+    pub fn into_solutions(self) -> Vec<Solution> {
+        self.points.into_iter().map_while(|point| point.solution).collect()
+    }
+
+    /// The new points that a pass of at most this length has room for.
+    fn upcoming(&self, longest: usize) -> std::ops::Range<usize> {
+        let room = if self.is_stuck { 0 } else { longest.saturating_sub(self.repeats.len()) };
+        self.next..self.points.len().min(self.next + room)
+    }
+
+    /// The starts of the points that the next pass may have.
+    pub fn starts(&self, longest: usize) -> impl Iterator<Item = &Coefficients> {
+        let eligible = self.repeats.iter().map(|repeat| repeat.point).chain(self.upcoming(longest));
+        eligible.filter_map(|point| self.points[point].start.as_ref())
+    }
+
+    /// The places in the last pass of the points that failed it, each with its λ.
+    pub fn failures(&self) -> Vec<(usize, f64)> {
+        self.repeats.iter().map(|repeat| (repeat.place_in_pass, self.points[repeat.point].lambda)).collect()
+    }
+
+    /// Makes the next stretch reach down to `good_until`, with a length that leaves none of so many workers idle.
+    pub fn plan(&mut self, longest: usize, good_until: f64, workers: usize) {
+        let upcoming = self.upcoming(longest);
+        let covered = upcoming.clone().take_while(|&point| self.points[point].lambda >= good_until).count();
+        let length = (self.repeats.len() + covered).max(1).next_multiple_of(workers);
+        let fresh = upcoming.take(length - self.repeats.len());
+        self.next += fresh.len();
+        self.stretch = self.repeats.iter().map(|repeat| repeat.point).chain(fresh).collect();
+    }
+
+    /// The relative gap that is enough for a stretch that is sure to fail its pass, because the working set is good
+    /// only down to a far larger λ. Such a solve only has to show which columns are missing.
+    pub fn rough_tolerance(&self, good_until: f64) -> f64 {
+        let rough = |&point: &usize| {
+            let point = &self.points[point];
+            let is_new = point.lowest_gap.is_infinite();
+            match is_new {
+                true if point.lambda < FAR_BELOW * good_until && point.start.is_none() => ROUGH_GAP,
+                false if good_until.is_infinite() => {
+                    (ROUGH_PROGRESS * point.lowest_gap / point.lowest_objective).min(ROUGH_GAP)
+                }
+                _ => 0.0,
+            }
+        };
+        self.stretch.iter().map(rough).fold(1.0, f64::min)
+    }
+
+    pub fn lambdas(&self) -> Vec<f64> {
+        self.stretch.iter().map(|&point| self.points[point].lambda).collect()
+    }
+
+    /// The stretch, for so many workers that take turns. Those that `have_no_start`, and those that went back for a
+    /// repeat, go on from the `furthest` answer.
+    pub fn requests<'a>(
+        &'a self,
+        workers: usize,
+        have_no_start: bool,
+        furthest: &'a Coefficients,
+        budget: Budget<'a>,
+    ) -> Vec<SolveRequest<'a>> {
+        let repeats = self.repeats.len();
+        let request = |(place, &point): (usize, &usize)| {
+            let PathPoint { lambda, ref start, iterations, .. } = self.points[point];
+            let is_behind = place.checked_sub(workers).map_or(have_no_start, |before| before < repeats);
+            let start = start.as_ref().or(is_behind.then_some(furthest));
+            SolveRequest { lambda, start, budget: Budget { spent: iterations, ..budget } }
+        };
+        self.stretch.iter().enumerate().map(request).collect()
+    }
+
+    /// Takes the verdicts of the pass on the stretch. `efforts` are each attempt's iterations, and whether they ran out.
+    pub fn judge(
+        &mut self,
+        network: &Network,
+        evaluation: &Evaluation,
+        efforts: &[(u64, bool)],
+        monitor: &mut Monitor<'_>,
+    ) {
+        let mut repeats = Vec::new();
+        for (place_in_pass, (&index, &(iterations, is_exhausted))) in
+            self.stretch.iter().zip(efforts).enumerate()
+        {
+            let point = &mut self.points[index];
+            let solution = evaluation.solution(place_in_pass, monitor.tol).after(iterations);
+            if solution.is_optimal() || is_exhausted || !point.deserves_another_pass(&solution) {
+                monitor.ended_with(network, point.lambda, &solution);
+                (point.solution, point.start) = (Some(solution), None);
+            } else {
+                monitor.checked(network, point.lambda, iterations, (&solution).into());
+                (point.start, point.iterations) = (Some(solution.beta().clone()), iterations);
+                repeats.push(Repeat { point: index, place_in_pass });
+            }
+        }
+        let oldest = |repeats: &[Repeat]| repeats.first().map(|repeat| repeat.point);
+        self.is_stuck = !repeats.is_empty() && oldest(&repeats) == oldest(&self.repeats);
+        self.repeats = repeats;
+    }
+
+    /// What has ended since the last call.
+    pub fn progress(&mut self, fold: Option<usize>) -> PathProgress<'_> {
+        let ended: Vec<&Solution> =
+            self.points[self.recorded..].iter().map_while(|point| point.solution.as_ref()).collect();
+        self.recorded += ended.len();
+        let next =
+            self.points.get(self.recorded).and_then(|point| Some((point.start.as_ref()?, point.iterations)));
+        PathProgress { fold, ended, next }
+    }
+}
