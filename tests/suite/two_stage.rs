@@ -233,6 +233,16 @@ fn the_defaults_take_fewer_rounds_than_the_papers_settings() {
 }
 
 #[test]
+fn agents_with_many_columns_solve_on_working_sets() {
+    let runs = [default(2), staged(1, Stage1::DaOs, Stage2::DaDr)];
+    for (constraint, case) in Case::consistent(8, 2500, 7).under_every_constraint().into_iter().take(3) {
+        for goal in [Goal::Lambda(2.0), Goal::Sigma(1.0)] {
+            assert_all_reach_the_goal(&case, goal, &runs, constraint);
+        }
+    }
+}
+
+#[test]
 fn a_column_outside_the_answer_is_sent_only_as_its_three_statistics() {
     let narrow = gaussian_case(20, 70, 3);
     // Columns of zeros after each of the others leave every agent the same steps.

@@ -46,6 +46,11 @@ impl Screen {
         self.anchors[anchor].distance < reach
     }
 
+    /// Notes that a block may have moved.
+    pub fn forget(&mut self, block: usize) {
+        self.reaches[block].1 = 0.0;
+    }
+
     /// Notes that a block rests within this distance of the present multipliers, which is negative if it does not.
     pub fn record(&mut self, block: usize, radius: f64) {
         self.reaches[block] = (self.latest, self.anchors[self.latest].drift + radius);

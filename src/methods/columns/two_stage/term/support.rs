@@ -18,18 +18,26 @@ const REDUCTION: f64 = 1e-6;
 /// The share of its diagonal that keeps a singular Hessian's steps finite.
 const DAMPING: f64 = 1e-12;
 
+/// An agent with at least this many variables and no groups keeps a working set: the members, as many others, and
+/// the second number more.
+const MANY_VARIABLES: usize = 1000;
+const SPARE: usize = 64;
+
 #[derive(Default)]
 pub(super) struct Support {
     members: Vec<Member>,
     /// Of the members' Hessian, perhaps at an earlier point.
     factor: Option<Cholesky>,
     screen: Screen,
+    /// The variables that the last pass found free to move or nearest to it. It may be empty.
+    working_set: Vec<usize>,
 }
 
 impl Support {
     /// Notes that the steps, and perhaps the ridge or x, have changed.
     pub fn forget_steps(&mut self, problem: &Subproblem<'_>) {
         self.factor = None;
+        self.working_set.clear();
         self.screen = Screen::new(problem.terms.penalty.blocks().len());
     }
 
@@ -42,7 +50,8 @@ impl Support {
             point.measure_noise();
             let balanced = self.descend(&mut point, &mut target);
             let jumped = point.step_on_groups(!balanced, &mut self.screen);
-            let changed = self.renew(&point, target.unwrap_or(0.0).max(point.noise));
+            let tolerated = target.unwrap_or(0.0).max(point.noise);
+            let changed = self.renew_in_working_set(&point, tolerated) || self.renew(&point, tolerated);
             if (balanced && !jumped && !changed) || (round > 0 && !point.noise.is_finite()) {
                 break;
             }
@@ -50,13 +59,28 @@ impl Support {
         problem.multipliers(&point.u)
     }
 
+    /// As `renew`, within the working set.
+    fn renew_in_working_set(&mut self, point: &Point<'_, '_>, tolerated: f64) -> bool {
+        if self.working_set.is_empty() {
+            return false;
+        }
+        let (w, mut found) = (point.problem.multipliers(&point.u), Found::default());
+        for &j in &self.working_set {
+            if found.examine(point, j, None, &w, tolerated).is_some_and(|radius| radius < 0.0) {
+                self.screen.forget(j);
+            }
+        }
+        self.admit(found)
+    }
+
     /// Takes as members the variables that are free to move, and those with the steepest descent off a kink or a bound.
     /// Says whether that changed anything.
     fn renew(&mut self, point: &Point<'_, '_>, tolerated: f64) -> bool {
         let (problem, x, w) = (point.problem, &*point.x, point.problem.multipliers(&point.u));
-        let (mut members, mut entering) = (Vec::new(), Vec::new());
+        let (mut found, mut radii) = (Found::default(), Vec::new());
+        let blocks = problem.terms.penalty.blocks().len();
         self.screen.move_to(&w, &problem.steps);
-        for index in 0..problem.terms.penalty.blocks().len() {
+        for index in 0..blocks {
             if self.screen.rests(index) {
                 continue;
             }
@@ -66,26 +90,29 @@ impl Support {
                 continue;
             }
             for &j in block.columns {
-                let up = point.member(j, 1.0, group);
-                if up.low < x[j] && x[j] < up.high {
-                    members.push(up);
-                    continue;
-                }
-                let (down, descent) = (point.member(j, -1.0, group), problem.negative_gradient(j, x[j], &w));
-                let sides =
-                    [(up, descent - up.slope, x[j] < up.high), (down, down.slope - descent, x[j] > down.low)];
-                let mut margin = f64::INFINITY;
-                for (member, excess, _) in sides.into_iter().filter(|&(_, _, has_room)| has_room) {
-                    margin = margin.min(-excess);
-                    if excess > tolerated * problem.stiffness[j] {
-                        entering.push((excess / problem.stiffness[j], member));
-                    }
-                }
-                if block.columns.len() == 1 && group.is_none() {
-                    self.screen.record(index, margin / problem.stiffness[j]);
+                if let Some(radius) = found.examine(point, j, group, &w, tolerated)
+                    && block.weight == 0.0
+                {
+                    self.screen.record(index, radius);
+                    radii.push((radius, j));
                 }
             }
         }
+        let changed = self.admit(found);
+        if blocks == x.len() && blocks >= MANY_VARIABLES {
+            let kept = self.members.len() + SPARE;
+            if kept < radii.len() {
+                radii.select_nth_unstable_by(kept, |a, b| a.0.total_cmp(&b.0));
+            }
+            self.working_set = self.variables().chain(radii.iter().take(kept).map(|&(_, j)| j)).collect();
+            self.working_set.sort_unstable();
+            self.working_set.dedup();
+        }
+        changed
+    }
+
+    /// Says whether the members changed.
+    fn admit(&mut self, Found { mut members, mut entering }: Found) -> bool {
         entering.sort_by(|a, b| b.0.total_cmp(&a.0));
         entering.truncate((members.len() / 2).max(16));
         members.extend(entering.into_iter().map(|(_, member)| member));
@@ -208,6 +235,41 @@ impl Support {
             }
         }
         Cholesky::new(hessian.view())
+    }
+}
+
+/// The variables that are free to move, and those that would leave a kink or a bound, with their steepness.
+#[derive(Default)]
+struct Found {
+    members: Vec<Member>,
+    entering: Vec<(f64, Member)>,
+}
+
+impl Found {
+    /// For a variable at a kink or a bound, returns how far the multipliers can move from w before it leaves.
+    fn examine(
+        &mut self,
+        point: &Point<'_, '_>,
+        j: usize,
+        group: Option<usize>,
+        w: &[f64],
+        tolerated: f64,
+    ) -> Option<f64> {
+        let (x, stiffness, up) = (point.x[j], point.problem.stiffness[j], point.member(j, 1.0, group));
+        if up.low < x && x < up.high {
+            self.members.push(up);
+            return None;
+        }
+        let (down, descent) = (point.member(j, -1.0, group), point.problem.negative_gradient(j, x, w));
+        let sides = [(up, descent - up.slope, x < up.high), (down, down.slope - descent, x > down.low)];
+        let mut margin = f64::INFINITY;
+        for (member, excess, _) in sides.into_iter().filter(|&(_, _, has_room)| has_room) {
+            margin = margin.min(-excess);
+            if excess > tolerated * stiffness {
+                self.entering.push((excess / stiffness, member));
+            }
+        }
+        Some(margin / stiffness)
     }
 }
 
