@@ -11,6 +11,7 @@ mod point;
 mod polish;
 mod radial;
 mod ridge;
+mod rough_inverse;
 mod share;
 mod solver;
 mod sweep;
@@ -26,5 +27,6 @@ pub(crate) use forms::{
 pub(crate) use knots::{Differences, Knots, Spline};
 pub(crate) use point::{Point, Subproblem};
 pub(crate) use ridge::Ridge;
+pub(crate) use rough_inverse::RoughInverse;
 pub(crate) use share::{Move, Share, States};
 pub(crate) use solver::LocalSolver;

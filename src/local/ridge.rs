@@ -2,7 +2,7 @@
 
 use ndarray::{Array2, Axis};
 
-use super::{Curvature, row};
+use super::{Curvature, RoughInverse, row};
 use crate::matrix::kernels::{add_multiples, dots};
 use crate::matrix::{Cholesky, gram};
 
@@ -27,6 +27,14 @@ impl Ridge {
         let factor =
             Cholesky::new(matrix.view()).expect("a Gram matrix plus a positive diagonal is definite");
         Self { diagonal, factor, scratch: curvature.scratch() }
+    }
+
+    /// A faster and rougher way to solve, where there is one.
+    pub fn rough_inverse(&self, curvature: &Curvature) -> Option<RoughInverse> {
+        let Curvature::Gram(gram) = curvature else { return None };
+        let diagonal: Vec<f64> =
+            gram.diag().iter().zip(&self.diagonal).map(|(own, added)| own + added).collect();
+        RoughInverse::new(&self.factor, &diagonal)
     }
 
     /// Replaces b by x.

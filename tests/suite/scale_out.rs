@@ -1,9 +1,9 @@
 //! What must hold as agents are added: the same answer, and no agent that pays for the others' data.
 
-use ndarray::Array1;
+use ndarray::{Array1, Axis, s};
 use riata::{Folds, Lambdas, Method, Rule, Status};
 
-use crate::support::case::{Case, Kind};
+use crate::support::case::{Case, Kind, gaussian};
 use crate::support::command::{Scratch, assert_close};
 use crate::support::run::{
     Run, assert_all_reach_the_minimum, assert_ranks_reach_the_minimum, shares_of_lambda_max,
@@ -173,4 +173,18 @@ fn in_gram_no_agent_holds_every_fold_s_matrix() {
     };
     let packed_matrix = 8 * 202 * 203 / 2;
     assert!(peak(10) < peak(2) + 2 * packed_matrix);
+}
+
+/// At this size its tests are screened on XᵀX and most rounds use a rough inverse.
+#[test]
+fn dlasso_on_tall_blocks_reaches_a_tight_tolerance_and_is_truthful_at_a_limit() {
+    let x = gaussian(2400, 260, 13);
+    let y = x.slice(s![.., ..20]).sum_axis(Axis(1)) + gaussian(2400, 1, 14).column(0);
+    let (case, lambda) = (Case::new(x, y), 200.0);
+    let tight = |method| Run::rows(method, 2).with(|solver| solver.tol = 1e-11).fit(&case, lambda);
+    let minimum = tight(Method::WorkingSet).objective;
+    case.assert_optimal(&tight(Method::Dlasso), minimum, 1e-11, "tall blocks");
+    let short = Run::rows(Method::Dlasso, 2).with(|solver| solver.max_iter = Some(4)).fit(&case, lambda);
+    assert_eq!(short.status, Status::Limit);
+    case.assert_truthful(&short, minimum, "tall blocks");
 }

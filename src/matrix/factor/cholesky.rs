@@ -60,6 +60,11 @@ impl Cholesky {
         self.triangle().solve_transposed(x);
     }
 
+    /// The same for each row.
+    pub fn start_solve_rows(&self, rows: &mut Array2<f64>) {
+        self.triangle().solve_transposed_rows(rows);
+    }
+
     /// Replaces `x` by U⁻¹x, the second half.
     pub fn finish_solve(&self, x: &mut [f64]) {
         self.triangle().solve(x);

@@ -11,5 +11,5 @@ mod vectors;
 
 pub(crate) use cross::cross_products;
 pub(crate) use prefetch::announce;
-pub(super) use vectors::{add_centred_multiples, largest};
-pub(crate) use vectors::{add_multiples, dot, dots, norm, weighted_sums};
+pub(super) use vectors::add_centred_multiples;
+pub(crate) use vectors::{add_multiples, dot, dots, largest, norm, weighted_sums};

@@ -8,7 +8,7 @@ use super::iteration::Setup;
 use super::links::Links;
 use super::multiplier::{Multiplier, Round};
 use super::settings::ROW_METHOD;
-use crate::local::Ridge;
+use crate::local::{Ridge, RoughInverse};
 use crate::methods::setup::Entry;
 use crate::network::Network;
 
@@ -22,7 +22,14 @@ pub(in crate::methods) const DLASSO: Entry = Entry {
 struct Dlasso<'a> {
     agent: Agent<'a>,
     ridge: Ridge,
+    /// With acceleration, it serves all rounds of an epoch but the first, which undoes its errors.
+    inverse: Option<RoughInverse>,
+    begins_epoch: bool,
     gamma: Vec<f64>,
+}
+
+fn rough_inverse(agent: &Agent<'_>, ridge: &Ridge) -> Option<RoughInverse> {
+    agent.task.tuning.accelerates().then(|| ridge.rough_inverse(&agent.curvature))?
 }
 
 /// Collective.
@@ -33,7 +40,13 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
     let ridge = Ridge::new(&agent.curvature, links.penalty.clone());
     Setup::new(
         Multiplier {
-            round: Dlasso { gamma: agent.zeros(), agent, ridge },
+            round: Dlasso {
+                gamma: agent.zeros(),
+                inverse: rough_inverse(&agent, &ridge),
+                begins_epoch: false,
+                agent,
+                ridge,
+            },
             links,
             acceleration,
             estimate: beta,
@@ -44,7 +57,8 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
 
 impl Round for Dlasso<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
-        let Self { agent, ridge, gamma } = self;
+        let Self { agent, ridge, inverse, begins_epoch, gamma } = self;
+        let is_exact = std::mem::take(begins_epoch);
         let weight = links.linear_term(links.weights.len(), beta);
         let step = |j: usize| 1.0 / (weight * links.penalty[j]);
         beta.iter_mut().enumerate().for_each(|(j, beta)| *beta *= step(j));
@@ -56,7 +70,17 @@ impl Round for Dlasso<'_> {
             dual[j] += c[j] * (anchor[j] + relaxation * (beta[j] - anchor[j]));
             gamma[j] = agent.correlations[j] + dual[j];
         }
-        ridge.solve(&agent.curvature, gamma); // (22), whose printed u is v
+        if let Some(inverse) = inverse.as_ref().filter(|_| !is_exact) {
+            // The anchor solved the last round's system, so only the change of the right side is left.
+            gamma
+                .iter_mut()
+                .enumerate()
+                .for_each(|(j, change)| *change = c[j] * relaxation * (beta[j] - anchor[j]));
+            inverse.apply(gamma);
+            gamma.iter_mut().zip(&*anchor).for_each(|(gamma, anchor)| *gamma += anchor);
+        } else {
+            ridge.solve(&agent.curvature, gamma); // (22), whose printed u is v
+        }
         dual.iter_mut().zip(c).zip(&*gamma).for_each(|((dual, c), gamma)| *dual -= c * gamma); // (20)
         anchor.copy_from_slice(gamma);
         links.exchange(network, beta); // (19)
@@ -68,5 +92,10 @@ impl Round for Dlasso<'_> {
 
     fn rescaled(&mut self, links: &Links, _: &[f64]) {
         self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
+        self.inverse = rough_inverse(&self.agent, &self.ridge);
+    }
+
+    fn reviewed(&mut self, _: f64, _: &mut Links, _: &mut [f64]) {
+        self.begins_epoch = true;
     }
 }

@@ -15,8 +15,8 @@ const BOOKKEEPING: f64 = 3.0;
 /// The share of a sweep's fixed cost that columns outside the support may add.
 const SPARE_SHARE: f64 = 0.25;
 
-/// The parallel sweeps that a λ is expected to take.
-const EXPECTED_SWEEPS: f64 = 14.0;
+/// The entries that a crew's agent may gather beyond the size of its own block.
+const SPARE_ENTRIES: f64 = 3e7;
 
 /// The size of a working set.
 #[derive(Clone, Copy)]
@@ -26,6 +26,10 @@ pub(super) struct Size {
     pub rows: f64,
     pub columns: f64,
     pub entries: f64,
+    /// The ridge's curvature as a share of the columns' own.
+    pub ridge: f64,
+    /// Whether there is one λ and no start for it.
+    pub is_cold: bool,
 }
 
 impl Size {
@@ -52,6 +56,7 @@ impl Size {
     pub fn gathered_fit(self) -> f64 {
         match self.form {
             Form::Sparse => 40.0 * self.entries,
+            _ if self.is_cold => 8.0 * self.entries + self.factorization(),
             // A few passes in doubles, and the factor's updates for a small share of the support.
             _ if self.is_lasso => 1.6 * self.entries + 0.02 * self.factorization(),
             _ => 1.6 * self.entries,
@@ -66,9 +71,16 @@ impl Size {
         support * support * (per_product + 0.03 * support)
     }
 
-    pub fn is_worth_dividing(self, agents: usize, threads: usize) -> bool {
-        self.form != Form::Products
-            && agents * threads > 1
-            && EXPECTED_SWEEPS * self.parallel_sweep(agents, threads) < self.gathered_fit()
+    /// The parallel sweeps for one λ. Columns grow dependent as their number nears the rows', unless a ridge helps.
+    fn sweeps(self) -> f64 {
+        (14.0 + 25.0 * (self.columns / self.rows).min(1.7)) / (1.0 + 30.0 * self.ridge).min(8.0)
+    }
+
+    /// `largest_block` counts the entries of an agent's data.
+    pub fn is_worth_dividing(self, agents: usize, threads: usize, largest_block: usize) -> bool {
+        let is_too_large = agents > 1 && self.entries > SPARE_ENTRIES + largest_block as f64;
+        let is_faster = agents * threads > 1
+            && self.sweeps() * self.parallel_sweep(agents, threads) < self.gathered_fit();
+        self.form != Form::Products && (is_too_large || is_faster)
     }
 }

@@ -152,7 +152,7 @@ impl<'a> WorkingSet<'a> {
             }
             path.solutions = Self::enqueue(network, &mut self.walk, lambdas, monitor)?;
             // At λ = 0 every column must be exact, which only the local solver makes it.
-            if self.walk.queue.has_zero_lambda() && self.walk.dividing_threads.take().is_some() {
+            if self.walk.queue.last_lambda() == 0.0 && self.walk.dividing_threads.take().is_some() {
                 self.walk.hire(network, self.crew(network, 0, paths));
             }
         }

@@ -89,8 +89,13 @@ impl Queue {
         self.points.first().is_none_or(|point| point.solution.is_some())
     }
 
-    pub fn has_zero_lambda(&self) -> bool {
-        self.points.last().is_some_and(|point| point.lambda == 0.0)
+    pub fn is_single(&self) -> bool {
+        self.points.len() == 1
+    }
+
+    /// The smallest λ, or infinity if there is none.
+    pub fn last_lambda(&self) -> f64 {
+        self.points.last().map_or(f64::INFINITY, |point| point.lambda)
     }
 
     /// The leading points that are solved.

@@ -21,8 +21,17 @@ const LONGEST_STRETCH: usize = 24;
 /// The fewest candidate columns beside the support. Groups get more, by the root of their mean size.
 const LEAST_QUOTA: usize = 400;
 
+/// With this many columns for each one in the support, a pass costs more than further candidates do.
+const SMALL_SUPPORT: usize = 8;
+
+/// A pass on one point shows no trend, so its forecast is short. The next stretch reaches this share of its λ anyway.
+const LEAST_REACH: f64 = 0.9;
+
 /// The share of a divided working set's forecast range of λ that its stretch leaves unused.
 const CAUTION: f64 = 0.4;
+
+/// A candidate's part in a share's load, against a block of the support. Most are never swept.
+const CANDIDATE_LOAD: f64 = 0.25;
 
 /// The share of the tolerance that a solve may use, because the pass rounds differently.
 const OWN_SHARE: f64 = 0.9;
@@ -134,8 +143,8 @@ impl<'a> Walk<'a> {
             Solvers::Gathered(_) => (if self.queue.is_stuck { support } else { support / 2 }, 0.0),
             // A repeat costs a divided working set nearly as much as the first attempt, and an idle column little.
             Solvers::Divided(divided) => {
-                let of_support =
-                    if self.queue.is_stuck || self.form == Form::Sparse { support } else { support / 2 };
+                let is_cheap = self.form == Form::Sparse || SMALL_SUPPORT * support < layout.columns;
+                let of_support = if self.queue.is_stuck || is_cheap { support } else { support / 2 };
                 (of_support.max(divided.spare_columns(network.agents())), CAUTION)
             }
         };
@@ -148,14 +157,18 @@ impl<'a> Walk<'a> {
         if !layout.knows_all_columns {
             self.blocks = network.gather_all(&self.blocks).concat();
         }
+        let needed = self.blocks.clone();
         self.blocks.extend(nominees.blocks);
         // A merge sort, since the first part is in order.
         self.blocks.sort();
-        self.divide_if_worthwhile(network);
+        self.divide_if_worthwhile(network, &needed);
         let last = self.evaluation.lambdas().last().expect("a pass has a point");
         let margin =
             if nominees.good_until > 0.0 { caution * (last - nominees.good_until).max(0.0) } else { 0.0 };
-        self.queue.plan(longest, nominees.good_until + margin, self.workers());
+        let is_blind = caution > 0.0 && self.evaluation.lambdas().len() == 1 && nominees.good_until < *last;
+        let reach =
+            (nominees.good_until + margin).min(if is_blind { LEAST_REACH * last } else { f64::INFINITY });
+        self.queue.plan(longest, reach, self.workers());
         self.rough_tolerance = self.queue.rough_tolerance(nominees.good_until);
     }
 
@@ -195,25 +208,38 @@ impl<'a> Walk<'a> {
         (is_taken, support[0] as usize)
     }
 
-    /// Divides the working set once it is large, and from then on moves its new columns to their shares. Collective.
-    fn divide_if_worthwhile(&mut self, network: &mut Network) {
+    /// Divides the working set once it is large, and from then on moves its new columns to their shares. `needed` are
+    /// those of its blocks that are no mere candidates. Collective.
+    fn divide_if_worthwhile(&mut self, network: &mut Network, needed: &[usize]) {
         let Some(threads) = self.dividing_threads else { return };
-        let (design, costs) = (&self.design, division::costs(network, &self.design, self.form, &self.blocks));
+        let (design, mut costs) =
+            (&self.design, division::costs(network, &self.design, self.form, &self.blocks));
+        let (layout, norms) = (&design.task.layout, &design.scaling.norms);
+        let curvature =
+            |[ridge, own]: [f64; 2], j: usize| [ridge + design.penalty.ridge[j], own + norms[j] * norms[j]];
+        let mut curvatures = layout.known_columns.clone().fold([0.0; 2], curvature);
+        layout.sum_over_unknown(network, &mut curvatures);
         let size = Size {
             form: self.form,
             is_lasso: design.task.is_lasso(),
             rows: design.task.layout.rows as f64,
             columns: self.blocks.iter().map(|&block| design.penalty.shape_of(block).0).sum::<usize>() as f64,
             entries: costs.iter().sum(),
+            ridge: self.queue.last_lambda() * curvatures[0] / curvatures[1].max(f64::MIN_POSITIVE),
+            is_cold: self.queue.is_single() && needed.len() == self.free.len(),
         };
         let is_asked_for = design.task.tuning.switch("divide");
         if matches!(self.solvers, Solvers::Gathered(_))
-            && is_asked_for.unwrap_or_else(|| size.is_worth_dividing(network.agents(), threads))
+            && is_asked_for
+                .unwrap_or_else(|| size.is_worth_dividing(network.agents(), threads, layout.largest_block))
         {
             self.solvers = Solvers::Divided(Box::new(Divided::new(network, design, size, threads)));
             self.restarts = true;
         }
         if let Solvers::Divided(divided) = &mut self.solvers {
+            let candidates =
+                costs.iter_mut().zip(&self.blocks).filter(|(_, block)| needed.binary_search(block).is_err());
+            candidates.for_each(|(cost, _)| *cost *= CANDIDATE_LOAD);
             divided.change_to(network, design, &self.blocks, &costs, &self.free, size);
         }
     }
