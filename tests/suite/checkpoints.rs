@@ -55,7 +55,7 @@ fn assert_resumes_in_slices(job: &str, exactly: bool) {
     let whole = scratch.riata(&format!("{job} --json --trace trace.csv"));
     let (expected, beginning) = (whole.json_with_code(whole.code), take_start(&scratch).unwrap());
     // The slices start shorter if the machine was too slow or too quick for any to end in the middle.
-    for shortest in [0.1, 0.03, 0.01] {
+    for shortest in [0.1, 0.03, 0.01, 1e-3, 1e-4] {
         remove(&scratch);
         let (mut seconds, mut starts) =
             (shortest * expected["seconds"]["solve"].as_f64().unwrap(), Vec::new());
