@@ -180,6 +180,11 @@ impl<'a> Dense<'a> {
     }
 }
 
+/// Whether there are indices, and they are consecutive.
+fn is_run(indices: &[usize]) -> bool {
+    !indices.is_empty() && indices.windows(2).all(|pair| pair[1] == pair[0] + 1)
+}
+
 impl Storage for Dense<'_> {
     fn shape(&self) -> (usize, usize) {
         self.0.dim()
@@ -220,9 +225,15 @@ impl Storage for Dense<'_> {
         coefficients: ArrayView2<'_, f64>,
     ) -> Array2<f64> {
         let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
-        let is_run = rows.last().is_some_and(|last| last - rows[0] + 1 == rows.len());
-        if is_run && self.by_columns() && coefficients.nrows() <= FEW_VECTORS {
+        if is_run(rows) && self.by_columns() && coefficients.nrows() <= FEW_VECTORS {
             self.add_few_products(rows[0], columns, center, coefficients, products.view_mut());
+            return products;
+        }
+        let is_centred = center.is_some_and(|center| columns.iter().any(|&j| center[j] != 0.0));
+        if is_run(rows) && is_run(columns) && !is_centred {
+            let block =
+                self.0.slice(s![rows[0]..rows[0] + rows.len(), columns[0]..columns[0] + columns.len()]);
+            add_product(coefficients, block.t(), products.view_mut());
             return products;
         }
         let (height, width) =

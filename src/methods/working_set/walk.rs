@@ -226,7 +226,7 @@ impl<'a> Walk<'a> {
             columns: self.blocks.iter().map(|&block| design.penalty.shape_of(block).0).sum::<usize>() as f64,
             entries: costs.iter().sum(),
             ridge: self.queue.last_lambda() * curvatures[0] / curvatures[1].max(f64::MIN_POSITIVE),
-            is_cold: self.queue.is_single() && needed.len() == self.free.len(),
+            is_cold: self.queue.is_single() && !design.task.searches && needed.len() == self.free.len(),
         };
         let is_asked_for = design.task.tuning.switch("divide");
         if matches!(self.solvers, Solvers::Gathered(_))
