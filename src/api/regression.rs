@@ -320,12 +320,13 @@ fn full_path(
     monitor.fits_total = lambdas.len() * (1 + division.map_or(0, |division| division.folds.count));
     monitor.begin(None, unit);
     let path = method.solve(network, &summed, monitor)?;
-    let fits = reported(network, task, method.scaling(), &path.solutions, &lambdas, unit);
+
     let is_below_top = is_ridge(&task.model.penalty) || lambda_max.is_none_or(|top| lambdas[0] < top);
     let is_penalised =
         |first: &Solution| first.certificate().penalty > task.solver.tol * first.certificate().objective;
     let has_simpler_models =
         ridge_ends.is_none() && is_below_top && path.solutions.first().is_some_and(is_penalised);
+    let fits = reported(network, task, method.scaling(), path.solutions, &lambdas, unit);
     Ok(FullPath {
         has_simpler_models,
         lambda_max,

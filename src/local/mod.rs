@@ -25,8 +25,8 @@ pub(crate) use forms::{
     row,
 };
 pub(crate) use knots::{Differences, Knots, Spline};
-pub(crate) use point::{Point, Subproblem};
+pub(crate) use point::{Point, Subproblem, ahead};
 pub(crate) use ridge::Ridge;
 pub(crate) use rough_inverse::RoughInverse;
-pub(crate) use share::{Move, Share, States};
+pub(crate) use share::{Move, Share, SharePoint, States};
 pub(crate) use solver::LocalSolver;

@@ -90,6 +90,11 @@ impl Point {
     }
 }
 
+/// The point beyond `last` by `length` times the step from `earlier` to it.
+pub(crate) fn ahead(last: &[f64], earlier: &[f64], length: f64) -> Vec<f64> {
+    last.iter().zip(earlier).map(|(last, earlier)| last + length * (last - earlier)).collect()
+}
+
 /// Stops an extrapolation from `start` at the kinks and bounds that it would cross or leave.
 pub(super) fn keep_face(penalty: &Regularizer, start: &[f64], beta: &mut [f64]) {
     for block in penalty.blocks() {

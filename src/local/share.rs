@@ -8,9 +8,9 @@
 //!
 //! That is an ordinary sweep on r/σ and λ/σ (Ma et al. 2015, CoCoA+). Its loss has no response, so a state of it is −Xβ.
 
-use super::point::keep_face;
+use super::point::{ahead, keep_face};
 use super::sweep::{QuantizedResidual, Residual, Sweeper};
-use super::{ActiveSet, Anchor, Anderson, Budget, GramForm, Point, Subproblem};
+use super::{ActiveSet, Anchor, Anderson, Budget, GramForm, LeastSquares, Point, Subproblem};
 use crate::matrix::QuantizedVector;
 use crate::matrix::kernels::{add_multiples, dot};
 use crate::problem::{Block, Coordinate, DualTerms, RoundOff};
@@ -40,7 +40,7 @@ impl<Inner: Residual> Residual for Damped<Inner> {
 
 /// Coefficients with their exact correlations.
 #[derive(Clone, Default)]
-struct Base {
+pub(crate) struct Base {
     beta: Vec<f64>,
     correlations: Vec<f64>,
 }
@@ -64,67 +64,65 @@ pub(crate) enum Move {
     Back,
 }
 
+/// What all fits on a share have in common.
+#[derive(Default)]
 pub(crate) struct Share {
+    /// The last answers, which give the path's direction. The later comes last.
+    pub answers: Vec<Base>,
+    sweeper: Sweeper,
+    free_columns: ActiveSet,
+    all_columns: Vec<usize>,
+}
+
+impl Share {
+    /// Follows a loss that kept the columns at these positions and put new ones after them. `states` are those of the
+    /// answers. Says whether these still hold, as they do if the columns that left were zero in them.
+    pub fn follow(&mut self, loss: &dyn LeastSquares, kept: &[usize], states: &[&[f64]]) -> bool {
+        let columns = loss.norms().len();
+        self.all_columns = (0..columns).collect();
+        self.sweeper.keep(kept);
+        self.free_columns = ActiveSet::default();
+
+        let moved = |values: &[f64]| {
+            (0..columns).map(|j| kept.get(j).map_or(0.0, |&old| values[old])).collect::<Vec<_>>()
+        };
+        let nonzeros = |base: &Base| base.beta.iter().filter(|&&beta| beta != 0.0).count();
+        let mut holds = true;
+        for (answer, state) in self.answers.iter_mut().zip(states) {
+            let before = nonzeros(answer);
+            *answer = Base { beta: moved(&answer.beta), correlations: moved(&answer.correlations) };
+            loss.correlations(&self.all_columns[kept.len()..], state, &mut answer.correlations[kept.len()..]);
+            holds &= nonzeros(answer) == before;
+        }
+        holds
+    }
+}
+
+/// A share's part of one fit under way.
+pub(crate) struct SharePoint {
     pub beta: Vec<f64>,
-    base: Base,
-    /// The answer before the base, which gives the path's direction.
-    earlier: Base,
+    pub base: Base,
     /// The start and the end of the last sweep.
     start: Vec<f64>,
     swept: Vec<f64>,
     /// What this share adds to the state, or to its change.
     pub contribution: Vec<f64>,
-    sweeper: Sweeper,
     history: Anderson,
-    free_columns: ActiveSet,
-    all_columns: Vec<usize>,
     /// The blocks that are swept.
     live: Vec<usize>,
 }
 
-impl Share {
+impl SharePoint {
     pub fn new() -> Self {
         Self {
             beta: Vec::new(),
             base: Base::default(),
-            earlier: Base::default(),
             start: Vec::new(),
             swept: Vec::new(),
             contribution: Vec::new(),
-            sweeper: Sweeper::default(),
             history: Anderson::new(MEMORY, 0, 0),
-            free_columns: ActiveSet::default(),
-            all_columns: Vec::new(),
             live: Vec::new(),
         }
-    }
-
-    /// Follows a loss that kept the columns at these positions and put new ones after them. The correlations at the
-    /// `states` of the base and of the earlier answer hold only if the columns that left were zero in both.
-    pub fn follow(&mut self, problem: Subproblem<'_>, kept: &[usize], states: [&[f64]; 2]) {
-        let columns = problem.loss.norms().len();
-        self.all_columns = (0..columns).collect();
-
-        let moved = |values: &[f64]| {
-            (0..columns).map(|j| kept.get(j).map_or(0.0, |&old| values[old])).collect::<Vec<_>>()
-        };
-        for (base, state) in [&mut self.base, &mut self.earlier].into_iter().zip(states) {
-            *base = Base { beta: moved(&base.beta), correlations: moved(&base.correlations) };
-            problem.loss.correlations(
-                &self.all_columns[kept.len()..],
-                state,
-                &mut base.correlations[kept.len()..],
-            );
-        }
-        self.beta = moved(&self.beta);
-        self.sweeper.keep(kept);
-        self.free_columns = ActiveSet::default();
-    }
-
-    /// Whether columns that are zero at the base and at the earlier answer are all that do not stay.
-    pub fn loses_only_zeros(&self, kept: &[usize]) -> bool {
-        let is_used = |j: usize| self.base.beta[j] != 0.0 || self.earlier.beta[j] != 0.0;
-        kept.iter().filter(|&&j| is_used(j)).count() == (0..self.beta.len()).filter(|&j| is_used(j)).count()
     }
 
     /// Makes the contribution −Xβ, free of all drift. Returns Σ ‖xⱼ‖|βⱼ|.
@@ -135,10 +133,17 @@ impl Share {
     }
 
     /// Makes the present point, whose exact state this is, the base. Returns its terms of the gap.
-    pub fn rebase(&mut self, problem: Subproblem<'_>, state: &[f64], round_off: RoundOff) -> DualTerms {
+    pub fn rebase(
+        &mut self,
+        share: &Share,
+        problem: Subproblem<'_>,
+        state: &[f64],
+        round_off: RoundOff,
+    ) -> DualTerms {
         let Base { beta, correlations } = &mut self.base;
         beta.clone_from(&self.beta);
-        problem.loss.correlations(&self.all_columns, state, correlations);
+        correlations.resize(beta.len(), 0.0);
+        problem.loss.correlations(&share.all_columns, state, correlations);
         let norms = problem.loss.norms();
         DualTerms::of(problem.penalty, problem.lambda, |j| Coordinate {
             beta: beta[j],
@@ -150,6 +155,7 @@ impl Share {
     /// Minimises over the unpenalised columns alone, from the base.
     pub fn settle_free_columns(
         &mut self,
+        share: &mut Share,
         problem: Subproblem<'_>,
         residual_squares: f64,
         response_norm: f64,
@@ -164,26 +170,29 @@ impl Share {
         let penalty = problem.penalty.restricted(&blocks, &terms);
         let mut point = Point::new(&loss, pick(&self.beta));
         let (restricted, all) =
-            (Subproblem { loss: &loss, penalty: &penalty, ..problem }, &self.all_columns[..free.len()]);
-        self.free_columns.solve(restricted, all, &mut point, &mut Budget::UNLIMITED.clone(), |_| false);
+            (Subproblem { loss: &loss, penalty: &penalty, ..problem }, &share.all_columns[..free.len()]);
+        share.free_columns.solve(restricted, all, &mut point, &mut Budget::UNLIMITED.clone(), |_| false);
         free.iter().zip(point.beta).for_each(|(&j, beta)| self.beta[j] = beta);
     }
 
-    /// Moves the base on along the path, by this share of its last step, and the point as near to it as kinks allow.
-    /// Returns as [`step`](Self::step).
-    pub fn follow_trend(&mut self, problem: Subproblem<'_>, length: f64, states: States<'_>) -> f64 {
-        let ahead = |last: &[f64], earlier: &[f64]| -> Vec<f64> {
-            last.iter().zip(earlier).map(|(last, earlier)| last + length * (last - earlier)).collect()
+    /// Puts the base beyond the share's last answer, by `length` times the step to that, and the point as near to it as
+    /// kinks allow. Returns as [`move_to`](Self::move_to).
+    pub fn follow_trend(
+        &mut self,
+        share: &Share,
+        problem: Subproblem<'_>,
+        length: f64,
+        states: States<'_>,
+    ) -> f64 {
+        let (earlier, last) = (&share.answers[0], &share.answers[share.answers.len() - 1]);
+        self.base = Base {
+            beta: ahead(&last.beta, &earlier.beta, length),
+            correlations: ahead(&last.correlations, &earlier.correlations, length),
         };
-        let forecast = Base {
-            beta: ahead(&self.base.beta, &self.earlier.beta),
-            correlations: ahead(&self.base.correlations, &self.earlier.correlations),
-        };
-        self.earlier = std::mem::replace(&mut self.base, forecast);
         self.beta.clone_from(&self.base.beta);
         let mut target = self.beta.clone();
-        keep_face(problem.penalty, &self.earlier.beta, &mut target);
-        self.move_to(problem, target, states)
+        keep_face(problem.penalty, &last.beta, &mut target);
+        self.move_to(share, problem, target, states)
     }
 
     /// Begins a run of sweeps. They pass over a block at zero that would rest there at the base even if λ were
@@ -208,6 +217,7 @@ impl Share {
     /// part of the inner products that an extrapolation needs.
     pub fn sweep(
         &mut self,
+        Share { sweeper, .. }: &mut Share,
         problem: Subproblem<'_>,
         states: States<'_>,
         damping: f64,
@@ -216,11 +226,14 @@ impl Share {
         self.swept.clone_from(&self.beta);
         let damped = Subproblem { lambda: problem.lambda / damping, ..problem };
         let terms = if let Some(columns) = problem.loss.quantized() {
-            let correlations = self.base.correlations.clone();
-            let mut inner =
-                QuantizedResidual::new(columns, states.base.to_vec(), correlations, states.response_norm);
+            let mut inner = QuantizedResidual::new(
+                columns,
+                states.base,
+                &self.base.correlations[..],
+                states.response_norm,
+            );
             inner.read(states.present);
-            self.sweeper.sweep(
+            sweeper.sweep(
                 damped,
                 &mut Damped { inner, damping, steps: Vec::new() },
                 &self.live,
@@ -229,14 +242,14 @@ impl Share {
         } else {
             states.present.clone_into(&mut self.contribution);
             let inner = (problem.loss, &mut self.contribution[..]);
-            self.sweeper.sweep(
+            sweeper.sweep(
                 damped,
                 &mut Damped { inner, damping, steps: Vec::new() },
                 &self.live,
                 &mut self.swept,
             )
         };
-        let moves = &self.sweeper.moves;
+        let moves = &sweeper.moves;
         let products = [self.history.record_residual(moves), &[dot(moves, moves)]].concat();
         self.history.record_image(&self.swept);
         let DualTerms { penalty, alignment, conjugate, violation } = terms;
@@ -259,24 +272,26 @@ impl Share {
 
     /// Moves, and makes the contribution the change of the state. Returns this share's part of the objective, less
     /// what the base has: λΩ(β) − q₀ᵀ(β − β₀). What is left is ½‖r − r₀‖², in which the quantized columns' error is small.
-    pub fn move_to(&mut self, problem: Subproblem<'_>, target: Vec<f64>, states: States<'_>) -> f64 {
+    pub fn move_to(
+        &mut self,
+        share: &Share,
+        problem: Subproblem<'_>,
+        target: Vec<f64>,
+        states: States<'_>,
+    ) -> f64 {
         let steps: Vec<f64> = target.iter().zip(&self.beta).map(|(new, old)| new - old).collect();
         self.beta = target;
         self.contribution.clear();
         self.contribution.resize(states.base.len(), 0.0);
         if let Some(columns) = problem.loss.quantized() {
             let mut change = QuantizedVector::zeros(states.base.len(), states.response_norm);
-            let moving: Vec<usize> = self.all_columns.iter().copied().filter(|&j| steps[j] != 0.0).collect();
+            let moving: Vec<usize> = (0..steps.len()).filter(|&j| steps[j] != 0.0).collect();
             let steps: Vec<f64> = moving.iter().map(|&j| steps[j]).collect();
             columns.subtract(&moving, &steps, &mut change, moving.get(8..).unwrap_or_default());
             change.add_to(&mut self.contribution);
         } else {
-            problem.loss.shift(&self.all_columns, &steps, &mut self.contribution);
+            problem.loss.shift(&share.all_columns, &steps, &mut self.contribution);
         }
-        self.relative_objective(problem)
-    }
-
-    pub fn relative_objective(&self, problem: Subproblem<'_>) -> f64 {
         let moved = self.beta.iter().zip(&self.base.beta).map(|(beta, base)| beta - base);
         let explained: f64 = moved.zip(&self.base.correlations).map(|(moved, q)| moved * q).sum();
         problem.lambda * problem.penalty.value(&self.beta) - explained

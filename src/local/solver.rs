@@ -1,7 +1,7 @@
 //! The one local solver: warm-started penalised least squares, to a certified gap.
 
 use super::descent::{Descent, Origin, SweepLimit};
-use super::point::{Stall, keep_face};
+use super::point::{Stall, ahead, keep_face};
 use super::{ActiveSet, Budget, LeastSquares, Point, Subproblem, polish};
 use crate::problem::Certificate;
 
@@ -87,13 +87,10 @@ impl LocalSolver {
         if !(0.0..=2.0).contains(&length) {
             return false;
         }
-        let ahead = |last: &[f64], earlier: &[f64]| {
-            last.iter().zip(earlier).map(|(last, earlier)| last + length * (last - earlier)).collect()
-        };
         let mut guess = Point {
-            beta: ahead(&last.beta, &earlier.beta),
-            state: ahead(&last.state, &earlier.state),
-            correlations: ahead(&last.correlations, &earlier.correlations),
+            beta: ahead(&last.beta, &earlier.beta, length),
+            state: ahead(&last.state, &earlier.state, length),
+            correlations: ahead(&last.correlations, &earlier.correlations, length),
             ..*last
         };
         let forecast = guess.beta.clone();

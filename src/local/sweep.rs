@@ -1,5 +1,7 @@
 //! One pass of block coordinate descent, on exact or on quantized columns.
 
+use std::borrow::Cow;
+
 use super::block_step::GroupCurvature;
 use super::{LeastSquares, Subproblem};
 use crate::matrix::{QuantizedColumns, QuantizedVector};
@@ -25,8 +27,8 @@ impl Residual for (&dyn LeastSquares, &mut [f64]) {
 /// A residual as its change from a base whose correlations are known, so that only the change meets quantized columns.
 pub(super) struct QuantizedResidual<'a> {
     columns: &'a QuantizedColumns,
-    base: Vec<f64>,
-    base_correlations: Vec<f64>,
+    base: Cow<'a, [f64]>,
+    base_correlations: Cow<'a, [f64]>,
     change: QuantizedVector,
 }
 
@@ -34,10 +36,11 @@ impl<'a> QuantizedResidual<'a> {
     /// Starts at the base. `size` is that of the response.
     pub fn new(
         columns: &'a QuantizedColumns,
-        base: Vec<f64>,
-        base_correlations: Vec<f64>,
+        base: impl Into<Cow<'a, [f64]>>,
+        base_correlations: impl Into<Cow<'a, [f64]>>,
         size: f64,
     ) -> Self {
+        let (base, base_correlations) = (base.into(), base_correlations.into());
         Self { columns, change: QuantizedVector::zeros(base.len(), size), base, base_correlations }
     }
 
@@ -57,7 +60,7 @@ impl<'a> QuantizedResidual<'a> {
     /// The correlations of all columns.
     pub fn all_correlations(&self) -> Vec<f64> {
         let (mut out, all) =
-            (self.base_correlations.clone(), Vec::from_iter(0..self.base_correlations.len()));
+            (self.base_correlations.to_vec(), Vec::from_iter(0..self.base_correlations.len()));
         self.columns.add_products(&all, &self.change, &mut out, all.get(8..).unwrap_or_default());
         out
     }

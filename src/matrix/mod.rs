@@ -25,4 +25,6 @@ pub(crate) use lapack::{
 pub(crate) use pages::prefer_huge_pages;
 pub(crate) use parallel::{even_part, for_each_mut, in_parts, useful_cores};
 pub(crate) use power::power_method;
-pub(crate) use storage::{ColumnArena, Matrix, QuantizedColumns, QuantizedVector, RowFolds, joined};
+pub(crate) use storage::{
+    ColumnArena, DenseColumns, Matrix, QuantizedColumns, QuantizedVector, RowFolds, joined,
+};

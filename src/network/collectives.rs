@@ -1,5 +1,7 @@
 //! Collectives that move values among all agents. None of them may run under gossip.
 
+use std::borrow::Cow;
+
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -88,16 +90,23 @@ impl Network {
         received
     }
 
-    /// Sends each parcel to its rank, which must ascend and not be this one's, and returns what each rank sent here.
-    /// Several may share a parcel. Collective.
-    pub(crate) fn send_values(&mut self, parcels: &[(usize, &[f64])]) -> Vec<Vec<f64>> {
+    /// Sends each parcel to its rank, which must ascend. Several may share a parcel. Returns what each rank sent here,
+    /// and this agent's own parcel without a copy. Collective.
+    pub(crate) fn send_values<'a>(
+        &mut self,
+        parcels: impl IntoIterator<Item = (usize, &'a [f64])>,
+    ) -> Vec<Cow<'a, [f64]>> {
+        let (own, others): (Vec<_>, Vec<_>) = parcels.into_iter().partition(|&(rank, _)| rank == self.rank);
         let mut lengths = vec![0; self.agents];
-        parcels.iter().for_each(|&(rank, parcel)| lengths[rank] = parcel.len());
-        self.collective(size_of::<f64>() * lengths.iter().sum::<usize>(), |transport| {
+        others.iter().for_each(|&(rank, parcel)| lengths[rank] = parcel.len());
+        let received = self.collective(size_of::<f64>() * lengths.iter().sum::<usize>(), |transport| {
             transport.transpose(&mut lengths);
-            let outgoing: Vec<_> = parcels.iter().map(|&(rank, parcel)| (rank, cast_slice(parcel))).collect();
+            let outgoing: Vec<_> = others.iter().map(|&(rank, parcel)| (rank, cast_slice(parcel))).collect();
             deliver(transport, &outgoing, &lengths)
-        })
+        });
+        let mut received: Vec<Cow<'a, [f64]>> = received.into_iter().map(Cow::Owned).collect();
+        own.into_iter().for_each(|(rank, parcel)| received[rank] = parcel.into());
+        received
     }
 
     /// Gives each agent its entry of the leader's list. The other agents' lists are ignored. Collective.

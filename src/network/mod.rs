@@ -8,6 +8,7 @@ mod graph;
 mod handle;
 #[cfg(feature = "cli")]
 mod launcher;
+mod lines;
 mod link;
 mod metering;
 mod neighborhood;
@@ -27,6 +28,7 @@ pub(crate) use graph::{Graph, GraphSummary};
 pub use handle::Network;
 #[cfg(feature = "cli")]
 pub(crate) use launcher::{launch, launched_rank};
+pub(crate) use lines::Line;
 pub(crate) use link::{Link, tree_depth};
 pub use traffic::Traffic;
 pub(crate) use traffic::Usage;

@@ -30,11 +30,6 @@ impl Network {
         }
     }
 
-    /// As [`sum`](Self::sum) by allreduce, for entries that each hold two numbers of single precision. Collective.
-    pub(crate) fn sum_singles(&mut self, pairs: &mut [f64]) {
-        self.reduce(pairs, Reduction::SumOfSingles);
-    }
-
     /// As [`sum`](Self::sum), but only the leader's result may be used, which halves the traffic. Collective.
     pub(crate) fn sum_on_leader(&mut self, values: &mut [f64]) {
         self.sum_on(0, values);

@@ -10,6 +10,9 @@ use crate::matrix::pages::{LINE_BYTES, prefer_huge_pages};
 const FIRST_COLUMNS: usize = 1024;
 const FIRST_BYTES: usize = 32 << 20;
 
+/// The bytes up to which an arena may do without huge pages.
+const EVEN_BYTES: usize = 8 << 20;
+
 /// Where a column lies.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Place {
@@ -24,13 +27,21 @@ pub(crate) struct ColumnArena<T> {
     places: Vec<Place>,
     /// Descending, so that columns that come together lie together.
     vacant: Vec<Place>,
+    /// So many entries at the start of the first array stay on small pages.
+    on_small_pages: usize,
 }
 
 impl<T: Pod> ColumnArena<T> {
     const LINE: usize = LINE_BYTES / size_of::<T>();
 
     pub fn new(length: usize) -> Self {
-        Self { length, arrays: Vec::new(), places: Vec::new(), vacant: Vec::new() }
+        Self { length, arrays: Vec::new(), places: Vec::new(), vacant: Vec::new(), on_small_pages: 0 }
+    }
+
+    /// For one of many arenas that grow a little at a time while their owners wait for each other. A huge page can take
+    /// milliseconds to get, and each owner would need its next one at another time.
+    pub fn growing_evenly(length: usize) -> Self {
+        Self { on_small_pages: EVEN_BYTES / size_of::<T>(), ..Self::new(length) }
     }
 
     pub fn len(&self) -> usize {
@@ -64,7 +75,8 @@ impl<T: Pod> ColumnArena<T> {
             let first = (FIRST_BYTES / size_of::<T>() / stride.max(1)).clamp(1, FIRST_COLUMNS);
             // Memory that is never written costs nothing.
             let mut array: Vec<T> = Vec::with_capacity(self.len().max(first) * stride + Self::LINE);
-            prefer_huge_pages(array.spare_capacity_mut());
+            let skipped = std::mem::take(&mut self.on_small_pages).min(array.capacity());
+            prefer_huge_pages(&mut array.spare_capacity_mut()[skipped..]);
             array.resize(array.as_ptr().align_offset(LINE_BYTES).min(Self::LINE), T::zeroed());
             self.arrays.push(array);
         }

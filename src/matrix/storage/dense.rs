@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder, s};
 use pulp::Arch;
 
 use super::folds::RowFolds;
-use super::interface::{Storage, fingerprint_of};
+use super::interface::{DenseColumns, Storage, fingerprint_of};
 use super::values::DenseValues;
 use crate::matrix::affine::Affine;
 use crate::matrix::blas::{add_product, set_product};
@@ -192,6 +192,10 @@ impl Storage for Dense<'_> {
 
     fn stored(&self) -> usize {
         self.0.len()
+    }
+
+    fn dense_columns(&self) -> Option<DenseColumns<'_>> {
+        Some(DenseColumns { values: self.0.t().to_slice()?, rows: self.0.nrows() })
     }
 
     fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)> {

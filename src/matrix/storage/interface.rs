@@ -7,6 +7,20 @@ use ndarray::{Array2, ArrayView2};
 use super::folds::RowFolds;
 use crate::matrix::affine::Affine;
 
+/// Dense columns, one after another.
+#[derive(Clone, Copy)]
+pub(crate) struct DenseColumns<'a> {
+    pub values: &'a [f64],
+    pub rows: usize,
+}
+
+impl<'a> DenseColumns<'a> {
+    #[inline]
+    pub fn get(&self, column: usize) -> &'a [f64] {
+        &self.values[column * self.rows..][..self.rows]
+    }
+}
+
 /// A way to store a block. Each function does a part of the `Matrix` function of its name, on one thread.
 pub(super) trait Storage: std::fmt::Debug + Send + Sync {
     fn shape(&self) -> (usize, usize);
@@ -16,6 +30,9 @@ pub(super) trait Storage: std::fmt::Debug + Send + Sync {
     }
     fn is_sparse(&self) -> bool {
         false
+    }
+    fn dense_columns(&self) -> Option<DenseColumns<'_>> {
+        None
     }
     fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)>;
     fn fingerprint(&self) -> u64;

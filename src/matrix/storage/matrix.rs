@@ -10,7 +10,7 @@ use ndarray::{Array2, ArrayView2, Axis};
 
 use super::dense::Dense;
 use super::folds::RowFolds;
-use super::interface::Storage;
+use super::interface::{DenseColumns, Storage};
 use super::sparse::Sparse;
 use super::values::{DenseValues, SparseValues};
 use crate::matrix::affine::Affine;
@@ -49,6 +49,11 @@ impl<'a> Matrix<'a> {
 
     pub fn is_sparse(&self) -> bool {
         self.0.is_sparse()
+    }
+
+    /// The entries, if the block is dense and stored by columns.
+    pub fn dense_columns(&self) -> Option<DenseColumns<'_>> {
+        self.0.dense_columns()
     }
 
     /// The rows and values that a sparse block stores of a column.

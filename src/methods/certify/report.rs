@@ -3,54 +3,68 @@
 use super::{Fit, Judged, Solution};
 use crate::methods::{Goal, Task};
 use crate::network::Network;
-use crate::problem::Scaling;
+use crate::problem::{Coefficients, Scaling};
 
 /// `levels` are the user's λ or σ, and `unit` is what the summed loss is divided by. Collective.
 pub(crate) fn reported(
     network: &mut Network,
     task: &Task<'_>,
     scaling: &Scaling,
-    solutions: &[Solution],
+    solutions: Vec<Solution>,
     levels: &[f64],
     unit: f64,
 ) -> Vec<Fit> {
-    // For each fit, Σ centre × coefficient and then the coefficients, each from the agent that knows its column.
-    let mut numbers =
-        Vec::with_capacity(solutions.iter().map(|solution| 1 + solution.beta().index.len()).sum());
-    for solution in solutions {
-        let shift = numbers.len();
-        numbers.push(0.0);
-        for (j, value) in solution.beta().iter() {
-            let mut unscaled = 0.0;
-            if task.layout.known_columns.contains(&j) {
-                // Undoing the scaling can round a coefficient just past its bound.
-                unscaled = (value * scaling.units[j]).clamp(task.coupling.lower[j], task.coupling.upper[j]);
-                numbers[shift] += scaling.centers[j] * unscaled;
-            }
-            numbers.push(unscaled);
-        }
-    }
-    task.layout.sum_over_unknown(network, &mut numbers);
-
     let is_sigma = task.searches || task.goal != Goal::Lambda;
-    let mut rest = &numbers[..];
-    let report = |(solution, &level): (&Solution, &f64)| {
-        let (index, certificate) = (solution.beta().index.clone(), solution.certificate());
-        let own = rest.split_off(..=index.len()).expect("each fit has its numbers");
+    let report = |(mut solution, &level): (Solution, &f64)| {
+        let (status, certificate) = (solution.status(), *solution.certificate());
+        let (iterations, disagreement) = (solution.iterations, solution.disagreement);
+        let stages = std::mem::take(&mut solution.stages);
+        let Coefficients { index, mut value } = solution.into_beta();
+        let mut shift = 0.0;
+        for (&j, value) in index.iter().zip(&mut value) {
+            if !task.layout.known_columns.contains(&j) {
+                *value = 0.0;
+                continue;
+            }
+            // Undoing the scaling can round a coefficient just past its bound.
+            *value = (*value * scaling.units[j]).clamp(task.coupling.lower[j], task.coupling.upper[j]);
+            shift += scaling.centers[j] * *value;
+        }
         Fit {
             lambda: (!is_sigma).then_some(level),
             sigma: is_sigma.then_some(level),
-            status: solution.status(),
-            intercept: scaling.response_center - own[0],
+            status,
+            intercept: -shift,
             index,
-            value: own[1..].to_vec(),
+            value,
             objective: certificate.objective / unit,
             gap: Some(certificate.gap / unit).filter(|gap| gap.is_finite()),
             residual_norm: certificate.residual_squares.sqrt(),
-            disagreement: solution.disagreement,
-            iterations: solution.iterations,
-            stages: solution.stages.clone(),
+            disagreement,
+            iterations,
+            stages,
         }
     };
-    solutions.iter().zip(levels).map(report).collect()
+    let mut fits: Vec<Fit> = solutions.into_iter().zip(levels).map(report).collect();
+    if !task.layout.knows_all_columns {
+        join_parts(network, &mut fits);
+    }
+    fits.iter_mut().for_each(|fit| fit.intercept += scaling.response_center);
+    fits
+}
+
+/// Adds up the agents' parts of each fit, which are those of the columns that they know. Collective.
+fn join_parts(network: &mut Network, fits: &mut [Fit]) {
+    let mut numbers = Vec::with_capacity(fits.iter().map(|fit| 1 + fit.value.len()).sum());
+    for fit in &*fits {
+        numbers.push(fit.intercept);
+        numbers.extend(&fit.value);
+    }
+    network.sum(&mut numbers);
+    let mut rest = &numbers[..];
+    for fit in fits {
+        let own = rest.split_off(..=fit.value.len()).expect("each fit has its numbers");
+        fit.intercept = own[0];
+        fit.value.copy_from_slice(&own[1..]);
+    }
 }

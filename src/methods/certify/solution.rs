@@ -39,6 +39,10 @@ impl Solution {
         &self.beta
     }
 
+    pub fn into_beta(self) -> Coefficients {
+        self.beta
+    }
+
     pub fn certificate(&self) -> &Certificate {
         &self.certificate
     }

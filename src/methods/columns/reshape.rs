@@ -28,25 +28,40 @@ fn swapped(network: &mut Network, for_agent: impl Fn(usize) -> Array2<f64>) -> V
 }
 
 /// This agent's columns, and where each agent's begin. Agents that hold rows swap them. Collective.
-pub(super) fn by_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usize>, DataRows) {
+pub(super) fn by_columns<'a>(network: &mut Network, design: &Design<'a>) -> (Vec<usize>, DataRows<'a>) {
     let (layout, agents) = (&design.task.layout, network.agents());
     let own = |columns: Range<usize>| design.block(&design.rows, &columns.collect::<Vec<_>>());
-    let (starts, block, response) = match layout.partition {
+    let (starts, columns, response) = match layout.partition {
         Partition::Columns => {
-            (layout.column_starts.clone(), own(layout.own_columns.clone()), design.response())
+            let columns = match design.plain_columns() {
+                Some(columns) => {
+                    let [centers, factors] = [&design.scaling.centers, &design.scaling.factors]
+                        .map(|values| values[layout.own_columns.clone()].to_vec());
+                    DataColumns::Plain { columns, centers, factors }
+                }
+                None => DataColumns::dense(own(layout.own_columns.clone())),
+            };
+            (layout.column_starts.clone(), columns, design.response())
         }
         Partition::Rows => {
             let parts = swapped(network, |agent| own(even_part(layout.columns, agents, agent)));
             let starts = (0..agents).map(|agent| even_part(layout.columns, agents, agent).start).collect();
-            (starts, joined(Axis(0), parts), network.gather_all_values(&design.response()))
+            (
+                starts,
+                DataColumns::dense(joined(Axis(0), parts)),
+                network.gather_all_values(&design.response()),
+            )
         }
     };
-    let data = DataRows::Shared { columns: DataColumns::dense(block), response, factor: None };
+    let data = DataRows::Shared { columns, response, factor: None };
     ([starts, vec![layout.columns]].concat(), data)
 }
 
 /// As `by_columns`, for a sparse matrix, which stays sparse. Collective.
-pub(super) fn by_sparse_columns(network: &mut Network, design: &Design<'_>) -> (Vec<usize>, DataRows) {
+pub(super) fn by_sparse_columns(
+    network: &mut Network,
+    design: &Design<'_>,
+) -> (Vec<usize>, DataRows<'static>) {
     let (layout, agents, rank) = (&design.task.layout, network.agents(), network.rank());
     let mut places = vec![None; design.task.data.y.len()];
     (0..).zip(&design.rows).for_each(|(place, &i)| places[i] = Some(place));
@@ -99,7 +114,7 @@ pub(super) fn by_sparse_columns(network: &mut Network, design: &Design<'_>) -> (
 
 /// The whole problem in O(p²) numbers or fewer, on the leader: a series, or the triangle of tall data.
 /// Collective.
-pub(super) fn on_leader(network: &mut Network, design: &Design<'_>) -> Option<DataRows> {
+pub(super) fn on_leader(network: &mut Network, design: &Design<'_>) -> Option<DataRows<'static>> {
     if design.task.data.is_identity {
         let (y, weights) = design.gather_series(network)?;
         let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();

@@ -1,9 +1,10 @@
 //! The moments of every fold, cut into pieces so that no agent holds or receives all of them.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use super::moments::Moments;
-use crate::matrix::{Affine, RowFolds};
+use crate::matrix::{Affine, RowFolds, even_part};
 use crate::methods::Task;
 use crate::methods::setup::statistics;
 use crate::network::Network;
@@ -86,13 +87,9 @@ impl FoldMoments {
         let rank = network.rank();
         let received = (network.agents() > 1).then(|| {
             let parcel = |agent: usize| wanted(agent).into_iter().flat_map(|rows| self.piece(rows)).collect();
-            let mut parcels: Vec<Vec<f64>> = (0..network.agents()).map(parcel).collect();
-            let outgoing: Vec<(usize, &[f64])> =
-                parcels.iter().map(Vec::as_slice).enumerate().filter(|&(agent, _)| agent != rank).collect();
-            let mut received = network.send_values(&outgoing);
-            received[rank] = parcels.swap_remove(rank);
-            received.truncate(self.keepers);
-            received
+            let parcels: Vec<Vec<f64>> = (0..network.agents()).map(parcel).collect();
+            let received = network.send_values(parcels.iter().map(Vec::as_slice).enumerate());
+            received.into_iter().take(self.keepers).map(Cow::into_owned).collect()
         });
         Delivery { source: self, wanted: wanted(rank), received }
     }
@@ -117,6 +114,5 @@ impl Delivery<'_> {
 
 /// An agent's part of so many entries.
 fn piece_of(agent: usize, keepers: usize, entries: usize) -> Range<usize> {
-    let start = |agent: usize| agent.min(keepers) * entries / keepers;
-    start(agent)..start(agent + 1)
+    if agent < keepers { even_part(entries, keepers, agent) } else { 0..0 }
 }

@@ -18,18 +18,28 @@ pub(in crate::methods) const DLASSO: Entry = Entry {
     ..ROW_METHOD
 };
 
+const LONGEST_STRIDE: u64 = 4;
+
 /// The agent's own link has the anchor γ and the dual v.
 struct Dlasso<'a> {
     agent: Agent<'a>,
     ridge: Ridge,
     /// With acceleration, it serves all rounds of an epoch but the first, which undoes its errors.
     inverse: Option<RoughInverse>,
-    begins_epoch: bool,
+    /// With the rough inverse, the rounds from one ridge regression to the next.
+    stride: u64,
     gamma: Vec<f64>,
 }
 
 fn rough_inverse(agent: &Agent<'_>, ridge: &Ridge) -> Option<RoughInverse> {
     agent.task.tuning.accelerates().then(|| ridge.rough_inverse(&agent.curvature))?
+}
+
+/// On a graph that mixes slowly, the agent's own link settles long before the edges do. It may then rest for some
+/// rounds, each of which costs p in place of p². A splitting still converges if its blocks take such turns.
+fn stride(network: &Network) -> u64 {
+    let connectivity = network.graph().algebraic_connectivity;
+    if connectivity > 0.0 { ((0.5 / connectivity.sqrt()) as u64).clamp(1, LONGEST_STRIDE) } else { 1 }
 }
 
 /// Collective.
@@ -43,7 +53,7 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
             round: Dlasso {
                 gamma: agent.zeros(),
                 inverse: rough_inverse(&agent, &ridge),
-                begins_epoch: false,
+                stride: stride(network),
                 agent,
                 ridge,
             },
@@ -57,12 +67,17 @@ pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
 
 impl Round for Dlasso<'_> {
     fn step(&mut self, network: &mut Network, lambda: f64, links: &mut Links, beta: &mut [f64]) {
-        let Self { agent, ridge, inverse, begins_epoch, gamma } = self;
-        let is_exact = std::mem::take(begins_epoch);
+        let Self { agent, ridge, inverse, stride, gamma } = self;
+        let (is_exact, rests) = (links.age == 0, inverse.is_some() && !links.age.is_multiple_of(*stride));
+        links.age += 1;
         let weight = links.linear_term(links.weights.len(), beta);
         let step = |j: usize| 1.0 / (weight * links.penalty[j]);
         beta.iter_mut().enumerate().for_each(|(j, beta)| *beta *= step(j));
         agent.shrinker.apply(agent.share * lambda, step, beta); // (21)
+
+        if rests {
+            return links.exchange(network, beta);
+        }
 
         let relaxation = links.relaxation;
         let (anchor, dual, c) = links.own();
@@ -95,7 +110,7 @@ impl Round for Dlasso<'_> {
         self.inverse = rough_inverse(&self.agent, &self.ridge);
     }
 
-    fn reviewed(&mut self, _: f64, _: &mut Links, _: &mut [f64]) {
-        self.begins_epoch = true;
+    fn reviewed(&mut self, _: f64, links: &mut Links, _: &mut [f64]) {
+        links.age = 0;
     }
 }

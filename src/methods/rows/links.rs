@@ -19,6 +19,9 @@ pub(super) struct Links {
     pub weights: Vec<f64>,
     pub penalty: Vec<f64>,
     pub relaxation: f64,
+    /// The rounds since the last review, for a method whose rounds differ.
+    #[serde(default)]
+    pub age: u64,
     #[serde(skip)]
     received: Vec<f64>,
 }
@@ -31,6 +34,7 @@ impl Links {
             weights,
             penalty,
             relaxation: if relaxed { RELAXATION } else { 1.0 },
+            age: 0,
             received: Vec::new(),
         }
     }

@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array2, Axis, aview1};
 
 use super::{Task, statistics};
 use crate::local::{Curvature, SparseColumn, SparseRows};
-use crate::matrix::{Affine, RowFolds};
+use crate::matrix::{Affine, DenseColumns, RowFolds};
 use crate::network::Network;
 use crate::problem::{Coefficients, Regularizer, Scaling};
 
@@ -24,12 +24,15 @@ pub(crate) struct Design<'a> {
     /// The square roots of the weights of all this agent's rows.
     pub(super) roots: Vec<f64>,
     large_means: bool,
+    /// Those of this agent's columns as they are with W (y − c), if the scaling's pass gave them.
+    response_products: Option<Vec<f64>>,
 }
 
 impl<'a> Design<'a> {
     /// Collective.
     pub fn new(network: &mut Network, task: &'a Task<'a>, weights: &[f64]) -> Self {
-        Self::with_scaling(task, weights, statistics::scaling(network, task, weights))
+        let (scaling, response_products) = statistics::scaling(network, task, weights);
+        Self { response_products, ..Self::with_scaling(task, weights, scaling) }
     }
 
     pub fn with_scaling(task: &'a Task<'a>, weights: &[f64], scaling: Scaling) -> Self {
@@ -42,9 +45,16 @@ impl<'a> Design<'a> {
             penalty: Cow::Borrowed(&task.penalty),
             rows: (0..weights.len()).filter(|&i| weights[i] > 0.0).collect(),
             roots: weights.iter().map(|weight| weight.sqrt()).collect(),
+            response_products: None,
             large_means: task.layout.own_columns.clone().any(large),
             scaling,
         }
+    }
+
+    /// This agent's columns as they are stored, if centring and scaling may follow their products.
+    pub fn plain_columns(&self) -> Option<DenseColumns<'a>> {
+        let is_plain = !self.large_means && self.roots.iter().all(|&root| root == 1.0);
+        if is_plain { self.task.data.x.dense_columns() } else { None }
     }
 
     /// Puts the bounds into the penalty.
@@ -96,8 +106,16 @@ impl<'a> Design<'a> {
         };
         let weighted: Vec<Vec<f64>> = residuals.rows().into_iter().map(spread).collect();
         let vectors: Vec<&[f64]> = weighted.iter().map(Vec::as_slice).collect();
-        let center = if self.large_means { self.affine().center } else { None };
-        let mut products = self.task.data.x.transposed_products(center, &vectors, cores);
+        let is_response = || residuals.nrows() == 1 && residuals.iter().copied().eq(self.response());
+        let mut products = match &self.response_products {
+            Some(known) if !self.large_means && is_response() => {
+                aview1(known).insert_axis(Axis(1)).to_owned()
+            }
+            _ => {
+                let center = if self.large_means { self.affine().center } else { None };
+                self.task.data.x.transposed_products(center, &vectors, cores)
+            }
+        };
         let totals: Vec<f64> =
             weighted.iter().map(|vector| if self.large_means { 0.0 } else { vector.iter().sum() }).collect();
         let all = products.as_slice_mut().expect("products are in C order");
@@ -118,7 +136,7 @@ impl<'a> Design<'a> {
 
     /// This agent's share of Xᵀv, for the columns that it holds.
     pub fn own_correlations(&self, vector: &[f64], cores: usize) -> Vec<f64> {
-        let vector = ndarray::aview1(vector).insert_axis(Axis(0)).to_owned();
+        let vector = aview1(vector).insert_axis(Axis(0)).to_owned();
         self.local_correlations(&vector, cores).into_raw_vec_and_offset().0
     }
 

@@ -1,8 +1,13 @@
 //! Means and deviations of the columns over all agents' rows.
 
 use super::Task;
+use crate::matrix::kernels::{dot, weighted_sums};
+use crate::matrix::{DenseColumns, cross_products, in_parts, useful_cores};
 use crate::network::Network;
 use crate::problem::{ColumnSums, DatasetView, Partition, Scaling};
+
+/// The columns that are read from memory side by side, and then again from the cache.
+const COLUMNS_AT_ONCE: usize = 8;
 
 /// The point about which sums are taken: for this agent's columns and then the response, the means if the
 /// model needs them and otherwise zero. Collective.
@@ -14,12 +19,19 @@ pub(crate) fn origin(network: &mut Network, task: &Task<'_>, weights: &[f64]) ->
     }
 }
 
+/// The response's sums are in scalar code, since all agents that hold columns must get the same bits.
+fn response_total(y: &[f64], weights: &[f64]) -> f64 {
+    y.iter().zip(weights).map(|(y, weight)| weight * y).sum()
+}
+
+fn response_sums(y: &[f64], weights: &[f64], origin: f64) -> [f64; 2] {
+    let deviations = || y.iter().zip(weights).map(|(y, weight)| (weight, y - origin));
+    [deviations().map(|(w, d)| w * d).sum(), deviations().map(|(w, d)| w * d * d).sum()]
+}
+
 fn means(network: &mut Network, data: &DatasetView<'_>, weights: &[f64]) -> Vec<f64> {
     let mut sums = data.x.transposed_products(None, &[weights], network.cores()).into_raw_vec_and_offset().0;
-    sums.extend([
-        data.y.iter().zip(weights).map(|(y, weight)| weight * y).sum(),
-        weights.iter().sum::<f64>(),
-    ]);
+    sums.extend([response_total(&data.y, weights), weights.iter().sum::<f64>()]);
     if data.partition == Partition::Rows {
         network.sum(&mut sums);
     }
@@ -36,8 +48,7 @@ fn sums_about(
 ) -> (f64, Vec<ColumnSums>) {
     let (response_origin, center) = origin.split_last().expect("the response has an origin");
     let mut sums = data.x.column_sums(center, weights, network.cores());
-    let deviations = || data.y.iter().zip(weights).map(|(y, weight)| (weight, y - response_origin));
-    sums.push([deviations().map(|(w, d)| w * d).sum(), deviations().map(|(w, d)| w * d * d).sum()]);
+    sums.push(response_sums(&data.y, weights, *response_origin));
     sums.push([weights.iter().sum(), 0.0]);
     if data.partition == Partition::Rows {
         network.sum(sums.as_flattened_mut());
@@ -47,10 +58,58 @@ fn sums_about(
     (sums[origin.len()][0], columns.collect())
 }
 
-/// The scaling of every column, from the rows with these weights. Collective.
-pub(super) fn scaling(network: &mut Network, task: &Task<'_>, weights: &[f64]) -> Scaling {
-    let origin = origin(network, task, weights);
-    let (weight, mut columns) = sums_about(network, task.data, weights, &origin);
+/// The sums of each column, then those of the response, and each column's product with the weighted and centred
+/// response. It reads dense columns once, a few at a time, which needs this agent to hold all their rows.
+fn sums_in_one_pass(
+    columns: DenseColumns<'_>,
+    task: &Task<'_>,
+    weights: &[f64],
+    cores: usize,
+) -> (Vec<ColumnSums>, Vec<f64>) {
+    let (weight, needs_means) = (weights.iter().sum::<f64>(), Scaling::needs_means(&task.model));
+    let sums_of = |column: &[f64]| {
+        let origin = if needs_means { dot(column, weights) / weight } else { 0.0 };
+        let [sum, squares] = weighted_sums(column, origin, weights);
+        ColumnSums { origin, sum, squares }
+    };
+    let origin = if needs_means { response_total(&task.data.y, weights) / weight } else { 0.0 };
+    let [sum, squares] = response_sums(&task.data.y, weights, origin);
+    let response = ColumnSums { origin, sum, squares };
+    let level = if task.model.intercept { response.origin + response.sum / weight } else { 0.0 };
+    let weighted: Vec<f64> =
+        task.data.y.iter().zip(weights).map(|(y, weight)| weight * (y - level)).collect();
+    let parts = in_parts(useful_cores(cores, columns.values.len()), task.data.x.columns(), |part| {
+        let (mut sums, mut products) = (Vec::with_capacity(part.len()), vec![0.0; part.len()]);
+        for (first, products) in part.step_by(COLUMNS_AT_ONCE).zip(products.chunks_mut(COLUMNS_AT_ONCE)) {
+            let column = |k: usize| columns.get(first + k);
+            cross_products(column, &[&weighted], products);
+            sums.extend((0..products.len()).map(|k| sums_of(column(k))));
+        }
+        (sums, products)
+    });
+    let (sums, products): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+    (sums.into_iter().flatten().chain([response]).collect(), products.concat())
+}
+
+/// The scaling of every column, from the rows with these weights. Where they come at no cost, it also returns the
+/// products of this agent's columns, as they are, with the weighted and centred response. Collective.
+pub(super) fn scaling(
+    network: &mut Network,
+    task: &Task<'_>,
+    weights: &[f64],
+) -> (Scaling, Option<Vec<f64>>) {
+    let has_all_rows = task.layout.partition == Partition::Columns || network.agents() == 1;
+    let (weight, mut columns, products) = match task.data.x.dense_columns() {
+        Some(columns) if has_all_rows => {
+            let (sums, products) = sums_in_one_pass(columns, task, weights, network.cores());
+            (weights.iter().sum(), sums, Some(products))
+        }
+        _ => {
+            let origin = origin(network, task, weights);
+            let (weight, sums) = sums_about(network, task.data, weights, &origin);
+            (weight, sums, None)
+        }
+    };
     let response = columns.pop().expect("the response has sums");
     if task.layout.partition == Partition::Columns && task.layout.knows_all_columns {
         let own: Vec<f64> = columns.iter().flat_map(|sums| [sums.origin, sums.sum, sums.squares]).collect();
@@ -62,5 +121,5 @@ pub(super) fn scaling(network: &mut Network, task: &Task<'_>, weights: &[f64]) -
             .map(|&[origin, sum, squares]| ColumnSums { origin, sum, squares })
             .collect();
     }
-    task.scaling(weight, columns.into_iter(), response)
+    (task.scaling(weight, columns.into_iter(), response), products)
 }

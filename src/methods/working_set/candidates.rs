@@ -30,6 +30,8 @@ pub(super) struct EntryForecast<'a> {
 pub(super) struct Nominees {
     pub blocks: Vec<usize>,
     pub good_until: f64,
+    /// How many of them violate optimality.
+    pub violators: usize,
 }
 
 impl EntryForecast<'_> {
@@ -71,7 +73,8 @@ impl EntryForecast<'_> {
             Some(weakest) if columns >= quota => weakest.entry,
             _ => 0.0,
         };
-        Nominees { blocks: best.iter().map(|candidate| candidate.block).collect(), good_until }
+        let violators = best.iter().filter(|candidate| candidate.violates).count();
+        Nominees { violators, blocks: best.iter().map(|candidate| candidate.block).collect(), good_until }
     }
 }
 

@@ -18,6 +18,11 @@ const SPARE_SHARE: f64 = 0.25;
 /// The entries that a crew's agent may gather beyond the size of its own block.
 const SPARE_ENTRIES: f64 = 3e7;
 
+/// So many λ are solved side by side from so many agents on, while a share has at most so many entries.
+const LANES: usize = 4;
+const MANY_AGENTS: usize = 8;
+const CACHED_ENTRIES: f64 = 2e6;
+
 /// The size of a working set.
 #[derive(Clone, Copy)]
 pub(super) struct Size {
@@ -50,6 +55,14 @@ impl Size {
         let fixed = Self { entries: 0.0, ..self }.parallel_sweep(agents, threads);
         let per_column = (self.parallel_sweep(agents, threads) - fixed) / self.columns + BOOKKEEPING;
         (SPARE_SHARE * fixed / per_column) as usize
+    }
+
+    /// How many λ the shares should solve side by side. That starts the later ones from further away, so it pays only
+    /// where a sweep is short beside the wait for many agents, and a share stays in the cache from one λ to the next.
+    pub fn lanes(self, agents: usize, threads: usize) -> usize {
+        let is_short =
+            self.form == Form::Columns && self.entries <= CACHED_ENTRIES * (agents * threads) as f64;
+        if is_short && agents >= MANY_AGENTS { LANES } else { 1 }
     }
 
     /// One λ by the local solver, on a crew that takes turns.

@@ -1,5 +1,6 @@
 //! The whole working set on a few workers, which take turns along the path with the exact local solver.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use ndarray::Array2;
@@ -92,7 +93,7 @@ impl Gathered {
     }
 
     /// Completes a change by every agent's parcel. An agent outside the crew ignores them.
-    pub fn receive(&mut self, design: &Design<'_>, parcels: &[&[f64]]) {
+    pub fn receive(&mut self, design: &Design<'_>, parcels: &[Cow<'_, [f64]>]) {
         let products = self.products.take();
         let Some(Workshop { holding, roots, workers, .. }) = &mut self.workshop else { return };
         let supplement = products

@@ -1,5 +1,7 @@
 //! Several paths in step: their columns travel together, and their crews solve at the same time.
 
+use std::borrow::Cow;
+
 use super::gathered::in_turn;
 use super::request::Attempt;
 use super::walk::Walk;
@@ -41,7 +43,7 @@ pub(super) fn solve(
 
 /// Each walk's attempts at its stretch, on every agent. Collective.
 fn attempt(network: &mut Network, walks: &mut [&mut Walk<'_>], monitor: &Monitor<'_>) -> Vec<Vec<Attempt>> {
-    let (tol, budget, rank) = (monitor.tol, monitor.local_budget(), network.rank());
+    let (tol, budget) = (monitor.tol, monitor.local_budget());
     if let [walk] = walks {
         let divided = walk.solve_divided(network, tol, budget);
         if let Some(attempts) = divided {
@@ -54,16 +56,16 @@ fn attempt(network: &mut Network, walks: &mut [&mut Walk<'_>], monitor: &Monitor
         .iter()
         .zip(&parcels)
         .flat_map(|(walk, parcel)| walk.crew().agents.clone().map(|agent| (agent, &parcel[..])));
-    let outgoing: Vec<(usize, &[f64])> = addressed.filter(|&(agent, _)| agent != rank).collect();
-    let received = network.send_values(&outgoing);
+    let received = network.send_values(addressed);
 
     let threads = if network.agents() == 1 { network.cores() } else { 1 };
     let own = for_each_mut(threads, walks, |index, walk| {
-        let mut incoming: Vec<&[f64]> = received.iter().map(Vec::as_slice).collect();
-        incoming[rank] = &parcels[index];
-        walk.work(&incoming, tol, budget)
+        // The walks of a single agent each have a parcel for it.
+        let alone = [Cow::Borrowed(&parcels[index][..])];
+        walk.work(if received.len() == 1 { &alone } else { &received }, tol, budget)
     });
-    drop((parcels, received));
+    drop(received);
+    drop(parcels);
     let mut by_walk: Vec<Vec<Vec<Attempt>>> = walks.iter().map(|_| Vec::new()).collect();
     for of_agent in if network.agents() == 1 { vec![own] } else { network.gather_all(&own) } {
         by_walk.iter_mut().zip(of_agent).for_each(|(all, workers)| all.extend(workers));

@@ -1,5 +1,7 @@
 //! Columns on their way from the agents that hold them to one that solves on them.
 
+use std::borrow::Cow;
+
 use crate::local::SparseColumn;
 use crate::methods::setup::Design;
 use crate::problem::{ColumnTerms, Partition};
@@ -149,7 +151,7 @@ pub(super) fn unpack<'a>(
     design: &Design<'_>,
     form: Form,
     columns: &[usize],
-    parcels: &[&'a [f64]],
+    parcels: &'a [Cow<'_, [f64]>],
 ) -> Vec<Arrival<'a>> {
     let layout = &design.task.layout;
     let senders = |j: usize| match layout.partition {
@@ -158,8 +160,9 @@ pub(super) fn unpack<'a>(
     };
     let mut counts = vec![0; parcels.len()];
     columns.iter().flat_map(|&j| senders(j)).for_each(|sender| counts[sender] += 1);
-    let reader =
-        |(parcel, count): (&&'a [f64], usize)| Reader::new(parcel, form, count, !layout.knows_all_columns);
+    let reader = |(parcel, count): (&'a Cow<'_, [f64]>, usize)| {
+        Reader::new(parcel, form, count, !layout.knows_all_columns)
+    };
     let mut readers: Vec<Reader<'a>> = parcels.iter().zip(counts).map(reader).collect();
     let arrival = |&j: &usize| {
         let readers = &mut readers[senders(j)];

@@ -1,15 +1,16 @@
 //! The points of one path, and which of them are still to be solved.
 
+use super::progress::Progress;
 use super::request::SolveRequest;
 use crate::local::Budget;
 use crate::methods::certify::Evaluation;
 use crate::methods::run::{PathProgress, WarmStart};
 use crate::methods::{Judged, Monitor, Solution};
 use crate::network::Network;
-use crate::problem::{Certificate, Coefficients};
+use crate::problem::Coefficients;
 
-/// The passes that may fail to lower a point's gap or objective before round-off is blamed.
-const FRUITLESS_PASSES: usize = 4;
+/// A pass is fruitful if it brings a point's gap down to this share.
+const FRUITFUL: f64 = 0.9;
 
 /// A λ below this share of the working set's range is solved roughly: to this relative gap, or to this share of its last.
 const FAR_BELOW: f64 = 0.8;
@@ -22,32 +23,13 @@ struct PathPoint {
     /// Where to start instead of the last answer.
     start: Option<Coefficients>,
     iterations: u64,
-    lowest_objective: f64,
-    lowest_gap: f64,
-    fruitless_passes: usize,
+    progress: Progress,
     solution: Option<Solution>,
 }
 
 impl PathPoint {
     fn new(lambda: f64, start: Option<Coefficients>, iterations: u64) -> Self {
-        Self {
-            lambda,
-            start,
-            iterations,
-            lowest_objective: f64::INFINITY,
-            lowest_gap: f64::INFINITY,
-            fruitless_passes: 0,
-            solution: None,
-        }
-    }
-
-    fn deserves_another_pass(&mut self, solution: &Solution) -> bool {
-        let &Certificate { objective, gap, .. } = solution.certificate();
-        let is_fruitful = objective < self.lowest_objective * (1.0 - 1e-13) || gap < 0.9 * self.lowest_gap;
-        self.fruitless_passes = if is_fruitful { 0 } else { self.fruitless_passes + 1 };
-        self.lowest_objective = self.lowest_objective.min(objective);
-        self.lowest_gap = self.lowest_gap.min(gap);
-        self.fruitless_passes < FRUITLESS_PASSES
+        Self { lambda, start, iterations, progress: Progress::new(), solution: None }
     }
 }
 
@@ -131,15 +113,16 @@ impl Queue {
     }
 
     /// The relative gap that is enough for a stretch that is sure to fail its pass, because the working set is good
-    /// only down to a far larger λ. Such a solve only has to show which columns are missing.
-    pub fn rough_tolerance(&self, good_until: f64) -> f64 {
+    /// only down to a far larger λ, or the support `is_unsettled`. Such a solve only has to show which columns are missing.
+    pub fn rough_tolerance(&self, good_until: f64, is_unsettled: bool) -> f64 {
         let rough = |&point: &usize| {
             let point = &self.points[point];
-            let is_new = point.lowest_gap.is_infinite();
+            let is_new = point.progress.lowest_gap.is_infinite();
             match is_new {
                 true if point.lambda < FAR_BELOW * good_until && point.start.is_none() => ROUGH_GAP,
-                false if good_until.is_infinite() => {
-                    (ROUGH_PROGRESS * point.lowest_gap / point.lowest_objective).min(ROUGH_GAP)
+                false if good_until.is_infinite() || is_unsettled => {
+                    (ROUGH_PROGRESS * point.progress.lowest_gap / point.progress.lowest_objective)
+                        .min(ROUGH_GAP)
                 }
                 _ => 0.0,
             }
@@ -160,14 +143,22 @@ impl Queue {
         furthest: &'a Coefficients,
         budget: Budget<'a>,
     ) -> Vec<SolveRequest<'a>> {
-        let repeats = self.repeats.len();
-        let request = |(place, &point): (usize, &usize)| {
+        let mut requests = self.own_requests(budget);
+        for (place, request) in requests.iter_mut().enumerate() {
+            let is_behind =
+                place.checked_sub(workers).map_or(have_no_start, |before| before < self.repeats.len());
+            request.start = request.start.or(is_behind.then_some(furthest));
+        }
+        requests
+    }
+
+    /// The stretch, with only those starts that its points have of their own.
+    pub fn own_requests<'a>(&'a self, budget: Budget<'a>) -> Vec<SolveRequest<'a>> {
+        let request = |&point: &usize| {
             let PathPoint { lambda, ref start, iterations, .. } = self.points[point];
-            let is_behind = place.checked_sub(workers).map_or(have_no_start, |before| before < repeats);
-            let start = start.as_ref().or(is_behind.then_some(furthest));
-            SolveRequest { lambda, start, budget: Budget { spent: iterations, ..budget } }
+            SolveRequest { lambda, start: start.as_ref(), budget: Budget { spent: iterations, ..budget } }
         };
-        self.stretch.iter().enumerate().map(request).collect()
+        self.stretch.iter().map(request).collect()
     }
 
     /// Takes the verdicts of the pass on the stretch. `efforts` are each attempt's iterations, and whether they ran out.
@@ -184,7 +175,10 @@ impl Queue {
         {
             let point = &mut self.points[index];
             let solution = evaluation.solution(place_in_pass, monitor.tol).after(iterations);
-            if solution.is_optimal() || is_exhausted || !point.deserves_another_pass(&solution) {
+            if solution.is_optimal()
+                || is_exhausted
+                || !point.progress.goes_on(solution.certificate(), FRUITFUL)
+            {
                 monitor.ended_with(network, point.lambda, &solution);
                 (point.solution, point.start) = (Some(solution), None);
             } else {

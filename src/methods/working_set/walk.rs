@@ -1,5 +1,7 @@
 //! One path on one weighting of the rows: its working set, who solves on it, and the last pass.
 
+use std::borrow::Cow;
+
 use super::candidates::EntryForecast;
 use super::cost::Size;
 use super::divided::Divided;
@@ -30,8 +32,15 @@ const LEAST_REACH: f64 = 0.9;
 /// The share of a divided working set's forecast range of λ that its stretch leaves unused.
 const CAUTION: f64 = 0.4;
 
-/// A candidate's part in a share's load, against a block of the support. Most are never swept.
-const CANDIDATE_LOAD: f64 = 0.25;
+/// A candidate's part in a share's load, against a block of the support. Most are never swept, but all must be moved.
+const CANDIDATE_LOAD: f64 = 0.6;
+
+/// A single λ has no path to lead it to its support. It takes this many candidates, if they are few among all columns.
+const COLD_QUOTA: usize = 1000;
+const COLUMNS_PER_COLD_CANDIDATE: usize = 40;
+
+/// While this share of its support is still missing, such a fit is likely to fail its next pass too.
+const UNSETTLED: f64 = 0.1;
 
 /// The share of the tolerance that a solve may use, because the pass rounds differently.
 const OWN_SHARE: f64 = 0.9;
@@ -62,6 +71,8 @@ pub(super) struct Walk<'a> {
     restarts: bool,
     /// The point of the last pass at which products of columns are anchored.
     anchor: usize,
+    /// The ridge's curvature at λ = 1 as a share of the columns' own, once it is known.
+    relative_ridge: Option<f64>,
     /// That of the stretch, or zero.
     rough_tolerance: f64,
 }
@@ -90,6 +101,7 @@ impl<'a> Walk<'a> {
             dividing_threads: None,
             restarts: true,
             anchor: 0,
+            relative_ridge: None,
             rough_tolerance: 0.0,
         }
     }
@@ -122,6 +134,11 @@ impl<'a> Walk<'a> {
         &self.crew
     }
 
+    /// Whether there is one λ, with no others before it.
+    fn is_cold(&self) -> bool {
+        self.queue.is_single() && !self.design.task.searches
+    }
+
     /// The solvers that take turns along the path.
     fn workers(&self) -> usize {
         if matches!(self.solvers, Solvers::Divided(_)) { 1 } else { self.crew.size() }
@@ -148,7 +165,12 @@ impl<'a> Walk<'a> {
                 (of_support.max(divided.spare_columns(network.agents())), CAUTION)
             }
         };
-        let quota = quota.max(least);
+        let is_cold = self.is_cold();
+        let quota = quota.max(least).max(if is_cold {
+            COLD_QUOTA.min(layout.columns / COLUMNS_PER_COLD_CANDIDATE)
+        } else {
+            0
+        });
         let forecast =
             EntryForecast { certifier: &self.certifier, evaluation: &self.evaluation, failed: &failed };
         let nominees = forecast.best(network, penalty, |block| is_taken[block - first], quota);
@@ -169,7 +191,8 @@ impl<'a> Walk<'a> {
         let reach =
             (nominees.good_until + margin).min(if is_blind { LEAST_REACH * last } else { f64::INFINITY });
         self.queue.plan(longest, reach, self.workers());
-        self.rough_tolerance = self.queue.rough_tolerance(nominees.good_until);
+        let is_unsettled = is_cold && nominees.violators as f64 > UNSETTLED * support as f64;
+        self.rough_tolerance = self.queue.rough_tolerance(nominees.good_until, is_unsettled);
     }
 
     /// For each block that this agent knows, whether the working set must hold it. Also returns the size of the
@@ -212,23 +235,25 @@ impl<'a> Walk<'a> {
     /// those of its blocks that are no mere candidates. Collective.
     fn divide_if_worthwhile(&mut self, network: &mut Network, needed: &[usize]) {
         let Some(threads) = self.dividing_threads else { return };
+        let is_asked_for = self.design.task.tuning.switch("divide");
+        if !is_asked_for.unwrap_or(self.form != Form::Products && network.agents() * threads > 1) {
+            return;
+        }
+        let is_cold = self.is_cold();
         let (design, mut costs) =
             (&self.design, division::costs(network, &self.design, self.form, &self.blocks));
-        let (layout, norms) = (&design.task.layout, &design.scaling.norms);
-        let curvature =
-            |[ridge, own]: [f64; 2], j: usize| [ridge + design.penalty.ridge[j], own + norms[j] * norms[j]];
-        let mut curvatures = layout.known_columns.clone().fold([0.0; 2], curvature);
-        layout.sum_over_unknown(network, &mut curvatures);
+        let layout = &design.task.layout;
+        let relative_ridge = *self.relative_ridge.get_or_insert_with(|| relative_ridge(network, design));
         let size = Size {
             form: self.form,
             is_lasso: design.task.is_lasso(),
             rows: design.task.layout.rows as f64,
             columns: self.blocks.iter().map(|&block| design.penalty.shape_of(block).0).sum::<usize>() as f64,
             entries: costs.iter().sum(),
-            ridge: self.queue.last_lambda() * curvatures[0] / curvatures[1].max(f64::MIN_POSITIVE),
-            is_cold: self.queue.is_single() && !design.task.searches && needed.len() == self.free.len(),
+            ridge: self.queue.last_lambda() * relative_ridge,
+            is_cold: is_cold && needed.len() == self.free.len(),
         };
-        let is_asked_for = design.task.tuning.switch("divide");
+
         if matches!(self.solvers, Solvers::Gathered(_))
             && is_asked_for
                 .unwrap_or_else(|| size.is_worth_dividing(network.agents(), threads, layout.largest_block))
@@ -255,14 +280,19 @@ impl<'a> Walk<'a> {
         }))
     }
 
+    fn own_tolerance(&self, tol: f64) -> f64 {
+        (OWN_SHARE * tol).max(self.rough_tolerance)
+    }
+
     /// This agent's part in solving the stretch on a gathered working set, once the parcels have come.
-    pub fn work(&mut self, parcels: &[&[f64]], tol: f64, budget: Budget<'_>) -> Vec<Vec<Attempt>> {
+    pub fn work(&mut self, parcels: &[Cow<'_, [f64]>], tol: f64, budget: Budget<'_>) -> Vec<Vec<Attempt>> {
+        let own_tolerance = self.own_tolerance(tol);
         let Solvers::Gathered(gathered) = &mut self.solvers else { return Vec::new() };
         gathered.receive(&self.design, parcels);
         let furthest = self.evaluation.betas().last().expect("a pass has a point");
         let requests =
             self.queue.requests(self.crew.size(), std::mem::take(&mut self.restarts), furthest, budget);
-        gathered.solve(&requests, (OWN_SHARE * tol).max(self.rough_tolerance))
+        gathered.solve(&requests, own_tolerance)
     }
 
     /// Gathers the working set on the crew and solves these requests. Collective.
@@ -273,17 +303,7 @@ impl<'a> Walk<'a> {
         tol: f64,
     ) -> Vec<Attempt> {
         let parcel = self.pack(network).unwrap_or_default();
-        let rank = network.rank();
-        let outgoing: Vec<(usize, &[f64])> = self
-            .crew
-            .agents
-            .clone()
-            .filter(|&agent| agent != rank)
-            .map(|agent| (agent, &parcel[..]))
-            .collect();
-        let received = network.send_values(&outgoing);
-        let mut parcels: Vec<&[f64]> = received.iter().map(Vec::as_slice).collect();
-        parcels[rank] = &parcel;
+        let parcels = network.send_values(self.crew.agents.clone().map(|agent| (agent, &parcel[..])));
         let Solvers::Gathered(gathered) = &mut self.solvers else {
             unreachable!("the working set is gathered")
         };
@@ -298,11 +318,14 @@ impl<'a> Walk<'a> {
         tol: f64,
         budget: Budget<'_>,
     ) -> Option<Vec<Attempt>> {
+        let own_tolerance = self.own_tolerance(tol);
         let Solvers::Divided(divided) = &mut self.solvers else { return None };
+        if std::mem::take(&mut self.restarts) {
+            divided.forget_answers();
+        }
         let furthest = self.evaluation.betas().last().expect("a pass has a point");
-        let requests = self.queue.requests(1, std::mem::take(&mut self.restarts), furthest, budget);
-        let (mut attempts, has_given_up) =
-            divided.solve(network, &requests, (OWN_SHARE * tol).max(self.rough_tolerance));
+        let requests = self.queue.own_requests(budget);
+        let (mut attempts, has_given_up) = divided.solve(network, &requests, furthest, own_tolerance);
         if !has_given_up {
             return Some(attempts);
         }
@@ -318,7 +341,7 @@ impl<'a> Walk<'a> {
         self.hire(network, self.crew.clone());
         // A worker that gets none of these has no start yet.
         (self.dividing_threads, self.restarts) = (None, requests.len() < self.crew.size());
-        attempts.extend(self.solve_gathered(network, &requests, (OWN_SHARE * tol).max(self.rough_tolerance)));
+        attempts.extend(self.solve_gathered(network, &requests, own_tolerance));
         Some(attempts)
     }
 
@@ -331,4 +354,13 @@ impl<'a> Walk<'a> {
         self.evaluation = self.certifier.evaluate(network, &self.design, &self.queue.lambdas(), betas);
         self.queue.judge(network, &self.evaluation, &efforts, monitor);
     }
+}
+
+/// Collective.
+fn relative_ridge(network: &mut Network, design: &Design<'_>) -> f64 {
+    let (layout, norms) = (&design.task.layout, &design.scaling.norms);
+    let add = |[ridge, own]: [f64; 2], j: usize| [ridge + design.penalty.ridge[j], own + norms[j] * norms[j]];
+    let mut curvatures = layout.known_columns.clone().fold([0.0; 2], add);
+    layout.sum_over_unknown(network, &mut curvatures);
+    curvatures[0] / curvatures[1].max(f64::MIN_POSITIVE)
 }

@@ -39,7 +39,12 @@ enum Variable {
 
 impl<'a> Form<'a> {
     /// `starts` are the first column of each agent of `network`, and the number of columns.
-    pub fn new(network: &Network, design: &Rc<Design<'a>>, starts: &[usize], data: DataRows) -> Result<Self> {
+    pub fn new(
+        network: &Network,
+        design: &Rc<Design<'a>>,
+        starts: &[usize],
+        data: DataRows<'a>,
+    ) -> Result<Self> {
         let (task, rank) = (design.task, network.rank());
         let has_groups = task.penalty.blocks().len() < task.layout.columns;
         let groups = if has_groups {
@@ -170,7 +175,7 @@ impl<'a> Builder<'a, '_> {
             .collect()
     }
 
-    pub fn build(&self, design: &Rc<Design<'a>>, data: DataRows) -> Result<Form<'a>> {
+    pub fn build(&self, design: &Rc<Design<'a>>, data: DataRows<'a>) -> Result<Form<'a>> {
         let (model, penalty, coupling) = (&self.task.model, &self.task.penalty, &self.task.coupling);
         let intercept = match &data {
             DataRows::Diagonal { intercept, .. } => intercept.clone(),
@@ -323,8 +328,8 @@ struct Row {
     slack: Option<(usize, Role)>,
 }
 
-struct Assembled {
-    system: System,
+struct Assembled<'a> {
+    system: System<'a>,
     right_side: Vec<f64>,
     data_rows: Range<usize>,
     offset: f64,
@@ -332,13 +337,13 @@ struct Assembled {
 }
 
 /// Stacks the rows: shared data, shared links, diagonal data, private links.
-fn assemble(
+fn assemble<'a>(
     builder: &Builder<'_, '_>,
-    data: DataRows,
+    data: DataRows<'a>,
     links: Vec<Row>,
     data_variables: &[(usize, usize)],
     metric: Vec<f64>,
-) -> Result<Assembled> {
+) -> Result<Assembled<'a>> {
     let (mut private, shared): (Vec<Row>, Vec<Row>) = links.into_iter().partition(|row| row.private);
     let (columns, mut right_side, offset, data_rows) = match data {
         DataRows::Shared { columns, response, factor } => {

@@ -4,17 +4,20 @@ use ndarray::Array2;
 use sprs::CsMat;
 
 use crate::local::{SparseColumn, row};
+use crate::matrix::DenseColumns;
 use crate::matrix::kernels::{add_multiples, dot, dots, weighted_sums};
 
 /// An agent's weighted, centred and scaled columns of the data.
-pub(crate) enum DataColumns {
+pub(crate) enum DataColumns<'a> {
     /// One to a row, in C order.
     Dense(Array2<f64>),
+    /// The block itself. Each column is its entries less its centre, times its factor.
+    Plain { columns: DenseColumns<'a>, centers: Vec<f64>, factors: Vec<f64> },
     /// Each is its stored entries less its mean times `roots`, the roots of the rows' weights.
     Sparse { columns: Vec<SparseColumn>, roots: Vec<f64> },
 }
 
-impl DataColumns {
+impl DataColumns<'_> {
     /// It copies the block only if its columns are not contiguous.
     pub fn dense(block: Array2<f64>) -> Self {
         let columns = block.reversed_axes();
@@ -28,14 +31,16 @@ impl DataColumns {
     fn rows(&self) -> usize {
         match self {
             Self::Dense(columns) => columns.ncols(),
+            Self::Plain { columns, .. } => columns.rows,
             Self::Sparse { roots, .. } => roots.len(),
         }
     }
 
-    /// The product of a vector with the direction that centring takes from sparse columns.
+    /// The product of a vector with the direction that centring takes from columns that are stored without it.
     fn level(&self, w: &[f64]) -> f64 {
         match self {
             Self::Dense(_) => 0.0,
+            Self::Plain { .. } => w.iter().sum(),
             Self::Sparse { roots, .. } => dot(roots, w),
         }
     }
@@ -43,6 +48,9 @@ impl DataColumns {
     fn dot(&self, k: usize, w: &[f64], level: f64) -> f64 {
         match self {
             Self::Dense(columns) => dot(row(columns, k), w),
+            Self::Plain { columns, centers, factors } => {
+                factors[k] * (dot(columns.get(k), w) - centers[k] * level)
+            }
             Self::Sparse { columns, .. } => {
                 stored(&columns[k]).map(|(i, entry)| entry * w[i]).sum::<f64>() - columns[k].mean * level
             }
@@ -52,6 +60,15 @@ impl DataColumns {
     fn add_product(&self, entries: impl Iterator<Item = (usize, f64)>, out: &mut [f64]) {
         match self {
             Self::Dense(columns) => add_multiples(entries.map(|(k, x)| (x, row(columns, k))), out),
+            Self::Plain { columns, centers, factors } => {
+                let mut mean = 0.0;
+                let term = |(k, x): (usize, f64)| {
+                    mean += x * factors[k] * centers[k];
+                    (x * factors[k], columns.get(k))
+                };
+                add_multiples(entries.map(term), out);
+                out.iter_mut().for_each(|entry| *entry -= mean);
+            }
             Self::Sparse { columns, roots } => {
                 let mut mean = 0.0;
                 for (k, x) in entries.filter(|entry| entry.1 != 0.0) {
@@ -69,8 +86,8 @@ fn stored(column: &SparseColumn) -> impl Iterator<Item = (usize, f64)> + '_ {
 }
 
 /// Columns go by the numbers of the agent's variables. One that it was not built with is zero.
-pub(crate) struct SharedRows {
-    data: DataColumns,
+pub(crate) struct SharedRows<'a> {
+    data: DataColumns<'a>,
     /// The variable of each column of the data, and the reverse.
     variables: Vec<usize>,
     places: Vec<Option<usize>>,
@@ -78,8 +95,8 @@ pub(crate) struct SharedRows {
     links: CsMat<f64>,
 }
 
-impl SharedRows {
-    pub fn new(data: DataColumns, variables: Vec<usize>, links: CsMat<f64>) -> Self {
+impl<'data> SharedRows<'data> {
+    pub fn new(data: DataColumns<'data>, variables: Vec<usize>, links: CsMat<f64>) -> Self {
         let mut places = vec![None; links.cols()];
         variables.iter().enumerate().for_each(|(place, &j)| places[j] = Some(place));
         Self { data, variables, places, links }
@@ -124,6 +141,13 @@ impl SharedRows {
         let mut products = vec![0.0; self.variables.len()];
         match &self.data {
             DataColumns::Dense(columns) => dots(|k| row(columns, k), &[on_data], &mut products),
+            DataColumns::Plain { columns, centers, factors } => {
+                dots(|k| columns.get(k), &[on_data], &mut products);
+                let level = self.data.level(on_data);
+                for ((product, center), factor) in products.iter_mut().zip(centers).zip(factors) {
+                    *product = factor * (*product - center * level);
+                }
+            }
             sparse => {
                 let level = sparse.level(on_data);
                 (0..).zip(&mut products).for_each(|(k, product)| *product = sparse.dot(k, on_data, level));
@@ -148,12 +172,15 @@ impl SharedRows {
     /// Σᵢ weightᵢ Aᵢⱼ² for any variable.
     pub fn squares_with<'a>(&'a self, weights: &'a [f64]) -> impl Fn(usize) -> f64 + 'a {
         let total: f64 = match &self.data {
-            DataColumns::Dense(_) => 0.0,
+            DataColumns::Dense(_) | DataColumns::Plain { .. } => 0.0,
             DataColumns::Sparse { roots, .. } => weighted_sums(roots, 0.0, &weights[..roots.len()])[1],
         };
         let of_data = move |k: usize| match &self.data {
             DataColumns::Dense(columns) => {
                 weighted_sums(row(columns, k), 0.0, &weights[..columns.ncols()])[1]
+            }
+            DataColumns::Plain { columns, centers, factors } => {
+                factors[k].powi(2) * weighted_sums(columns.get(k), centers[k], &weights[..columns.rows])[1]
             }
             DataColumns::Sparse { columns, roots } => {
                 let mean = columns[k].mean;

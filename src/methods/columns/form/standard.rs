@@ -10,9 +10,9 @@ use crate::methods::{Goal, Task};
 use crate::network::Network;
 
 /// The weighted, centred and scaled data, as far as this agent's columns go.
-pub(crate) enum DataRows {
+pub(crate) enum DataRows<'a> {
     Shared {
-        columns: DataColumns,
+        columns: DataColumns<'a>,
         response: Vec<f64>,
         /// Present if the rows are not the data's own, but those of their triangular factor.
         factor: Option<Factor>,
@@ -58,7 +58,7 @@ pub(super) struct HeldLink {
 pub(crate) struct Form<'a> {
     pub task: &'a Task<'a>,
     pub design: Rc<Design<'a>>,
-    pub system: System,
+    pub system: System<'a>,
     pub terms: Terms,
     /// The system's column norms.
     pub norms: Vec<f64>,

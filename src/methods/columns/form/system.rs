@@ -8,8 +8,8 @@ use super::{Route, SharedRows};
 
 /// A vector over the rows, such as the multipliers w, has the shared rows first and this agent's own after.
 #[derive(Clone)]
-pub(crate) struct System {
-    pub shared: Rc<SharedRows>,
+pub(crate) struct System<'a> {
+    pub shared: Rc<SharedRows<'a>>,
     /// The rows that touch only this agent's variables, stored by rows. Their multipliers never leave it.
     pub private: CsMat<f64>,
     /// Each variable's natural curvature, equal within a group. Steps go by its inverse.
@@ -23,7 +23,7 @@ pub(crate) struct System {
     pub allows_precision: bool,
 }
 
-impl System {
+impl System<'_> {
     pub fn variables(&self) -> usize {
         self.metric.len()
     }

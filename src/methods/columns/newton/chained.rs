@@ -19,8 +19,8 @@ const LEAST_COLUMNS: usize = 1000;
 const MOST_OUTER_STEPS: usize = 16;
 
 /// The form without the rows of the agent's own differences, and with their slacks held at zero.
-pub(super) struct ChainedForm {
-    system: System,
+pub(super) struct ChainedForm<'a> {
+    system: System<'a>,
     terms: Terms,
     /// The form's number of each row.
     kept: Vec<usize>,
@@ -28,9 +28,9 @@ pub(super) struct ChainedForm {
     differences: Vec<(usize, usize)>,
 }
 
-impl ChainedForm {
+impl<'a> ChainedForm<'a> {
     /// For the form's present λ and scales, if the problem suits. All agents decide alike.
-    pub fn new(form: &Form<'_>) -> Option<Self> {
+    pub fn new(form: &Form<'a>) -> Option<Self> {
         let (task, system) = (form.task, &form.system);
         let is_bounded = task.model.lower.is_some() || task.model.upper.is_some();
         if !task.coupling.is_chain

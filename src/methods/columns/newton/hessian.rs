@@ -17,7 +17,7 @@ pub(super) struct BallCurvature {
 
 /// One agent's part of the matrix.
 pub(super) struct Hessian<'a> {
-    pub system: &'a System,
+    pub system: &'a System<'a>,
     /// Δ.
     pub diagonal: &'a [f64],
     pub ball: Option<BallCurvature>,
@@ -35,7 +35,7 @@ pub(super) struct Hessian<'a> {
 impl<'a> Hessian<'a> {
     /// `x` is the prox's value.
     pub fn new(
-        system: &'a System,
+        system: &'a System<'a>,
         terms: &'a Terms,
         steps: &'a [f64],
         diagonal: &'a [f64],

@@ -96,7 +96,7 @@ impl Newton {
 /// An outer step on its way. The prox's arguments are updated rather than recomputed from w, which would put
 /// s times the round-off of Aᵀw into x.
 struct Outer<'a> {
-    system: &'a System,
+    system: &'a System<'a>,
     terms: &'a Terms,
     start: &'a Newton,
     steps: Vec<f64>,
@@ -152,7 +152,7 @@ struct Direction {
 }
 
 impl<'a> Outer<'a> {
-    fn new(system: &'a System, terms: &'a Terms, start: &'a Newton) -> Self {
+    fn new(system: &'a System<'a>, terms: &'a Terms, start: &'a Newton) -> Self {
         let steps: Vec<f64> = system.metric.iter().map(|metric| start.step / metric).collect();
 
         let proximity: Vec<f64> = system

@@ -35,7 +35,7 @@ pub(in crate::methods) struct NewtonPath<'a> {
 /// What an agent that holds some of the form has.
 struct Holding<'a> {
     form: Form<'a>,
-    chained: Option<ChainedForm>,
+    chained: Option<ChainedForm<'a>>,
     newton: Newton,
     dual: BestDual,
     /// The iterate before an outer step that a deadline cut off. That step would be a poor centre for the next.

@@ -65,7 +65,7 @@ impl<'a> Term<'a> {
         Self { problem: Subproblem::new(system, terms), support: Support::default(), gradient, shares, x, w }
     }
 
-    pub fn system(&self) -> &System {
+    pub fn system(&self) -> &System<'a> {
         &self.problem.system
     }
 

@@ -21,7 +21,7 @@ use crate::methods::columns::form::{System, Terms};
 const LEAST_CURVATURE: f64 = 1e-4;
 
 pub(super) struct Subproblem<'a> {
-    pub system: Cow<'a, System>,
+    pub system: Cow<'a, System<'a>>,
     pub terms: Terms,
     /// α and c.
     pub ridge: Vec<f64>,
@@ -38,7 +38,7 @@ pub(super) struct Subproblem<'a> {
 }
 
 impl<'a> Subproblem<'a> {
-    pub fn new(system: Cow<'a, System>, terms: Terms) -> Self {
+    pub fn new(system: Cow<'a, System<'a>>, terms: Terms) -> Self {
         let (variables, rows) = (system.variables(), system.rows());
         Self {
             ridge: vec![0.0; variables],
