@@ -1,12 +1,18 @@
 # make demo   install what is missing, build, and cross-validate a real data set on RANKS ranks
 # make test   install what is missing, and run the tests
+# make test-mpi   run the tests that use ranks under MPICH and under Open MPI 5, installing both
 # make test-long   check 3,000 random paths against Clarabel
 # make lint   check formatting, clippy with each set of features, the packaging, the API documentation and the benchmark's Python
 # make bench  compare with glmnet, scikit-learn and others, and run the kernel benchmarks
 # make fuzz   fuzz each parser for FUZZ_SECONDS
 # make test-cluster   as root, run jobs/ under a private Slurm, and a fit between two network namespaces
+#
+# They take the MPI on the PATH, or another as in: make demo MPICC=mpicc.mpich MPIRUN=mpiexec.mpich
 
 RANKS ?= 4
+MPICC ?= mpicc
+MPIRUN ?= $(if $(filter mpicc,$(MPICC)),mpirun,$(subst mpicc,mpiexec,$(MPICC)))
+export MPICC MPIRUN
 FUZZ_SECONDS ?= 600
 TARGET = $(or $(CARGO_TARGET_DIR),target)
 RIATA = $(TARGET)/release/riata
@@ -20,45 +26,69 @@ CARGO ?= $(shell \
 # Open MPI refuses root without these.
 export OMPI_ALLOW_RUN_AS_ROOT = 1
 export OMPI_ALLOW_RUN_AS_ROOT_CONFIRM = 1
+OVERSUBSCRIBE = $(shell $(MPIRUN) --version 2>/dev/null | grep -q 'Open MPI\|OpenRTE' && echo --oversubscribe)
+
+# The program then finds an MPI outside the system's folders, even where nothing sets LD_LIBRARY_PATH.
+export LD_RUN_PATH ?= $(shell $(MPICC) -show 2>/dev/null | tr ' ' '\n' | sed -n 's/^-L//p' | grep -v '^/usr/lib' | paste -sd :)
 
 # The Debian packages whose job nothing here does yet. Trying the tools, and not asking dpkg, also accepts
 # those of a cluster's modules. bindgen needs libclang, and the build script of openblas-src needs OpenSSL.
 unless = $(shell { $(1); } >/dev/null 2>&1 || echo $(2))
 LIBCLANG = $(LIBCLANG_PATH) $(wildcard /usr/lib/llvm*/lib/libclang.so /usr/lib/libclang.so /usr/lib64/libclang.so \
 	/Library/Developer/CommandLineTools/usr/lib/libclang.dylib)
+# An MPI that a module or the user has chosen is never replaced. Debian's own may lack its headers or its launcher.
+MPI_WORKS = $(MPICC) -E -include mpi.h -x c /dev/null && command -v $(firstword $(MPIRUN))
+MPI_PLACE = $(or $(CRAY_MPICH_DIR),$(MPI_PKG_CONFIG),$(shell command -v $(MPICC)))
+MPI_PACKAGES = $(if $(filter mpicc.mpich,$(MPICC)),libmpich-dev mpich,$(if $(filter mpicc mpicc.openmpi,$(MPICC)),libopenmpi-dev openmpi-bin))
 MISSING = $(strip \
 	$(call unless,cc -E -include stdio.h -x c /dev/null,gcc libc6-dev) \
-	$(call unless,mpicc --showme:version && mpicc -E -include mpi.h -x c /dev/null,libopenmpi-dev) \
-	$(call unless,command -v ompi_info && command -v mpirun,openmpi-bin) \
+	$(if $(filter-out /usr/bin/% /bin/%,$(MPI_PLACE)),,$(call unless,$(MPI_WORKS),$(MPI_PACKAGES))) \
 	$(call unless,command -v pkg-config,pkg-config) \
 	$(call unless,pkg-config --exists openblas,libopenblas-dev) \
 	$(call unless,pkg-config --exists openssl || [ "`uname`" = Darwin ],libssl-dev) \
 	$(if $(strip $(LIBCLANG)),,libclang-dev) \
 	$(ALSO))
 
-.PHONY: demo build test test-long test-cluster fuzz bench lint setup
+.PHONY: demo build test test-mpi test-ranks test-long test-cluster fuzz bench lint setup packages
 
 demo: build
-	mpirun --oversubscribe -n $(RANKS) $(RIATA) cv data/diabetes.csv --standardize
+	$(strip $(MPIRUN) $(OVERSUBSCRIBE)) -n $(RANKS) $(RIATA) cv data/diabetes.csv --standardize
 
+PROFILE = dev
+build bench: PROFILE = release
 build: setup
 	$(CARGO) build --release --locked
 
-test: ALSO = $(call unless,command -v "$$CHROMIUM" || command -v chromium || command -v chromium-browser \
+test test-ranks: ALSO = $(call unless,command -v "$$CHROMIUM" || command -v chromium || command -v chromium-browser \
 	|| command -v google-chrome,chromium) $(call unless,command -v python3,python3) \
 	$(if $(WITH_R),$(call unless,command -v Rscript,r-base-core))
 test: setup
 	$(CARGO) test --locked --no-default-features --features cli --test without_mpi
 	$(CARGO) test --locked
 
+WITH_MPICH = $(call unless,mpicc.mpich -E -include mpi.h -x c /dev/null && command -v mpiexec.mpich,libmpich-dev mpich)
+OPEN_MPI_5 = $(abspath $(TARGET))/open-mpi-5/bin
+test-mpi: ALSO = $(WITH_MPICH) $(NO_PYTHON)
+test-mpi: packages
+	$(call python,open-mpi-5,'openmpi==5.*')
+	env -u LD_RUN_PATH $(MAKE) test-ranks MPICC=mpicc.mpich MPIRUN=mpiexec.mpich
+	env -u LD_RUN_PATH $(MAKE) test-ranks MPICC=$(OPEN_MPI_5)/mpicc MPIRUN=$(OPEN_MPI_5)/mpirun
+
+test-ranks: setup
+	$(CARGO) test --locked --lib --test suite -- $$(tests/using-ranks)
+
 test-long: setup
 	$(CARGO) test --locked --test suite -- --ignored --nocapture proof::
 
 test-cluster: ALSO = $(call unless,command -v slurmctld && command -v slurmd,slurmctld slurmd) \
 	$(call unless,command -v sbatch,slurm-client) $(call unless,command -v mungekey,munge) \
-	$(call unless,command -v ip,iproute2) $(call unless,command -v jq,jq)
-test-cluster: build
-	tests/cluster/run $(RIATA)
+	$(call unless,command -v ip,iproute2) $(call unless,command -v jq,jq) $(WITH_MPICH)
+test-cluster: packages
+	env -u LD_RUN_PATH $(MAKE) setup MPICC=mpicc.mpich
+	env -u LD_RUN_PATH MPICC=mpicc.mpich $(CARGO) build --locked
+	cp $(TARGET)/debug/riata $(TARGET)/riata-mpich
+	$(MAKE) build
+	tests/cluster/run $(RIATA) $(TARGET)/riata-mpich
 
 fuzz: ALSO = $(call unless,command -v c++,g++)
 fuzz: setup
@@ -91,7 +121,17 @@ lint: setup
 	$(TARGET)/lint/bin/ruff check --no-cache benches/peers
 	$(TARGET)/lint/bin/mypy --config-file benches/peers/pyproject.toml --cache-dir $(TARGET)/lint/cache benches/peers
 
-setup:
+# Cargo does not notice a change of MPI, so its bindings are made anew. Without a record they are for plain mpicc.
+setup: packages
+	@mkdir -p $(TARGET); \
+	describe() { echo "$$CRAY_MPICH_DIR$$MPI_PKG_CONFIG `$$1 -show 2>/dev/null`"; }; \
+	now=`describe $(MPICC)`; \
+	if [ "$$now" != "`cat $(TARGET)/mpi.$(PROFILE).txt 2>/dev/null || describe mpicc`" ]; then \
+		$(CARGO) clean --quiet --locked --package mpi-sys --profile $(PROFILE) || exit; \
+	fi; \
+	echo "$$now" >$(TARGET)/mpi.$(PROFILE).txt
+
+packages:
 	@[ -n "$(CARGO)" ] || { echo "cargo is missing: install Rust from https://rustup.rs" >&2; exit 1; }
 	@missing="$(MISSING)"; \
 	[ -n "$$missing" ] || exit 0; \

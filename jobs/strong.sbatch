@@ -8,8 +8,17 @@
 
 #SBATCH --job-name=riata-strong
 #SBATCH --ntasks=40
+#SBATCH --cpus-per-task=1
+#SBATCH --mem-per-cpu=1G
 #SBATCH --time=00:30:00
 #SBATCH --exclusive
 #SBATCH --output=riata-%j.log
 
-exec srun --mpi=pmix "${RIATA:-riata}" scale strong "$@" --out scaling
+riata=${RIATA:-riata}
+# The plugin is yours from SLURM_MPI_TYPE, or the site's default, or else the one that suits riata's MPI.
+if scontrol show config | grep -q '^MpiDefault *= \(none\|(null)\)'; then
+    export SLURM_MPI_TYPE="${SLURM_MPI_TYPE:-$("$riata" doctor --srun-mpi)}"
+fi
+
+# Some versions of srun do not inherit --cpus-per-task.
+exec srun --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}" "$riata" scale strong "$@" --out scaling

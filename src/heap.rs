@@ -1,17 +1,52 @@
 //! The heap memory that a thread holds, for simulated agents. It is counted only in a program that installs
 //! [`CountingAllocator`], and only on a thread that asks for it.
 //!
+//! The same allocator turns a lack of memory into a message and exit code 2, in place of an abort.
+//!
 //! A block counts for the thread that allocates it and against the one that frees it. So code that hands blocks from
 //! one thread to another must run with counting off.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
+use std::io::Write;
+use std::sync::OnceLock;
 
 // These have no destructors, so reading them never allocates, even while a thread ends.
 thread_local! {
     static IS_COUNTING: Cell<bool> = const { Cell::new(false) };
+    static MAY_FAIL: Cell<bool> = const { Cell::new(false) };
     static HELD: Cell<isize> = const { Cell::new(0) };
     static PEAK: Cell<isize> = const { Cell::new(0) };
+}
+
+/// What to say after the size of a block that the system refuses.
+static LAST_WORDS: OnceLock<String> = OnceLock::new();
+
+/// From now on, a block that the system refuses ends the program with this advice.
+pub(crate) fn exit_when_out_of_memory(advice: String) {
+    LAST_WORDS.get_or_init(|| advice);
+}
+
+/// Runs work that can do without the memory that it asks for.
+pub(crate) fn fallibly<T>(work: impl FnOnce() -> T) -> T {
+    let before = MAY_FAIL.replace(true);
+    let result = work();
+    MAY_FAIL.set(before);
+    result
+}
+
+/// A launcher ends the other ranks once this one has exited.
+#[cold]
+fn out_of_memory(bytes: isize) {
+    let Some(advice) = LAST_WORDS.get().filter(|_| !MAY_FAIL.get()) else { return };
+    let mut line = std::io::Cursor::new([0_u8; 512]);
+    // A message that is too long is only cut short.
+    let _ = writeln!(line, "error: out of memory, on asking for {} MB more; {advice}", bytes / 1_000_000 + 1);
+    // SAFETY: the bytes are those just written. Nothing else may run, since it could allocate.
+    unsafe {
+        libc::write(libc::STDERR_FILENO, line.get_ref().as_ptr().cast(), line.position() as usize);
+        libc::_exit(2);
+    }
 }
 
 /// Turns the counting of this thread's blocks on or off.
@@ -43,8 +78,10 @@ fn count(bytes: isize) {
 /// Passes an allocation's result on, and counts its growth if it succeeded.
 #[inline]
 fn counted(block: *mut u8, growth: isize) -> *mut u8 {
-    if !block.is_null() {
-        count(growth);
+    if block.is_null() {
+        out_of_memory(growth)
+    } else {
+        count(growth)
     }
     block
 }

@@ -43,6 +43,7 @@ mod heap;
 mod io;
 mod local;
 mod matrix;
+mod memory;
 mod methods;
 mod network;
 mod problem;

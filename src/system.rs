@@ -18,3 +18,39 @@ pub(crate) fn thread_cpu_seconds() -> f64 {
     unsafe { libc::clock_gettime(libc::CLOCK_THREAD_CPUTIME_ID, &mut time) };
     time.tv_sec as f64 + 1e-9 * time.tv_nsec as f64
 }
+
+/// The cores of this machine, whatever this process is bound to. Known on Linux.
+pub(crate) fn online_cores() -> Option<Vec<usize>> {
+    parse_list(&std::fs::read_to_string("/sys/devices/system/cpu/online").ok()?)
+}
+
+/// The cores in the affinity mask of a process, by its name in `/proc`. Known on Linux.
+pub(crate) fn allowed_cores(process: &str) -> Option<Vec<usize>> {
+    let mut allowed = parse_list(&proc_field(&format!("{process}/status"), "Cpus_allowed_list")?)?;
+    // The mask also covers cores that could be plugged in.
+    if let Some(online) = online_cores() {
+        allowed.retain(|core| online.binary_search(core).is_ok());
+    }
+    Some(allowed)
+}
+
+/// Reads the kernel's notation, such as `0-3,8`.
+fn parse_list(list: &str) -> Option<Vec<usize>> {
+    let mut cores = Vec::new();
+    for range in list.trim().split(',') {
+        let (first, last) = range.split_once('-').unwrap_or((range, range));
+        cores.extend(first.parse::<usize>().ok()?..=last.parse().ok()?);
+    }
+    Some(cores)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_the_kernels_lists() {
+        assert_eq!(parse_list("\t0-2,8,10-11\n"), Some(vec![0, 1, 2, 8, 10, 11]));
+        assert_eq!(parse_list(""), None);
+    }
+}

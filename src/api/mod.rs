@@ -4,6 +4,7 @@ mod cancel;
 mod outcome;
 mod quadratic;
 mod regression;
+mod resuming;
 
 pub use cancel::Cancel;
 pub use outcome::{Outcome, Seconds};

@@ -6,7 +6,7 @@ use super::Cancel;
 use super::Seconds;
 use crate::error::{Result, require};
 use crate::matrix::SerialBlas;
-use crate::methods::checkpoint::{Checkpoints, Identity};
+use crate::methods::checkpoint::{Checkpoints, Identity, WHOLE_DATA};
 use crate::methods::pdmm::{Pdmm, PdmmSettings, Placement};
 use crate::methods::{
     Check, Fit, Judged, Method, Monitor, Observer, Probe, QuadraticSolution, Solver, Status, settings_hash,
@@ -165,11 +165,13 @@ impl<'a> Quadratic<'a> {
         let graph: Vec<(usize, usize)> = placement.graph.edges().collect();
         monitor.watch(network, self.cancel.map(Cancel::flag));
         if let Some(checkpoints) = self.checkpoints {
+            let own = form.share_of_fingerprint(network.rank() == 0);
             let identity = Identity::new(network, &Solver { method: Method::Pdmm, ..solver.clone() })
                 .with("groups", groups)
                 .with("graph", &graph)
                 .with("lambdas", lambdas)
-                .with_own(network, "data", form.fingerprint());
+                .with_sum(network, WHOLE_DATA, own)
+                .with_block(network, "data", form.fingerprint());
             monitor.keep(network, checkpoints, identity)?;
         }
         let solve = |network: &mut Network| -> Result<_> {

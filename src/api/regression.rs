@@ -3,12 +3,13 @@
 use std::cell::Cell;
 
 use super::Cancel;
+use super::resuming::{forget_unproven_fits, identity};
 use super::{Outcome, Seconds};
 use crate::error::{Result, require};
 use crate::matrix::{RowFolds, SerialBlas};
 use crate::methods::Method;
 use crate::methods::adapted;
-use crate::methods::checkpoint::{Checkpoints, Identity, SavedBy};
+use crate::methods::checkpoint::{Checkpoints, SavedBy};
 use crate::methods::reported;
 use crate::methods::{Check, Fit, FoldErrors, Goal, Monitor, Observer, Probe, Solution, Solver, Task};
 use crate::network::{Averaging, Network};
@@ -149,13 +150,13 @@ impl<'a> Regression<'a> {
         let communicated_before = network.communication_seconds();
         let mut monitor = Monitor::new(network, &self.solver, self.observer);
         monitor.probe = self.probe;
+        let saved = self.checkpoints.and_then(|checkpoints| checkpoints.saved_identity(network));
         // `auto` once took `newton` for bounds, and a job that began so goes on so.
         let mut solver = self.solver.clone();
-        if let (Method::Auto, Some(checkpoints)) = (solver.method, self.checkpoints) {
-            solver.method = checkpoints
-                .saved_method(network)
-                .filter(|&saved| saved == Method::Newton)
-                .unwrap_or(Method::Auto);
+        if solver.method == Method::Auto
+            && saved.as_ref().and_then(|saved| saved.value("method")) == Some(Method::Newton)
+        {
+            solver.method = Method::Newton;
         }
         let task = Task::new(
             network,
@@ -181,8 +182,9 @@ impl<'a> Regression<'a> {
 
         monitor.watch(network, self.cancel.map(Cancel::flag));
         if let Some(checkpoints) = self.checkpoints {
-            let identity =
-                identity(network, &task, division.as_ref()).with("goal", &goal).with("lambdas", request);
+            let identity = identity(network, &task, division.as_ref(), saved.as_ref())
+                .with("goal", &goal)
+                .with("lambdas", request);
             monitor.keep(network, checkpoints, identity)?;
             forget_unproven_fits(network, &task, division.as_ref(), &mut monitor);
         }
@@ -223,42 +225,6 @@ impl<'a> Regression<'a> {
             seconds: Seconds { read: 0.0, solve: slowest[0], communicate: slowest[1], total: slowest[0] },
         })
     }
-}
-
-/// What a checkpoint of this task must share with it. Collective.
-fn identity(network: &mut Network, task: &Task<'_>, division: Option<&Division>) -> Identity {
-    let neighbors = if network.has_graph() { network.neighbors().to_vec() } else { Vec::new() };
-    let folds = division.iter().flat_map(|division| &division.folds.of_row);
-    Identity::new(network, &Solver { method: task.method, ..task.solver.clone() })
-        .with_fields(&task.model)
-        .with("partition", &task.layout.partition)
-        .with_own(network, "data", task.data.fingerprint())
-        .with_own(network, "graph", neighbors.into_iter().map(|rank| rank as u64))
-        .with_own(network, "folds", folds.map(|&fold| fold as u64))
-}
-
-/// The writers of format 1 lost a row in `newton` where exactly p + 1 rows had weight. Collective.
-fn forget_unproven_fits(
-    network: &mut Network,
-    task: &Task<'_>,
-    division: Option<&Division>,
-    monitor: &mut Monitor<'_>,
-) {
-    if task.method != Method::Newton || monitor.resumed_format() != Some(1) {
-        return;
-    }
-    let single = RowFolds::SINGLE;
-    let folds = division.map_or(&single, |division| &division.folds);
-    let mut counts = vec![0.0; folds.count];
-    task.weights().iter().enumerate().for_each(|(i, &weight)| counts[folds.of(i)] += f64::from(weight > 0.0));
-    task.layout.sum_over_rows(network, &mut counts);
-    let (total, faulty) = (counts.iter().sum::<f64>(), (task.layout.columns + 1) as f64);
-    if total == faulty {
-        monitor.forget(None);
-    }
-    (0..folds.count)
-        .filter(|&fold| total - counts[fold] == faulty)
-        .for_each(|fold| monitor.forget(Some(fold)));
 }
 
 /// The fits on all rows.

@@ -20,6 +20,10 @@ pub struct CompletionsCommand {
 }
 
 impl Run for CompletionsCommand {
+    fn needs_agents(&self) -> bool {
+        false
+    }
+
     fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         on_leader(network, || {
             // The generator panics if its writer fails.
@@ -68,6 +72,10 @@ impl ManCommand {
 }
 
 impl Run for ManCommand {
+    fn needs_agents(&self) -> bool {
+        false
+    }
+
     fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         on_leader(network, || self.write(definition))?;
         Ok(SUCCESS)

@@ -93,6 +93,10 @@ impl Description {
 }
 
 impl Run for MethodsCommand {
+    fn needs_agents(&self) -> bool {
+        false
+    }
+
     fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
         let wanted = Method::all().filter(|&method| self.method.is_none_or(|only| only == method));
         let methods: Vec<Description> = wanted.map(Description::of).collect();

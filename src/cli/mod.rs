@@ -6,6 +6,7 @@ mod args;
 mod compare;
 mod console;
 mod cv;
+mod doctor;
 mod fit;
 mod flags;
 mod generate;

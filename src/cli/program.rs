@@ -8,10 +8,12 @@ use super::console::tell;
 use super::flags::with_flags;
 use super::run::{BAD_INPUT, Run, SUCCESS, SYSTEM_FAILURE};
 use super::{
-    compare, cv, fit, generate, graph, manual, methods, path, predict, quadratic, report, reproduce, scale,
-    signals, split,
+    compare, cv, doctor, fit, generate, graph, manual, methods, path, predict, quadratic, report, reproduce,
+    scale, signals, split,
 };
 use crate::error::{Error, Result};
+use crate::heap::exit_when_out_of_memory;
+use crate::memory::{size_text, tightest};
 use crate::network::{Network, launch, launched_rank};
 
 /// Certified sparse regression for data that is split across machines
@@ -51,6 +53,7 @@ enum Command {
     Split(split::SplitCommand),
     Graph(graph::GraphCommand),
     Methods(methods::MethodsCommand),
+    Doctor(doctor::DoctorCommand),
     Completions(manual::CompletionsCommand),
     Man(manual::ManCommand),
 }
@@ -67,6 +70,7 @@ impl Command {
             Self::Split(command) => command,
             Self::Graph(command) => command,
             Self::Methods(command) => command,
+            Self::Doctor(command) => command,
             Self::Report(command) => command,
             Self::Compare(command) => command,
             Self::Scale(command) => command,
@@ -77,8 +81,12 @@ impl Command {
     }
 }
 
-/// Usage errors and help also go through the launcher, so that no rank ends the job before the leader has spoken.
+/// Usage errors also go through the launcher, so that no rank ends the job before the leader has spoken.
 impl Run for clap::Error {
+    fn needs_agents(&self) -> bool {
+        self.use_stderr()
+    }
+
     fn run(&self, network: &mut Network, definition: &clap::Command) -> Result<u8> {
         if network.rank() == 0 {
             // The library parses some values, such as a graph. The rest of the text is clap's or the help.
@@ -108,16 +116,29 @@ pub fn run_command_line() -> ExitCode {
     let parsed = definition().try_get_matches().and_then(|matches| Cli::from_arg_matches(&matches));
     let command = parsed.as_ref().map_or_else(|error| error as &dyn Run, |cli| cli.command.as_run());
     let definition = &definition();
+    if !command.needs_agents() {
+        // It then works under any launcher, even one through which the ranks could not reach each other.
+        let is_leader = launched_rank().is_none_or(|rank| rank == 0);
+        let ended = if is_leader { command.run(&mut Network::solo(), definition) } else { Ok(SUCCESS) };
+        return ended.unwrap_or_else(|error| complain(&error, definition, 0)).into();
+    }
     // A signal may come while MPI is still starting.
     let caught = if command.keeps_checkpoints() { signals::catch() } else { Ok(()) };
     let launched = caught.and_then(|()| {
         launch(command.threads(), |network| {
+            exit_when_out_of_memory(memory_advice());
             command
                 .run(network, definition)
                 .unwrap_or_else(|error| complain(&error, definition, network.rank()))
         })
     });
     launched.unwrap_or_else(|error| complain(&error, definition, launched_rank().unwrap_or(0))).into()
+}
+
+fn memory_advice() -> String {
+    let limit =
+        tightest().map(|limit| format!("the limit is {} ({}); ", size_text(limit.bytes), limit.source));
+    format!("{}use more ranks, or give each more memory", limit.unwrap_or_default())
 }
 
 fn message(error: &Error, definition: &clap::Command) -> String {

@@ -16,6 +16,11 @@ pub trait Run: Sync {
         None
     }
 
+    /// Whether the ranks must join up. Otherwise the first runs the command alone, and MPI is never started.
+    fn needs_agents(&self) -> bool {
+        true
+    }
+
     fn keeps_checkpoints(&self) -> bool {
         false
     }

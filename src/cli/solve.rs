@@ -14,9 +14,11 @@ use super::{shortfall, summary};
 use crate::api::Regression;
 use crate::error::Result;
 use crate::io::{
-    Loaded, MOST_EDGES, Output, Record, ResultFolder, SavedDivision, Settings, Sizing, arguments, short,
-    write_json,
+    Listing, Loaded, MOST_EDGES, Output, Record, ResultFolder, SavedDivision, Settings, Sizing, arguments,
+    short, write_json,
 };
+use crate::memory::size_text;
+use crate::methods::Status;
 use crate::network::Network;
 use crate::problem::{Dataset, Partition};
 use crate::select::{Folds, Lambdas};
@@ -24,12 +26,22 @@ use crate::select::{Folds, Lambdas};
 /// The ratio of column deviations above which an unstandardised penalty earns a hint.
 const WIDE_SPREAD: f64 = 10.0;
 
+/// The size of coefficients.csv that earns a note, and that is too slow to write after a signal.
+const LARGE_BYTES: f64 = 1e7;
+const HURRIED_BYTES: f64 = 1e6;
+
+/// After a signal, a result with more names than this is not written.
+const MANY_NAMES: usize = 5_000_000;
+
 #[derive(Args)]
 pub struct SolveArgs {
     #[command(flatten)]
     pub problem: ProblemArgs,
     #[command(flatten)]
     pub output: OutputArgs,
+    /// List in coefficients.csv only the predictors that some fit uses
+    #[arg(long, help_heading = "Output")]
+    sparse_coefficients: bool,
 }
 
 pub struct Job<'a> {
@@ -44,7 +56,7 @@ impl SolveArgs {
     /// Returns the exit code. Collective.
     pub fn solve(&self, network: &mut Network, definition: &clap::Command, job: &Job) -> Result<u8> {
         let started = Instant::now();
-        let Self { problem, output } = self;
+        let Self { problem, output, .. } = self;
         let spec = problem.spec(job.validation.as_ref().and_then(|validation| validation.fold_ids))?;
         let by_agents = job.validation.as_ref().is_some_and(Validation::is_by_agents);
         let mut division = problem.division(problem.solver.solver().method, by_agents)?;
@@ -113,10 +125,51 @@ impl SolveArgs {
         Ok(code)
     }
 
+    /// A job that `is_hurried` by a signal may be killed at any moment, so it writes no large file.
+    fn listing(&self, record: &Record, is_hurried: bool) -> Listing {
+        if self.sparse_coefficients {
+            return Listing::Used;
+        }
+        let (columns, fits) = (record.outcome.columns, record.answers().len());
+        // A row of zeros, with a short name.
+        let bytes = columns as f64 * (8.0 + 2.0 * fits as f64);
+        let is_large = bytes > if is_hurried { HURRIED_BYTES } else { LARGE_BYTES };
+        let used = if is_large { record.used_columns().len() } else { columns };
+        let note = |text: String| {
+            if !self.output.result.quiet {
+                tell(&format!("note: {text}"));
+            }
+        };
+        if 2 * used > columns {
+            Listing::All
+        } else if is_hurried {
+            note(format!("to end quickly, coefficients.csv lists only the {used} predictors in use"));
+            Listing::Used
+        } else {
+            note(format!(
+                "coefficients.csv will take over {}; --sparse-coefficients would list only the {used} of {columns} \
+                 predictors in use",
+                size_text(bytes)
+            ));
+            Listing::All
+        }
+    }
+
     /// Prints the result even if it cannot be saved, and saves it even if it cannot be printed.
     fn report(&self, record: &Record, spread: f64) -> Result<()> {
         let ResultArgs { out, json, .. } = &self.output.result;
-        let saved = out.as_ref().map_or(Ok(()), |folder| ResultFolder(folder).write(record));
+        let is_hurried = record.outcome.status() == Status::Interrupted;
+        let out = if out.is_some() && is_hurried && record.outcome.columns > MANY_NAMES {
+            tell(
+                "warning: the result names every predictor, which takes too long after a signal; --resume will write it",
+            );
+            &None
+        } else {
+            out
+        };
+        let saved = out
+            .as_ref()
+            .map_or(Ok(()), |folder| ResultFolder(folder).write(record, self.listing(record, is_hurried)));
         let printed = match json {
             true => Output::stdout().write_with(|writer| write_json(writer, record)),
             false => print(&summary::describe(record, if saved.is_ok() { out.as_deref() } else { None })),

@@ -35,9 +35,25 @@ pub fn watched<T>(
                 tell(&format!("note: resuming from the checkpoint, with {} finished", counted(fits, "fit")));
             }
         }
+        Event::NotFound => {
+            let folder = output.checkpoint.clone().unwrap_or_default();
+            tell(&format!(
+                "warning: --resume finds no checkpoint in {}, so the job starts afresh",
+                folder.display()
+            ));
+        }
+        Event::IteratesLost(agents) => tell(&format!(
+            "warning: the fit that was under way starts again, since its iterates belonged to the {} of that job",
+            counted(agents, "agent")
+        )),
+        Event::NoProgress => {
+            tell(
+                "warning: the job was stopped before it had anything new to save; it needs more time, or more ranks",
+            );
+        }
         Event::NotSaved(error) => tell(&format!("warning: {error}; the solve goes on, and will try again")),
     };
-    let folder = output.checkpoint.as_deref().map(|path| CheckpointFolder { path, balanced });
+    let folder = output.checkpoint.as_deref().map(|path| CheckpointFolder::new(path, balanced));
     let checkpoints = folder.as_ref().map(|store| Checkpoints {
         store,
         resume: output.resume,

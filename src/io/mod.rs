@@ -18,9 +18,9 @@ pub(crate) use load::{
     read_constraints, read_list, read_matrix, read_new_rows, write_shards,
 };
 pub(crate) use results::{
-    CheckpointFolder, Details, MOST_EDGES, QuadraticRecord, QuadraticSettings, REPORT_FILE, REPORT_MARK,
-    Record, ResultFolder, Sample, Sampler, SavedDivision, Settings, Stored, Trace, arguments, lambda_title,
-    mean_squared_errors, predict, study, timings, write_coefficients,
+    CheckpointFolder, Details, Listing, MOST_EDGES, QuadraticRecord, QuadraticSettings, REPORT_FILE,
+    REPORT_MARK, Record, ResultFolder, Sample, Sampler, SavedDivision, Settings, Stored, Trace, arguments,
+    lambda_title, mean_squared_errors, predict, study, timings, write_coefficients,
 };
 pub(crate) use text::{
     Output, check_not_input, check_writable, counted, is_stream, printable, rounded, short, write_json,

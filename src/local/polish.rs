@@ -9,6 +9,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::{Budget, Point, Subproblem};
 use crate::matrix::Cholesky;
+use crate::matrix::times;
 
 const MOST_STEPS: usize = 200;
 
@@ -56,7 +57,7 @@ pub(super) fn polish(problem: Subproblem<'_>, point: &mut Point, budget: &mut Bu
         else {
             break;
         };
-        q -= &face.gram.dot(&(&next - &beta));
+        q -= &times(&face.gram, &(&next - &beta));
         beta = next;
     }
     face.columns.iter().zip(beta).for_each(|(&j, beta)| point.beta[j] = beta);
@@ -182,6 +183,6 @@ impl Face<'_> {
         };
         let penalty_change = self.columns.iter().enumerate().map(separable).sum::<f64>()
             + self.groups.iter().map(grouped).sum::<f64>();
-        0.5 * step.dot(&self.gram.dot(&step)) - q.dot(&step) + lambda * penalty_change
+        0.5 * step.dot(&times(&self.gram, &step)) - q.dot(&step) + lambda * penalty_change
     }
 }

@@ -1,7 +1,7 @@
 //! The calls to BLAS, and OpenBLAS's thread count.
 
 use std::ffi::{CStr, c_char, c_int};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use cblas_sys::CBLAS_DIAG::CblasNonUnit;
 use cblas_sys::CBLAS_LAYOUT::CblasRowMajor;
@@ -9,12 +9,56 @@ use cblas_sys::CBLAS_SIDE::CblasRight;
 use cblas_sys::CBLAS_TRANSPOSE::{self, CblasNoTrans, CblasTrans};
 use cblas_sys::CBLAS_UPLO::CblasUpper;
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView2, ArrayViewMut2};
+use ndarray::{Array1, Array2, ArrayRef1, ArrayRef2, ArrayView2, ArrayViewMut2};
 
 unsafe extern "C" {
     safe fn openblas_get_corename() -> *const c_char;
+    safe fn openblas_get_config() -> *const c_char;
+    safe fn openblas_get_parallel() -> c_int;
     safe fn openblas_get_num_threads() -> c_int;
     safe fn openblas_set_num_threads(threads: c_int);
+}
+
+/// How OpenBLAS was built to use threads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum BlasThreading {
+    /// Its buffers may have no locks, so that only one thread at a time can call it.
+    Serial,
+    Pthreads,
+    /// Each calling thread has a thread count of its own.
+    OpenMp,
+}
+
+impl BlasThreading {
+    pub fn of_this_build() -> Self {
+        match openblas_get_parallel() {
+            0 => Self::Serial,
+            2 => Self::OpenMp,
+            _ => Self::Pthreads,
+        }
+    }
+}
+
+/// OpenBLAS's version, options and kernels, in its own words.
+pub(crate) fn blas_description() -> String {
+    let _turn = take_turn();
+    // SAFETY: OpenBLAS returns a static string that ends in a zero.
+    unsafe { CStr::from_ptr(openblas_get_config()) }.to_string_lossy().into_owned()
+}
+
+/// Keeps other threads out of a build that may not be safe for them. Every call that can take a buffer holds it.
+pub(super) fn take_turn() -> Option<MutexGuard<'static, ()>> {
+    static TURN: Mutex<()> = Mutex::new(());
+    let is_serial = BlasThreading::of_this_build() == BlasThreading::Serial;
+    is_serial.then(|| TURN.lock().unwrap_or_else(PoisonError::into_inner))
+}
+
+/// Keeps the calls of a thread of our own on that thread, where the process's count does not reach it.
+pub(super) fn confine_this_thread() {
+    if BlasThreading::of_this_build() == BlasThreading::OpenMp {
+        openblas_set_num_threads(1);
+    }
 }
 
 /// The doubles in a register of OpenBLAS's kernels, for those that are known to stop short of AVX-512.
@@ -47,6 +91,7 @@ impl SerialBlas {
             guards.threads_before = openblas_get_num_threads();
             openblas_set_num_threads(1);
         }
+        confine_this_thread();
         guards.live += 1;
         Self(())
     }
@@ -84,7 +129,7 @@ pub(super) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) 
         assert!((stride(0) == 1 || rows == 1) && stride(1) >= rows);
         (CblasNoTrans, stride(1))
     };
-    let (n, k) = (int(columns), int(rows));
+    let (n, k, _turn) = (int(columns), int(rows), take_turn());
     // SAFETY: the dimensions and the leading dimension describe exactly the entries of `a` and of `sum`.
     unsafe {
         let (a, sum) = (a.as_ptr(), sum.as_mut_ptr());
@@ -106,11 +151,19 @@ pub(super) fn add_gram(a: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) 
 
 /// Adds AB to `sum`.
 pub(crate) fn add_product(a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>, mut sum: ArrayViewMut2<'_, f64>) {
+    let _turn = take_turn();
     general_mat_mul(1.0, &a, &b, 1.0, &mut sum);
+}
+
+/// Ax.
+pub(crate) fn times(a: &ArrayRef2<f64>, x: &ArrayRef1<f64>) -> Array1<f64> {
+    let _turn = take_turn();
+    a.dot(x)
 }
 
 /// Sets `out` to AB.
 pub(super) fn set_product(a: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>, mut out: ArrayViewMut2<'_, f64>) {
+    let _turn = take_turn();
     general_mat_mul(1.0, &a, &b, 0.0, &mut out);
 }
 
@@ -139,7 +192,7 @@ impl Triangle<'_> {
 
     fn substitute(&self, transpose: CBLAS_TRANSPOSE, x: &mut [f64]) {
         assert_eq!(x.len(), self.size);
-        let (n, stride) = self.dimensions();
+        let ((n, stride), _turn) = (self.dimensions(), take_turn());
         let (u, x) = (self.entries.as_ptr(), x.as_mut_ptr());
         // SAFETY: `dimensions` checked the storage of U, and `x` has `size` entries.
         unsafe {
@@ -153,7 +206,7 @@ impl Triangle<'_> {
         if rows.is_empty() {
             return;
         }
-        let (n, stride) = self.dimensions();
+        let ((n, stride), _turn) = (self.dimensions(), take_turn());
         // SAFETY: `dimensions` checked the storage of U, and `rows` is a contiguous m × n matrix.
         unsafe {
             cblas_sys::cblas_dtrsm(

@@ -20,6 +20,10 @@ const MOST_COLUMNS: usize = 800;
 static IS_NARROW: LazyLock<bool> =
     LazyLock::new(|| blas::lanes().is_some_and(|lanes| lanes < registers::lanes()));
 
+pub(crate) fn is_blas_narrow() -> bool {
+    *IS_NARROW
+}
+
 /// Whether [`rank_update`] forms AᵀA faster than OpenBLAS, for an A of this shape.
 pub(super) fn prefers_own_update(rows: usize, columns: usize) -> bool {
     rows >= LEAST_ROWS

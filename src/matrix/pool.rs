@@ -8,6 +8,8 @@ use std::rc::Rc;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::blas::confine_this_thread;
+
 /// More cores than this are taken to mean "no limit".
 const MOST_THREADS: usize = 1024;
 
@@ -29,7 +31,10 @@ impl Pool {
         let builder = ThreadPoolBuilder::new()
             .num_threads(size)
             .thread_name(|index| format!("riata worker {index}"))
-            .start_handler(|_| IS_WORKER.set(true));
+            .start_handler(|_| {
+                IS_WORKER.set(true);
+                confine_this_thread();
+            });
         Self { workers: builder.build().ok(), size, process: std::process::id() }
     }
 

@@ -6,8 +6,9 @@ use serde::Serialize;
 
 use super::columns::two_stage::Plan;
 use super::setup::Tuning;
-use super::{Goal, Layout, Method, Solver, Task, rows};
+use super::{BlockShape, Demand, Goal, Layout, Method, Solver, Task, rows};
 use crate::error::{Result, input_error, require};
+use crate::memory::Pool;
 use crate::network::{Averaging, Network};
 use crate::problem::{Coupling, DatasetView, Model, Penalty, Regularizer};
 
@@ -57,6 +58,7 @@ impl<'a> Task<'a> {
         // The coefficients of such a series hold its level at no cost, which leaves nothing to an intercept.
         task.model.intercept &= task.series_differences().is_none();
         task.method = task.choose(goal)?;
+        task.check_memory(network.agents())?;
         if task.method != Method::WorkingSet && !task.layout.knows_all_columns {
             (task.penalty, task.coupling) = describe(&whole)?;
             task.layout = whole;
@@ -77,6 +79,19 @@ impl<'a> Task<'a> {
         }
         rows::check_mixing_weights(network, &task)?;
         Ok(task)
+    }
+
+    /// Refuses a method that one agent could not hold even if it had its machine to itself.
+    fn check_memory(&self, agents: usize) -> Result<()> {
+        let Layout { partition, rows, columns, is_sparse, memory: Some(pool), .. } = self.layout else {
+            return Ok(());
+        };
+        let demand = Demand { method: Some(self.method), ..Demand::default() };
+        let need_on = |ranks: usize| {
+            demand.bytes(BlockShape { partition, rows, columns, share: 1.0 / ranks as f64, is_sparse })
+        };
+        let alone = Pool { agents: 1, need: need_on(agents), ..pool };
+        if alone.is_overfull() { Err(alone.refusal(&self.method.to_string(), need_on)) } else { Ok(()) }
     }
 }
 

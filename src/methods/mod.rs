@@ -21,5 +21,5 @@ pub use run::Check;
 pub(crate) use run::{
     DualView, FoldErrors, IterateView, Monitor, Observer, Path, PathSolver, Probe, checkpoint,
 };
-pub(crate) use setup::{Goal, Layout, Task, settings_hash};
+pub(crate) use setup::{BlockShape, Demand, Goal, Layout, Task, settings_hash};
 pub use setup::{Method, Solver, Stage1, Stage2};

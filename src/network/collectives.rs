@@ -11,6 +11,7 @@ use super::transport::{Reduction, Transport};
 use super::{Averaging, Network};
 use crate::error::Result;
 use crate::matrix::prefer_huge_pages;
+use crate::memory::Pool;
 
 impl Network {
     /// Returns the lowest rank's error on every agent if any has one, and otherwise each agent's own value.
@@ -39,6 +40,16 @@ impl Network {
         }
         let root = self.agents - priority[0] as usize;
         Err(self.broadcast_from(root, result.err()))
+    }
+
+    /// The limit on memory that is the fullest if this agent needs so many bytes. Collective.
+    pub(crate) fn fullest_memory(&mut self, need: f64) -> Option<Pool> {
+        let own = (self.memory_limits().to_vec(), need);
+        // The limits differ between machines, and a job's traffic must not.
+        let traffic = self.meter.traffic;
+        let all = self.gather_all(&own);
+        self.meter.traffic = traffic;
+        Pool::fullest(all.iter().map(|(limits, need)| (&limits[..], *need)))
     }
 
     /// Every agent's value, by rank, on every agent. Collective.

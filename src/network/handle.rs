@@ -10,6 +10,7 @@ use super::traffic::Meter;
 use super::transport::MpiTransport;
 use super::transport::{ThreadTransport, Transport};
 use crate::error::Result;
+use crate::memory::{Limit, affordable_threads, limits};
 
 /// The rank that builds the graph and speaks for the job.
 pub(super) const LEADER: usize = 0;
@@ -79,14 +80,19 @@ impl Network {
     /// `Threading::Funneled` or above, because an agent with several [`cores`](Self::cores) starts threads.
     #[cfg(feature = "mpi")]
     pub fn mpi(communicator: &impl mpi::traits::Communicator) -> Self {
-        let transport = MpiTransport::new(communicator);
-        let cores = transport.share_of_cores(available_cores());
+        let mut transport = MpiTransport::new(communicator);
+        let cores = transport.divide_cores(available_cores());
         Self::new(transport, cores)
     }
 
     /// This agent on its own, for work that the others only wait for. Its counts go on from the present ones.
     pub(crate) fn detached(&self) -> Self {
         Self { meter: self.meter.frozen(), ..Self::new(ThreadTransport::alone(), self.cores) }
+    }
+
+    /// Those on this agent's memory. A simulated agent stands for a rank of a cluster, and has none.
+    pub(crate) fn memory_limits(&mut self) -> &'static [Limit] {
+        if self.transport.clock().is_some() { &[] } else { limits() }
     }
 
     /// This agent's number, from 0. Agent 0 is the leader.
@@ -129,7 +135,7 @@ impl std::fmt::Debug for Network {
     }
 }
 
-/// The cores that this process may use, within its affinity mask and its CPU quota.
+/// The cores that this process may use, within its affinity mask, its CPU quota and its limit on addresses.
 pub(super) fn available_cores() -> usize {
-    std::thread::available_parallelism().map_or(1, NonZero::get)
+    std::thread::available_parallelism().map_or(1, NonZero::get).min(affordable_threads())
 }

@@ -27,9 +27,11 @@ pub use graph::Topology;
 pub(crate) use graph::{Graph, GraphSummary};
 pub use handle::Network;
 #[cfg(feature = "cli")]
-pub(crate) use launcher::{launch, launched_rank};
+pub(crate) use launcher::{Launch, launch, launched_rank};
 pub(crate) use lines::Line;
 pub(crate) use link::{Link, tree_depth};
 pub use traffic::Traffic;
 pub(crate) use traffic::Usage;
 pub(crate) use transport::MOST_THREAD_AGENTS;
+#[cfg(feature = "mpi")]
+pub(crate) use transport::mpi::Library;

@@ -69,6 +69,16 @@ impl Network {
         negated.iter().fold(0.0, |sum, negated| sum - negated)
     }
 
+    /// The seconds of a sum of one number. Collective.
+    pub(crate) fn probe_sum(&mut self) -> f64 {
+        self.sum(&mut [0.0]);
+        let start = Instant::now();
+        (0..SHORT_ROUNDS).for_each(|_| self.sum(&mut [0.0]));
+        let mut seconds = [start.elapsed().as_secs_f64() / SHORT_ROUNDS as f64];
+        self.max(&mut seconds);
+        seconds[0]
+    }
+
     /// Times short and long exchanges along the graph. Collective.
     pub(crate) fn probe_link(&mut self) -> Link {
         let degree = self.neighbors().len();

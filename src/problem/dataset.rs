@@ -172,7 +172,7 @@ impl<'a> DatasetView<'a> {
     /// Numbers that tell this block from any other.
     pub(crate) fn fingerprint(&self) -> impl Iterator<Item = u64> {
         let vectors = self.y.iter().chain(self.weights.iter().flatten()).map(|value| value.to_bits());
-        [self.x.rows() as u64, self.x.columns() as u64, self.x.fingerprint()].into_iter().chain(vectors)
+        [self.x.rows() as u64, self.x.columns() as u64, self.x.fingerprint((0, 0))].into_iter().chain(vectors)
     }
 
     /// Checks all that one agent can check alone.

@@ -8,20 +8,20 @@ use serde_json::Value;
 
 use crate::support::command::{Running, Scratch, assert_close, numbers};
 
-const SAVED: &str = "saved/checkpoint.riata";
-const RESUME: &str = "--checkpoint saved --resume --json --trace trace.csv";
+pub const SAVED: &str = "saved/checkpoint.riata";
+pub const RESUME: &str = "--checkpoint saved --resume --json --trace trace.csv";
 
-const SPECTRA: &str = "data/gasoline.csv --standardize";
-const SENSORS: &str = "fixtures/sensors/R.mtx --linear fixtures/sensors/d.mtx --group-size 2";
+pub const SPECTRA: &str = "data/gasoline.csv --standardize";
+pub const SENSORS: &str = "fixtures/sensors/R.mtx --linear fixtures/sensors/d.mtx --group-size 2";
 
-fn remove(scratch: &Scratch) {
+pub fn remove(scratch: &Scratch) {
     let _ = std::fs::remove_dir_all(scratch.path("saved"));
     let _ = std::fs::remove_file(scratch.path("trace.csv"));
 }
 
 /// The fits done and the iteration in the trace's first row, which is then removed. A job that had only to report
 /// has none.
-fn take_start(scratch: &Scratch) -> Option<(u64, u64)> {
+pub fn take_start(scratch: &Scratch) -> Option<(u64, u64)> {
     let trace = std::fs::read_to_string(scratch.path("trace.csv")).ok()?;
     std::fs::remove_file(scratch.path("trace.csv")).unwrap();
     let row: Vec<&str> =
@@ -31,7 +31,7 @@ fn take_start(scratch: &Scratch) -> Option<(u64, u64)> {
 
 /// Equal bits where `exactly`, and otherwise the same certified objectives and nearly the same curve.
 #[track_caller]
-fn assert_same_answer(found: &Value, expected: &Value, exactly: bool, job: &str) {
+pub fn assert_same_answer(found: &Value, expected: &Value, exactly: bool, job: &str) {
     if exactly {
         assert!(
             found["fits"] == expected["fits"] && found["cv"] == expected["cv"],
@@ -213,7 +213,7 @@ fn fifty_kills_at_random_moments_lose_nothing() {
 }
 
 /// It runs until it is stopped.
-const ENDLESS: &str = "fit data/gasoline.csv --lambda-ratio 0.01 --method subgradient --max-iter 1e15";
+pub const ENDLESS: &str = "fit data/gasoline.csv --lambda-ratio 0.01 --method subgradient --max-iter 1e15";
 
 #[test]
 fn a_signal_saves_and_stops() {
@@ -221,7 +221,7 @@ fn a_signal_saves_and_stops() {
         (None, "TERM", false),
         (None, "INT", false),
         (Some(3), "USR1", false),
-        (Some(3), "USR1", true),
+        (Some(3), "USR2", true),
         (Some(2), "TERM", false),
     ];
     for (ranks, signal, to_one_rank) in cases {
@@ -287,7 +287,6 @@ fn a_checkpoint_of_another_job_or_a_damaged_one_is_refused() {
     scratch.riata(job).expect_refusal(&["unfinished", "--resume"]);
     for (old, new, cause) in [
         ("own.csv", "changed.csv", "other data"),
-        ("--agents 3", "--agents 4", "agents was 3, and is now 4"),
         ("--agents 3", "--agents 3 --graph star", "graph"),
         ("dlasso", "nids", "method"),
         ("--n-lambdas 3", "--n-lambdas 4", "lambdas"),

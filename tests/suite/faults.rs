@@ -15,17 +15,6 @@ fn a_killed_rank_ends_the_job() {
 }
 
 #[test]
-fn tasks_that_cannot_reach_each_other_stop_before_writing() {
-    let scratch = Scratch::new();
-    let task = |rank: usize| {
-        scratch.shell(&format!("SLURM_STEP_NUM_TASKS=2 SLURM_PROCID={rank} $0 fit data/diabetes.csv --lambda 1 --out run --checkpoint saved"))
-    };
-    task(0).expect_refusal(&["srun --mpi=pmix"]);
-    assert_eq!(task(1).expect_code(2).stderr, "");
-    assert!(!scratch.path("run").exists() && !scratch.path("saved").exists());
-}
-
-#[test]
 fn a_disk_that_fills_up_keeps_the_earlier_result_and_checkpoint() {
     let scratch = Scratch::new();
     let job = "path data/gasoline.csv --standardize --out run --checkpoint saved --resume";

@@ -47,14 +47,23 @@ fn lower_bound(case: &Case, lambda: f64, beta: &Array1<f64>) -> f64 {
 }
 
 fn assert_true_gaps(case: &Case, agents: usize, tol: f64, context: &str) {
-    let run = Run::columns(Method::WorkingSet, agents).with(|solver| solver.tol = tol);
+    assert_true_gaps_of(
+        case,
+        Run::columns(Method::WorkingSet, agents),
+        tol,
+        &format!("{context}, {agents} agents"),
+    );
+}
+
+fn assert_true_gaps_of(case: &Case, run: Run, tol: f64, context: &str) {
+    let run = run.with(|solver| solver.tol = tol);
     for fit in run.path(case, &Lambdas::Grid { count: 25, min_ratio: None }).fits {
         let (lambda, beta) = (fit.lambda.unwrap(), dense(&fit, COLUMNS));
         let objective = case.objective(lambda, 0.0, &beta);
         let gap = objective - lower_bound(case, lambda, &beta);
         assert!(
             fit.status == Status::Optimal && gap <= 1.001 * tol * objective,
-            "{context}, {:?}, {agents} agents, λ = {lambda}: {:?} with a relative gap of {}",
+            "{context}, {:?}, λ = {lambda}: {:?} with a relative gap of {}",
             case.kind,
             fit.status,
             gap / objective
@@ -90,5 +99,14 @@ fn columns_that_sixteen_bits_serve_badly_have_them_too() {
     ];
     for (name, change) in changes {
         assert_true_gaps(&grouped(Kind::Group).with(change), 2, 1e-6, name);
+    }
+}
+
+#[test]
+fn many_agents_that_solve_several_lambdas_side_by_side_have_them_too() {
+    for case in [grouped(Kind::Group), grouped(Kind::ElasticNet(0.5))] {
+        let run = Run::columns(Method::WorkingSet, 8)
+            .with(|solver| solver.set = [("divide".into(), "on".into())].into());
+        assert_true_gaps_of(&case, run, 1e-6, "8 agents");
     }
 }

@@ -348,3 +348,15 @@ fn every_method_is_listed_with_its_settings() {
         "{text}"
     );
 }
+
+#[test]
+fn dlasso_reaches_the_optimum_where_its_ridge_regression_rests() {
+    // A ring this long and blocks this wide make each regression serve two rounds.
+    let scratch = crate::support::command::Scratch::new();
+    scratch.riata("generate --rows 16000 --columns 256 --out x.npy").expect_code(0);
+    let objective = |flags: &str| {
+        let result = scratch.riata(&format!("fit x.npy --lambda-ratio 0.1 --json {flags}")).json();
+        result["fits"][0]["objective"].as_f64().unwrap()
+    };
+    assert!((objective("--method dlasso --agents 26") / objective("--tol 1e-12") - 1.0).abs() <= 1e-6);
+}

@@ -321,7 +321,9 @@ fn a_checkpoint_resumes_in_the_blocks_that_it_was_made_in() {
     let evenly =
         |folder: &str| scratch.riata(&format!("{job} --split 40,40,40 --checkpoint {folder} --resume"));
     evenly("even").expect_code(0);
-    evenly("balanced").expect_refusal(&["other data"]);
+    let redivided = evenly("balanced");
+    assert_close(&coefficients(&redivided.json(), 5), &coefficients(&expected, 5), 1e-2);
+    assert!(redivided.stderr.contains("resuming from the checkpoint"), "{redivided}");
 }
 
 #[test]

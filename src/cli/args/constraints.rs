@@ -27,6 +27,14 @@ pub struct ConstraintArgs {
 }
 
 impl ConstraintArgs {
+    pub fn has_bounds(&self) -> bool {
+        self.lower.is_some() || self.upper.is_some()
+    }
+
+    pub fn couples(&self) -> bool {
+        self.constraints.is_some()
+    }
+
     /// The arguments that may name a file to read.
     pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
         [&self.lower, &self.upper].into_iter().flatten().map(PathBuf::from).chain(self.constraints.clone())

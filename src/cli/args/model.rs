@@ -8,6 +8,7 @@ use super::constraints::ConstraintArgs;
 use super::values::{number, one_of, positive};
 use crate::error::{Result, input_error, require};
 use crate::io::{Kind, Layout, ReadOptions, read_list, read_matrix};
+use crate::methods::{Demand, Method};
 use crate::problem::{Groups, LambdaScale, Model, Penalty};
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -131,6 +132,18 @@ impl ModelArgs {
 
     pub fn is_l0(&self) -> bool {
         self.penalty == PenaltyName::L0
+    }
+
+    /// What this model asks of each agent's memory.
+    pub fn demand(&self, method: Method) -> Demand {
+        let is_by_column = matches!(self.penalty, PenaltyName::L1 | PenaltyName::ElasticNet)
+            && self.adaptive.is_none()
+            && !self.constraints.couples();
+        Demand {
+            method: (method != Method::Auto).then_some(method),
+            knows_all_columns: !is_by_column,
+            has_lists: self.penalty_factors.is_some() || self.constraints.has_bounds(),
+        }
     }
 
     /// The arguments that may name a file to read.

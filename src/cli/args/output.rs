@@ -44,10 +44,10 @@ pub struct OutputArgs {
     /// Write a CSV row for each test of the stopping rule
     #[arg(long, value_name = "FILE")]
     pub trace: Option<PathBuf>,
-    /// Save the state in this folder now and then; on SIGUSR1, SIGTERM or SIGINT, save it and exit with code 4
+    /// Save the state in this folder now and then; on SIGUSR1, SIGUSR2, SIGTERM or SIGINT, save it and exit with code 4
     #[arg(long, value_name = "DIR", help_heading = "Checkpoints")]
     pub checkpoint: Option<PathBuf>,
-    /// Go on from the checkpoint, or start afresh if there is none yet
+    /// Go on from the checkpoint, even on another number of ranks, or start afresh if there is none yet
     #[arg(long, requires = "checkpoint", help_heading = "Checkpoints")]
     pub resume: bool,
     /// The time between saves [default: a tenth of the time so far, from 0.5 to 300]

@@ -82,6 +82,7 @@ impl ProblemArgs {
             );
             because = flag;
         }
+        division.demand = self.model.demand(method);
         let gossips = self.solver.solver().averaging == Averaging::Gossip;
         if method == Method::Auto && gossips {
             division.partition.get_or_insert(Partition::Rows);

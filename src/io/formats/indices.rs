@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::limits::check_sparse_shape;
+use super::limits::Room;
 use crate::error::{Result, input_error, require};
 
 /// What is known about a file's indices beforehand. The format itself stores neither their base nor their number.
@@ -36,7 +36,7 @@ impl Extent {
         &self,
         options: &IndexOptions,
         rows: usize,
-        machine_share: f64,
+        room: Room,
     ) -> Result<(usize, usize, Option<String>)> {
         let (base, reason) = match (options.base, options.trained_base, &self.zero) {
             (Some(1), _, Some(place)) => {
@@ -61,11 +61,9 @@ impl Extent {
             );
             features = features.max(index + 1 - base);
         }
-        check_sparse_shape(rows, features, machine_share).map_err(|cause| {
-            match (&self.largest, options.features) {
-                (Some((index, place)), None) => input_error!("{place}: with the index {index}, {cause}"),
-                _ => input_error!("--n-features {features}: {cause}"),
-            }
+        room.check_sparse(rows, features, 0.0).map_err(|cause| match (&self.largest, options.features) {
+            (Some((index, place)), None) => input_error!("{place}: with the index {index}, {cause}"),
+            _ => input_error!("--n-features {features}: {cause}"),
         })?;
         let note = (options.base.is_none() || options.features.is_none()).then(|| {
             format!(

@@ -1,89 +1,86 @@
-//! Bounds on what a file may ask for, far above real use.
+//! Bounds on what a file may ask for.
 
-use crate::error::{Result, input_error, require};
+use crate::error::{Error, Result, input_error, require};
+use crate::heap::fallibly;
 use crate::matrix::prefer_huge_pages;
-use crate::system::proc_bytes;
+use crate::memory::{Pool, limits, tightest};
+use crate::methods::{BlockShape, Demand};
+use crate::problem::Partition;
 
-pub(crate) const MAX_COLUMNS: usize = 50_000_000;
-pub(super) const MAX_LINE_BYTES: usize = 1 << 30;
+pub(crate) const MAX_COLUMNS: usize = 1 << 31;
 const MAX_SPARSE_ROWS: usize = u32::MAX as usize;
-/// What a solve needs for each row and each column, however few entries they have: scales and vectors.
-const ROW_BYTES: f64 = 128.0;
-const COLUMN_BYTES: f64 = 256.0;
 
-/// Refuses a shape that a sparse file asks for, which its length does not bound, unless one of the partitions has room
-/// for it. This machine's agents hold `machine_share` of whatever is divided.
-pub(super) fn check_sparse_shape(rows: usize, columns: usize, machine_share: f64) -> Result<()> {
-    require!(columns <= MAX_COLUMNS, "there are {columns} columns, but the limit is {MAX_COLUMNS}");
-    require!(rows <= MAX_SPARSE_ROWS, "there are {rows} rows, but the limit is {MAX_SPARSE_ROWS}");
-    let bytes = least_bytes(rows, columns, machine_share);
-    require!(
-        fits_in_memory(bytes),
-        "there are {rows} rows and {columns} columns, which need {:.1} GB, more memory than this machine can give",
-        bytes / 1e9
-    );
-    Ok(())
+/// An entry of a sparse file is held twice while it is read.
+pub(crate) const ENTRY_BYTES: f64 = 32.0;
+
+/// A line of text is held whole, and its cells take several times as much.
+pub(super) fn longest_line() -> usize {
+    tightest().map_or(usize::MAX, |limit| (limit.usable / 16.0) as usize).clamp(1 << 20, 1 << 30)
 }
 
-/// Refuses the rows and columns of a sparse file that this machine's agents are to hold between them.
-pub(crate) fn check_sparse_memory(rows: usize, columns: usize) -> Result<()> {
-    let bytes = sparse_bytes(rows as f64, columns as f64);
-    require!(
-        fits_in_memory(bytes),
-        "one machine's agents would hold {rows} rows and {columns} columns, which need {:.1} GB, more memory than \
-         it can give; use more machines, or the other --partition",
-        bytes / 1e9
-    );
-    Ok(())
+/// The memory of some agents that divide a file evenly.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Room {
+    /// The limit that leaves an agent the least.
+    pub pool: Option<Pool>,
+    pub agents: usize,
 }
 
-fn least_bytes(rows: usize, columns: usize, machine_share: f64) -> f64 {
-    let (rows, columns) = (rows as f64, columns as f64);
-    let by_rows = sparse_bytes(rows * machine_share, columns);
-    by_rows.min(sparse_bytes(rows, columns * machine_share))
+impl Room {
+    /// That of an agent on its own, as far as it can tell without the others.
+    pub fn alone() -> Self {
+        Self { pool: Pool::fullest([(limits(), 1.0)]), agents: 1 }
+    }
+
+    /// The bytes of all the agents together.
+    pub fn total(&self) -> f64 {
+        self.pool.map_or(f64::INFINITY, |pool| pool.share() * self.agents as f64)
+    }
+
+    /// `need_on(ranks)` is the need of each of so many ranks.
+    pub fn check(&self, subject: impl FnOnce() -> String, need_on: impl Fn(usize) -> f64) -> Result<()> {
+        match self.pool.map(|pool| Pool { need: need_on(self.agents) * pool.agents as f64, ..pool }) {
+            Some(pool) if pool.is_overfull() => Err(pool.refusal(&subject(), need_on)),
+            _ => Ok(()),
+        }
+    }
+
+    /// The error for a compressed file that has filled the room, and whose end is not yet in sight.
+    pub fn overflowed(&self, path: &std::path::Path) -> Error {
+        input_error!(
+            "{} unpacks to more than fits in memory, where the limit is {}, so reading stopped early; use more than \
+             {} ranks with as much each, or unpack it to learn how many",
+            path.display(),
+            self.pool.map(|pool| pool.described()).unwrap_or_default(),
+            self.agents
+        )
+    }
+
+    /// Refuses a sparse file's shape, which its length does not bound, unless one of the partitions has room for it.
+    pub(super) fn check_sparse(&self, rows: usize, columns: usize, entries: f64) -> Result<()> {
+        require!(columns <= MAX_COLUMNS, "there are {columns} columns, but the limit is {MAX_COLUMNS}");
+        require!(rows <= MAX_SPARSE_ROWS, "there are {rows} rows, but the limit is {MAX_SPARSE_ROWS}");
+        let need_on = |ranks: usize| {
+            let share = 1.0 / ranks as f64;
+            let [by_rows, by_columns] = [Partition::Rows, Partition::Columns].map(|partition| {
+                Demand::default().bytes(BlockShape { partition, rows, columns, share, is_sparse: true })
+            });
+            by_rows.min(by_columns) + ENTRY_BYTES * entries * share
+        };
+        self.check(|| format!("a sparse matrix of {rows} rows and {columns} columns"), need_on)
+    }
 }
 
-fn sparse_bytes(rows: f64, columns: f64) -> f64 {
-    rows * ROW_BYTES + columns * COLUMN_BYTES
-}
-
-/// Zeros for a `rows` × `columns` block, refused if the machine cannot hold them. The pages are mapped only as
+/// Zeros for a `rows` × `columns` block, refused if this process cannot hold them. The pages are mapped only as
 /// they are written.
 pub(crate) fn zeroed(rows: usize, columns: usize) -> Result<Vec<f64>> {
     let bytes = rows as f64 * columns as f64 * size_of::<f64>() as f64;
-    let count = if fits_in_memory(bytes) { rows.checked_mul(columns) } else { None };
-    let mut zeros: Option<Vec<f64>> = count.and_then(|count| bytemuck::try_zeroed_vec(count).ok());
-    zeros.iter_mut().for_each(|zeros| prefer_huge_pages(zeros));
-    zeros.ok_or_else(|| {
-        input_error!(
-            "a block of {rows} × {columns} numbers needs {:.1} GB, more memory than this machine can give; \
-             spread the data over more machines",
-            bytes / 1e9
-        )
-    })
-}
-
-fn fits_in_memory(bytes: f64) -> bool {
-    // A fuzzer stands for a small machine, so that any large allocation is a fault.
-    if cfg!(fuzzing) {
-        return bytes < 2e7;
-    }
-    bytes < 1e9 || machine_bytes().is_none_or(|memory| bytes <= memory)
-}
-
-/// Memory and swap, where the system tells them.
-fn machine_bytes() -> Option<f64> {
-    Some((proc_bytes("meminfo", "MemTotal")? + proc_bytes("meminfo", "SwapTotal")?) as f64)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_machine_is_charged_for_its_share_of_what_is_divided() {
-        assert_eq!(least_bytes(8000, 10, 1.0), sparse_bytes(8000.0, 10.0));
-        assert_eq!(least_bytes(8000, 10, 0.125), sparse_bytes(1000.0, 10.0));
-        assert_eq!(least_bytes(10, 8000, 0.125), sparse_bytes(10.0, 1000.0));
-    }
+    let subject = || format!("a block of {rows} × {columns} numbers");
+    Room::alone().check(subject, |parts| bytes / parts as f64)?;
+    let zeros = rows.checked_mul(columns).and_then(|count| fallibly(|| bytemuck::try_zeroed_vec(count)).ok());
+    let mut zeros: Vec<f64> = zeros.ok_or_else(|| {
+        input_error!("{} needs more memory than is left; spread the data over more machines", subject())
+    })?;
+    prefer_huge_pages(&mut zeros);
+    Ok(zeros)
 }

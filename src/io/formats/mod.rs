@@ -30,7 +30,7 @@ pub(crate) use header::{Header, default_name, guard_name, some_names};
 pub(crate) use indices::{Extent, IndexOptions};
 pub(crate) use levels::level_key;
 pub(crate) use libsvm::write_libsvm;
-pub(crate) use limits::{MAX_COLUMNS, check_sparse_memory, zeroed};
+pub(crate) use limits::{ENTRY_BYTES, MAX_COLUMNS, zeroed};
 pub(crate) use market::{write_column, write_hermitian, write_market};
 pub(crate) use names::Names;
 pub(crate) use open::open_table;

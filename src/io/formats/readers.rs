@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use xxhash_rust::xxh3::xxh3_64;
 
+use super::limits::Room;
 use crate::error::{Result, input_error};
 use crate::network::Network;
 
@@ -49,17 +49,12 @@ impl<'a> Readers<'a> {
         }
     }
 
-    /// The readers that share this one's memory, itself included. Collective among the readers.
-    pub fn on_this_machine(&mut self) -> Vec<usize> {
-        // Containers have host names of their own, but not kernels.
-        let kernel = xxh3_64(&std::fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default());
-        let kernels = self.concatenate(vec![kernel]);
-        (0..kernels.len()).filter(|&rank| kernels[rank] == kernel).collect()
-    }
-
-    /// The share of the readers that are on this machine. Collective among the readers.
-    pub(super) fn machine_share(&mut self) -> f64 {
-        self.on_this_machine().len() as f64 / self.count() as f64
+    /// The memory that they have for the file. Collective among the readers.
+    pub(super) fn room(&mut self) -> Room {
+        match &mut self.network {
+            Some(network) => Room { pool: network.fullest_memory(1.0), agents: network.agents() },
+            None => Room::alone(),
+        }
     }
 
     /// Refuses a file that does not look to every reader as it does to the first.

@@ -10,7 +10,7 @@ use super::columns::Columns;
 use super::format::Format;
 use super::header::Header;
 use super::indices::{Extent, IndexOptions};
-use super::limits::zeroed;
+use super::limits::{Room, zeroed};
 use super::selection::{Block, Selection, Values};
 use super::table::Table;
 use crate::error::{Result, input_error};
@@ -49,30 +49,14 @@ pub(crate) struct Sparse {
     extent: Option<Extent>,
     /// Whether the file lists every value, zeros too.
     pub(super) is_array: bool,
-    /// The share of its readers that are on this machine.
-    machine_share: f64,
+    room: Room,
 }
 
 impl Sparse {
-    pub(super) fn new(
-        path: &Path,
-        rows: usize,
-        columns: usize,
-        mut entries: Vec<Entry>,
-        machine_share: f64,
-    ) -> Self {
+    pub(super) fn new(path: &Path, rows: usize, columns: usize, mut entries: Vec<Entry>, room: Room) -> Self {
         entries.shrink_to_fit();
         let header = Header::unnamed(columns);
-        Self {
-            path: path.into(),
-            header,
-            rows,
-            entries,
-            base: 0,
-            extent: None,
-            is_array: false,
-            machine_share,
-        }
+        Self { path: path.into(), header, rows, entries, base: 0, extent: None, is_array: false, room }
     }
 
     fn column(&self, entry: &Entry) -> usize {
@@ -128,7 +112,7 @@ impl Table for Sparse {
     }
 
     fn set_extent(&mut self, extent: Extent, options: &IndexOptions) -> Result<()> {
-        let (base, features, note) = extent.settle(options, self.rows, self.machine_share)?;
+        let (base, features, note) = extent.settle(options, self.rows, self.room)?;
         self.header = Header { labelled: true, notes: Vec::from_iter(note), ..Header::unnamed(features + 1) };
         (self.base, self.extent) = (base, Some(extent));
         Ok(())

@@ -12,6 +12,7 @@ use super::levels::Sightings;
 use super::selection::{Block, Selection, Values};
 use crate::error::{Result, input_error};
 use crate::network::Network;
+use crate::problem::Partition;
 
 /// Only [`deal`](Self::deal) communicates.
 pub(crate) trait Table {
@@ -52,9 +53,10 @@ pub(crate) trait Table {
         Err(input_error!("only delimited text has cells to copy"))
     }
 
-    /// Whether a few columns of every row can be read without going through the others.
-    fn seeks_columns(&self) -> bool {
-        false
+    /// Whether each of so many agents' blocks lies in long pieces of the file, which can be read without the rest. Each
+    /// piece costs a round trip on a parallel file system.
+    fn has_long_pieces(&self, partition: Partition, _agents: usize) -> bool {
+        partition == Partition::Rows
     }
 
     /// The row and column of each entry that this reader holds, if the table stays sparse.

@@ -33,6 +33,7 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     let by_columns = division.partition == Some(Partition::Columns);
     let mut options = spec.options.clone();
     options.text.names_on_leader = true;
+    options.text.held_but_for = (!spec.identity).then_some(spec.ignore.len());
     let mut input = Input::open_divided(network, &spec.path, &options, by_columns)?;
     require!(
         !input.is_shard || division.split.is_none(),

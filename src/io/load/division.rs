@@ -1,6 +1,7 @@
 //! How the user wants the data divided among the agents.
 
 use crate::io::formats::Blocks;
+use crate::methods::Demand;
 use crate::problem::Partition;
 
 /// How to divide the data among the agents.
@@ -10,6 +11,8 @@ pub(crate) struct Division<'a> {
     pub partition: Option<Partition>,
     pub split: Option<&'a [usize]>,
     pub sizing: Sizing<'a>,
+    /// What the solve will need besides the data.
+    pub demand: Demand,
 }
 
 /// How large the blocks of a shared sparse file are without `--split`. Those of a dense file are even.

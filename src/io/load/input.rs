@@ -3,10 +3,12 @@
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
+use super::redistribute::rows_to_columns;
 use super::shards::{is_sharded, shard_path};
 use crate::error::{Result, input_error, require};
 use crate::io::formats::{Block, Blocks, Extent, ReadOptions, Readers, Selection, Table, Values, open_table};
 use crate::network::Network;
+use crate::problem::Partition;
 
 pub(super) struct Input {
     pub table: Box<dyn Table>,
@@ -97,9 +99,46 @@ impl Input {
             let owner = rows.owner(row);
             owner..owner + 1
         });
+        let is_shared = !self.is_shard && network.agents() > 1;
+        if is_shared && !self.table.has_long_pieces(Partition::Rows, network.agents()) {
+            // Reading by rows, below, finds the fault that comes first in the file, whichever agent met it.
+            if let Ok(block) = self.read_by_columns(network, rows, selection) {
+                return Ok(block);
+            }
+        }
         let own = self.rows_in_file(&rows.of(network.rank()));
         let block = self.table.read_values(own, selection, network.cores());
         network.agree(block)
+    }
+
+    /// This agent's rows of a file that stores whole columns, of which each agent reads some. Collective.
+    fn read_by_columns(
+        &self,
+        network: &mut Network,
+        rows: &Blocks,
+        selection: &Selection,
+    ) -> Result<Block<Values>> {
+        let columns = Blocks::even(selection.predictors.len(), network.agents());
+        let own = columns.of(network.rank());
+        let of_predictors = Selection {
+            predictors: selection.predictors.slice(own.clone()),
+            factors: selection
+                .factors
+                .iter()
+                .filter(|at| own.contains(at))
+                .map(|at| at - own.start)
+                .collect(),
+            vectors: Vec::new(),
+            ..*selection
+        };
+        let x = self.table.read(0..rows.total(), &of_predictors, network.cores());
+        let x = network.agree(x)?.x;
+        let of_vectors =
+            Selection { vectors: selection.vectors.clone(), gaps: selection.gaps, ..Selection::default() };
+        let vectors = self.table.read(rows.of(network.rank()), &of_vectors, 1);
+        let vectors = network.agree(vectors)?.vectors;
+        let transposed = rows_to_columns(network, x.reversed_axes(), &columns, rows)?;
+        Ok(Block { x: Values::Dense(transposed.reversed_axes()), vectors })
     }
 
     /// What the readers assumed, on the leader, and whether a shard was left without an agent. Collective.

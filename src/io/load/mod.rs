@@ -14,6 +14,7 @@ mod new_rows;
 mod quadratic;
 mod redistribute;
 mod roles;
+mod room;
 mod shards;
 mod share;
 mod split;

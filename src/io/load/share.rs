@@ -7,9 +7,11 @@ use super::division::Division;
 use super::input::Input;
 use super::redistribute::rows_to_columns;
 use super::roles::{DataSpec, Origin, Role, Roles};
+use super::room::check_room;
 use super::vector::RowVector;
-use crate::error::{Result, input_error, require};
-use crate::io::formats::{Block, Blocks, Readers, Selection, Values, check_sparse_memory, column_owners};
+use crate::error::{Result, require};
+use crate::io::formats::{Block, Blocks, Selection, Values, column_owners};
+use crate::methods::BlockShape;
 use crate::network::Network;
 use crate::problem::Partition;
 
@@ -60,15 +62,16 @@ pub(super) fn read_share(
         }
         _ => None,
     };
-    if is_shared_sparse {
-        let local = Readers::all(network).on_this_machine();
-        let held = |blocks: &Blocks| local.iter().map(|&rank| blocks.of(rank).len()).sum();
-        let fits = match &column_blocks {
-            Some(blocks) => check_sparse_memory(rows.total(), held(blocks)),
-            None => check_sparse_memory(held(&rows), columns),
-        };
-        network.agree(fits.map_err(|cause| input_error!("{path}: {cause}")))?;
-    }
+    let own = match &column_blocks {
+        Some(blocks) => blocks.of(network.rank()).len(),
+        None if partition == Partition::Rows => rows.of(network.rank()).len(),
+        None => roles.predictors.len(),
+    };
+    let divided = if partition == Partition::Rows { rows.total() } else { columns };
+    let is_sparse = spec.identity || input.table.stored_entries().is_some();
+    let shape =
+        BlockShape { partition, rows: rows.total(), columns, share: own as f64 / divided as f64, is_sparse };
+    check_room(network, spec, input, shape, division.demand)?;
 
     // The vector files are small, so their faults are found before the matrix is read.
     let mut vectors = Vec::new();
@@ -113,7 +116,8 @@ fn read_columns(
         let block = input.table.read_values(0..rows.total(), &own, network.cores());
         return network.agree(block);
     }
-    if network.agents() == 1 || input.table.seeks_columns() {
+    let has_long_pieces = input.table.has_long_pieces(Partition::Columns, network.agents());
+    if network.agents() == 1 || has_long_pieces {
         let block = input.table.read_values(0..rows.total(), &own, network.cores());
         // Reading by rows, below, finds the fault that comes first in the file, whichever agent met it.
         if let Ok(block) = network.agree(block) {

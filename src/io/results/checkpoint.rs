@@ -2,6 +2,7 @@
 //! bytes. Numbers are little-endian. Every later format keeps the mark, the format and the checksum in place.
 
 use std::borrow::Cow;
+use std::cell::OnceCell;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
@@ -9,21 +10,31 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::lock::FolderLock;
 use crate::error::{Result, input_error, require};
 use crate::io::text::write_failed;
-use crate::methods::checkpoint::{CHECKPOINT_FILE, CHECKPOINT_FORMAT, Snapshot, Store};
+use crate::methods::checkpoint::{CHECKPOINT_FILE, CHECKPOINT_FORMAT, Snapshot, Store, Work};
 use crate::network::Network;
 
 const MARK: &[u8] = b"riata checkpoint";
 /// The name under which the leader's snapshot has the sizes of balanced blocks.
 const BLOCK_SIZES: &str = "block sizes";
 
+/// How far the last save had come, in text, for a job script to compare.
+const PROGRESS_FILE: &str = "progress.txt";
+
 /// The folder that `--checkpoint` names.
 pub(crate) struct CheckpointFolder<'a> {
-    pub path: &'a Path,
-    /// The sizes of this job's blocks, if they were balanced. A checkpoint identifies the data block by block, so
-    /// it can be resumed only in the same ones.
-    pub balanced: Option<&'a [usize]>,
+    path: &'a Path,
+    /// The sizes of this job's blocks, if they were balanced. The agents' own iterates fit only the same ones.
+    balanced: Option<&'a [usize]>,
+    lock: OnceCell<FolderLock>,
+}
+
+impl<'a> CheckpointFolder<'a> {
+    pub fn new(path: &'a Path, balanced: Option<&'a [usize]>) -> Self {
+        Self { path, balanced, lock: OnceCell::new() }
+    }
 }
 
 /// How the job of a checkpoint divided its data.
@@ -37,7 +48,7 @@ impl SavedDivision {
     /// That of the checkpoint in a folder, if there is one. A fault in it is left for the solve to report. Collective.
     pub fn read(network: &mut Network, path: &Path) -> Option<Self> {
         let read = || {
-            let snapshot = CheckpointFolder { path, balanced: None }.read(CHECKPOINT_FILE).ok()??;
+            let snapshot = CheckpointFolder::new(path, None).read(CHECKPOINT_FILE).ok()??;
             Some(Self { balanced: snapshot.get(BLOCK_SIZES).ok()? })
         };
         network.broadcast((network.rank() == 0).then(read))
@@ -58,6 +69,7 @@ impl Store for CheckpointFolder<'_> {
     }
 
     fn write(&self, name: &str, snapshot: &Snapshot) -> Result<()> {
+        self.lock.get().map_or(Ok(()), FolderLock::check)?;
         let mut snapshot = Cow::Borrowed(snapshot);
         if let (CHECKPOINT_FILE, Some(sizes)) = (name, self.balanced) {
             snapshot.to_mut().put(BLOCK_SIZES, &sizes);
@@ -84,6 +96,24 @@ impl Store for CheckpointFolder<'_> {
     fn remove(&self, name: &str) {
         // A file that stays is only overwritten later.
         let _ = fs::remove_file(self.path.join(name));
+    }
+
+    fn claim(&self) -> Result<()> {
+        let lock = FolderLock::take(self.path)?;
+        self.lock.get_or_init(|| lock);
+        Ok(())
+    }
+
+    fn publish(&self, Work { fits, iterations }: Work) {
+        let text = format!("finished fits: {fits}\niterations of the next: {iterations}\n");
+        // The checkpoint is whole without it.
+        let _ = fs::write(self.path.join(PROGRESS_FILE), text);
+    }
+
+    /// The agents' first files end in `b`, and a kill may leave those without the leader's.
+    fn trace_of_a_save(&self) -> Option<String> {
+        let traces = [CHECKPOINT_FILE, PROGRESS_FILE, "agent-1-a.riata"];
+        traces.into_iter().find(|name| self.path.join(name).exists()).map(|name| self.place(name))
     }
 }
 

@@ -19,6 +19,14 @@ pub(crate) const REPORT_FILE: &str = "report.html";
 pub(crate) const REPORT_MARK: &str = "<!doctype html>\n<!-- riata report -->";
 const CURVE_COLUMNS: [&str; 6] = ["lambda", "mean", "se", "nonzeros", "status", "chosen"];
 
+/// The predictors that get a row in `coefficients.csv`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Listing {
+    All,
+    /// Those that some fit in it uses.
+    Used,
+}
+
 pub(crate) struct ResultFolder<'a>(pub &'a Path);
 
 impl ResultFolder<'_> {
@@ -27,11 +35,17 @@ impl ResultFolder<'_> {
     }
 
     /// Replaces no file until all are written, and `result.json` last.
-    pub fn write(&self, record: &Record) -> Result<()> {
+    pub fn write(&self, record: &Record, listing: Listing) -> Result<()> {
         let [result, coefficients, curve] = self.files();
         let fits = &record.outcome.fits;
         let mut outputs = vec![Output::prepared(&coefficients, |writer| {
-            write_fits(writer, &record.features, &fits[record.answers()])
+            let answers = &fits[record.answers()];
+            match listing {
+                Listing::All => write_fits(writer, &record.features, 0..record.features.len(), answers),
+                Listing::Used => {
+                    write_fits(writer, &record.features, record.used_columns().into_iter(), answers)
+                }
+            }
         })?];
         if let Some(cv) = &record.outcome.cv {
             outputs.push(Output::prepared(&curve, |writer| write_curve(writer, cv, fits))?);
@@ -69,16 +83,21 @@ pub(crate) fn lambda_title(fit: &Fit) -> String {
     format!("lambda={}", fit.lambda.map(number_text).unwrap_or_default())
 }
 
-/// A row for the intercept and for each feature, and a column for each model.
-fn write_fits(writer: &mut dyn Write, features: &Names, fits: &[Fit]) -> io::Result<()> {
+/// A row for the intercept and for each of these ascending features, and a column for each model.
+fn write_fits(
+    writer: &mut dyn Write,
+    features: &Names,
+    columns: impl Iterator<Item = usize>,
+    fits: &[Fit],
+) -> io::Result<()> {
     let titles: Vec<String> =
         if fits.len() == 1 { vec!["coefficient".into()] } else { fits.iter().map(lambda_title).collect() };
     let mut entries: Vec<_> = fits.iter().map(|fit| fit.index.iter().zip(&fit.value).peekable()).collect();
-    let rows = features.iter().enumerate().map(|(column, name)| {
+    let rows = columns.map(|column| {
         let values = entries
             .iter_mut()
             .map(|entries| entries.next_if(|&(&at, _)| at == column).map_or(0.0, |(_, &value)| value));
-        (name, values.collect())
+        (features.of(column), values.collect())
     });
     write_coefficients(
         writer,

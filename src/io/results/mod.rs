@@ -4,6 +4,7 @@ mod checkpoint;
 mod description;
 mod details;
 mod folder;
+mod lock;
 mod prediction;
 mod quadratic_record;
 mod record;
@@ -14,7 +15,7 @@ mod trace;
 
 pub(crate) use checkpoint::{CheckpointFolder, SavedDivision};
 pub(crate) use details::{Details, MOST_EDGES, Sample, Sampler};
-pub(crate) use folder::{REPORT_FILE, REPORT_MARK, ResultFolder, lambda_title, write_coefficients};
+pub(crate) use folder::{Listing, REPORT_FILE, REPORT_MARK, ResultFolder, lambda_title, write_coefficients};
 pub(crate) use prediction::{mean_squared_errors, predict};
 pub(crate) use quadratic_record::{QuadraticRecord, QuadraticSettings};
 pub(crate) use record::{Record, Settings, arguments};

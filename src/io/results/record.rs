@@ -92,6 +92,15 @@ impl Record {
         fault.or_else(|| fits.iter().find_map(|fit| fault_in(fit, *columns)))
     }
 
+    /// The columns that any of the run's answers uses, ascending.
+    pub fn used_columns(&self) -> Vec<usize> {
+        let answers = &self.outcome.fits[self.answers()];
+        let mut used: Vec<usize> = answers.iter().flat_map(|fit| fit.index.iter().copied()).collect();
+        used.sort_unstable();
+        used.dedup();
+        used
+    }
+
     /// The positions in `fits` of the run's answer: the model that cross-validation chose, or else all.
     pub fn answers(&self) -> std::ops::Range<usize> {
         self.outcome.cv.as_ref().map_or(0..self.outcome.fits.len(), |cv| cv.chosen..cv.chosen + 1)

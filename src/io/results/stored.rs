@@ -86,5 +86,5 @@ fn contents(path: &Path) -> Result<(String, Vec<u8>)> {
         "{} holds no {RESULT_FILE}; write one with --out",
         path.display()
     );
-    Ok((file.display().to_string(), Text::new(Source::open(&file, true)?)?.prefix(u64::MAX)?))
+    Ok((file.display().to_string(), Text::new(Source::open(&file, true)?)?.whole()?))
 }

@@ -8,7 +8,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
-use super::source::Source;
+use super::source::{Source, read_within_memory};
 use crate::error::{Error, Result, input_error, require};
 
 const GZIP: &[u8] = b"\x1f\x8b";
@@ -90,6 +90,10 @@ impl Text {
         let mut start = Vec::new();
         self.reader(0)?.take(count).read_to_end(&mut start).map_err(|error| self.unreadable(&error))?;
         Ok(start)
+    }
+
+    pub fn whole(&self) -> Result<Vec<u8>> {
+        read_within_memory(self.reader(0)?, self.path())
     }
 
     pub fn unreadable(&self, error: &io::Error) -> Error {

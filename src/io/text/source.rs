@@ -6,6 +6,7 @@ use std::os::unix::fs::{FileExt, FileTypeExt};
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result, input_error, require};
+use crate::memory::{size_text, tightest};
 
 pub(crate) struct Source {
     path: PathBuf,
@@ -32,12 +33,11 @@ impl Source {
             "{} is a pipe, which several agents cannot share; save it to a file",
             path.display()
         );
-        let mut file = File::open(path).map_err(failed)?;
+        let file = File::open(path).map_err(failed)?;
         if metadata.is_file() {
             return Ok(Self { path: path.into(), store: Store::File(file), len: metadata.len() });
         }
-        let mut bytes = Vec::new();
-        file.read_to_end(&mut bytes).map_err(failed)?;
+        let bytes = read_within_memory(file, path)?;
         Ok(Self { path: path.into(), len: bytes.len() as u64, store: Store::Drained(bytes) })
     }
 
@@ -67,6 +67,19 @@ impl Source {
     pub fn unreadable(&self, error: &io::Error) -> Error {
         unreadable(&self.path, error)
     }
+}
+
+/// All of a stream whose length is not known, unless that is more than half of the memory.
+pub(super) fn read_within_memory(stream: impl Read, path: &Path) -> Result<Vec<u8>> {
+    let (most, mut bytes) = (tightest().map_or(f64::INFINITY, |limit| 0.5 * limit.usable), Vec::new());
+    stream.take(most as u64).read_to_end(&mut bytes).map_err(|error| unreadable(path, &error))?;
+    require!(
+        (bytes.len() as u64) < most as u64,
+        "{} holds more than {}, which is half of the memory; give it as a plain file",
+        path.display(),
+        size_text(most)
+    );
+    Ok(bytes)
 }
 
 fn unreadable(path: &Path, error: &io::Error) -> Error {

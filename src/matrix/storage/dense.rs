@@ -206,11 +206,13 @@ impl Storage for Dense<'_> {
         self.0.indexed_iter().find(|&(_, &x)| !within(x)).map(|((row, column), &x)| (row, column, x))
     }
 
-    fn fingerprint(&self) -> u64 {
+    fn fingerprint(&self, (top, left): (usize, usize)) -> u64 {
         let by_columns = self.by_columns();
         let line = |k: usize| {
             let entries = self.line(k).iter().enumerate();
-            entries.map(move |(at, &x)| if by_columns { (at, k, x) } else { (k, at, x) })
+            entries.map(
+                move |(at, &x)| if by_columns { (top + at, left + k, x) } else { (top + k, left + at, x) },
+            )
         };
         fingerprint_of((0..self.0.len_of(Axis(usize::from(by_columns)))).flat_map(line))
     }

@@ -35,7 +35,7 @@ pub(super) trait Storage: std::fmt::Debug + Send + Sync {
         None
     }
     fn first_beyond(&self, limit: f64) -> Option<(usize, usize, f64)>;
-    fn fingerprint(&self) -> u64;
+    fn fingerprint(&self, corner: (usize, usize)) -> u64;
     fn block(&self, rows: &[usize], columns: &[usize], affine: Affine<'_>) -> Array2<f64>;
     fn products(
         &self,
@@ -62,7 +62,7 @@ pub(super) trait Storage: std::fmt::Debug + Send + Sync {
 }
 
 /// The sum of a hash of each entry that is not zero, with its row and column.
-pub(super) fn fingerprint_of(entries: impl Iterator<Item = (usize, usize, f64)>) -> u64 {
+pub(crate) fn fingerprint_of(entries: impl Iterator<Item = (usize, usize, f64)>) -> u64 {
     let hash = |(row, column, x): (usize, usize, f64)| {
         let words = [((row as u64) << 32 ^ column as u64).to_le_bytes(), x.to_le_bytes()];
         xxhash_rust::xxh3::xxh3_64(words.as_flattened())

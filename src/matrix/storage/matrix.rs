@@ -67,9 +67,10 @@ impl<'a> Matrix<'a> {
         self.0.first_beyond(limit)
     }
 
-    /// A hash of the entries, which does not depend on how they are stored.
-    pub fn fingerprint(&self) -> u64 {
-        self.0.fingerprint()
+    /// A hash of the entries, which does not depend on how they are stored. If each block is told the row and
+    /// column of its `corner`, the blocks' hashes add up to the whole matrix's.
+    pub fn fingerprint(&self, corner: (usize, usize)) -> u64 {
+        self.0.fingerprint(corner)
     }
 
     /// A dense copy of some ascending rows and any columns, in either order.
@@ -180,8 +181,8 @@ mod tests {
                     Matrix::dense(x.view())
                 };
                 assert_eq!(
-                    matrix.fingerprint(),
-                    fingerprint_of(x.indexed_iter().map(|((i, j), &x)| (i, j, x)))
+                    matrix.fingerprint((2, 5)),
+                    fingerprint_of(x.indexed_iter().map(|((i, j), &x)| (i + 2, j + 5, x)))
                 );
                 let center: Vec<f64> = (0..p).map(|j| (j + 1) as f64 / 100.0).collect();
                 let factors: Vec<f64> = (0..n).map(|i| (i % 4) as f64).collect();

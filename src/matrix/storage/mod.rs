@@ -11,6 +11,6 @@ mod values;
 
 pub(crate) use arena::ColumnArena;
 pub(crate) use folds::RowFolds;
-pub(crate) use interface::DenseColumns;
+pub(crate) use interface::{DenseColumns, fingerprint_of};
 pub(crate) use matrix::{Matrix, joined};
 pub(crate) use quantized::{QuantizedColumns, QuantizedVector};

@@ -114,10 +114,10 @@ impl Storage for Sparse<'_> {
             .map(|(&x, (row, column))| (row, column, x))
     }
 
-    fn fingerprint(&self) -> u64 {
+    fn fingerprint(&self, (top, left): (usize, usize)) -> u64 {
         fingerprint_of((0..self.shape().1).flat_map(|j| {
             let (rows, values) = self.sparse_column(j);
-            rows.iter().zip(values).map(move |(&i, &x)| (i, j, x))
+            rows.iter().zip(values).map(move |(&i, &x)| (top + i, left + j, x))
         }))
     }
 

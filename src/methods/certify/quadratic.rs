@@ -38,10 +38,7 @@ impl QuadraticSolution {
     ) -> Self {
         let size = form.size() * form.width();
         let own: Vec<usize> = groups.iter().flat_map(|group| group.variables).copied().collect();
-        // A maximum is exact even by gossip.
-        let mut whole = vec![f64::NEG_INFINITY; size];
-        own.iter().zip(&x).for_each(|(&i, &value)| whole[i] = value);
-        network.max(&mut whole);
+        let whole = joined(network, &own, &x, size);
         let mut sums = vec![0.0; 2 * size];
         let (product, whole_diagonal) = sums.split_at_mut(size);
         for (i, j, entry) in form.real_entries() {
@@ -65,6 +62,18 @@ impl QuadraticSolution {
         Self { x, residual, terms, status, iterations: 0, disagreement: 0.0 }
     }
 
+    /// The same point on all variables, from each agent's on its `own`. Collective.
+    pub fn whole(&self, network: &mut Network, own: &[usize], size: usize) -> Self {
+        let [x, residual] = [&self.x, &self.residual].map(|values| joined(network, own, values, size));
+        Self { x, residual, ..*self }
+    }
+
+    /// An agent's part of such a point.
+    pub fn part(&self, own: &[usize]) -> Self {
+        let [x, residual] = [&self.x, &self.residual].map(|values| own.iter().map(|&i| values[i]).collect());
+        Self { x, residual, ..*self }
+    }
+
     pub fn x(&self) -> &[f64] {
         &self.x
     }
@@ -76,6 +85,15 @@ impl QuadraticSolution {
     pub fn terms(&self) -> &QuadraticTerms {
         &self.terms
     }
+}
+
+/// A vector of this size, from each agent's values at its `own` places. Collective.
+fn joined(network: &mut Network, own: &[usize], values: &[f64], size: usize) -> Vec<f64> {
+    // A maximum is exact even by gossip.
+    let mut whole = vec![f64::NEG_INFINITY; size];
+    own.iter().zip(values).for_each(|(&i, &value)| whole[i] = value);
+    network.max(&mut whole);
+    whole
 }
 
 impl Judged for QuadraticSolution {

@@ -4,6 +4,7 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use crate::local::{Anchor, GramForm};
+use crate::matrix::add_product;
 
 use crate::methods::Task;
 
@@ -109,11 +110,8 @@ impl Moments<'_> {
         let moments = Array2::from_shape_fn((positions.len(), positions.len()), |(i, j)| {
             self.at(positions[i], positions[j])
         });
-        v.dot(&moments)
-            .rows()
-            .into_iter()
-            .zip(v.rows())
-            .map(|(product, v)| product.dot(&v).max(0.0))
-            .collect()
+        let mut products = Array2::zeros(v.dim());
+        add_product(v.view(), moments.view(), products.view_mut());
+        products.rows().into_iter().zip(v.rows()).map(|(product, v)| product.dot(&v).max(0.0)).collect()
     }
 }

@@ -125,6 +125,7 @@ impl Pareto<'_> {
             let solution = self.at(network, lambda, 0.1 * tol * search.share, search.spent, monitor)?;
             let mut must_end = monitor.checkpoint_if_due(network, SavedBy::Leader, |snapshot| {
                 snapshot.put("search", &search);
+                snapshot.put("iterations", &solution.iterations);
                 snapshot.put("start", solution.beta());
             });
             if solution.status() == Status::Infeasible {

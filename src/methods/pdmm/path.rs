@@ -29,6 +29,8 @@ pub(crate) struct Pdmm<'a> {
     pub spectrum: Spectrum,
     /// Those of the path so far.
     answers: Vec<QuadraticSolution>,
+    /// On the leader of a job with checkpoints, the same on all variables, which any agents can resume.
+    whole_answers: Vec<QuadraticSolution>,
 }
 
 /// The virtual nodes' x on this agent, with the figures that the nodes' shares of R give.
@@ -69,7 +71,16 @@ impl<'a> Pdmm<'a> {
             monitor.warn("the test that R is positive definite did not finish, so no fit has a gap".into());
         }
         let nodes = Nodes::new(network, &mut splitting, settings, &spectrum, solver.seed)?;
-        Ok(Self { form, placement, weights, splitting, nodes, spectrum, answers: Vec::new() })
+        Ok(Self {
+            form,
+            placement,
+            weights,
+            splitting,
+            nodes,
+            spectrum,
+            answers: Vec::new(),
+            whole_answers: Vec::new(),
+        })
     }
 
     /// The smallest λ at which every penalised node is zero. Collective.
@@ -100,20 +111,57 @@ impl<'a> Pdmm<'a> {
         monitor: &mut Monitor<'_>,
     ) -> Result<Vec<QuadraticSolution>> {
         let mut saved = monitor.resumed();
+        let own: Vec<usize> = self
+            .splitting
+            .shares
+            .iter()
+            .flat_map(|share| &self.placement.variables[share.node])
+            .copied()
+            .collect();
         if let Some(saved) = &saved {
-            self.answers = saved.read_on_all(network, |saved| saved.require("answers"))?;
+            let read = |saved: &Snapshot| match saved.get::<Vec<QuadraticSolution>>("answers")? {
+                Some(answers) => Ok(answers),
+                None => {
+                    let whole: Vec<QuadraticSolution> = saved.get("whole answers")?.unwrap_or_default();
+                    Ok(whole.iter().map(|answer| answer.part(&own)).collect())
+                }
+            };
+            for answer in saved.read_on_all(network, read)? {
+                self.keep(network, answer, &own, monitor);
+            }
         }
         monitor.fits_done = self.answers.len();
         for &lambda in lambdas.iter().skip(self.answers.len()) {
             let answer = self.fit(network, lambda, saved.take().as_ref(), monitor)?;
             monitor.ended(network, lambda, answer.iterations, reading(answer.terms(), answer.disagreement));
-            self.answers.push(answer);
+            self.keep(network, answer, &own, monitor);
             if monitor.is_interrupted() {
                 break;
             }
         }
-        monitor.conclude(network, SavedBy::Each, |snapshot| snapshot.put("answers", &self.answers));
+        monitor.conclude(network, SavedBy::Each, |snapshot| self.save_answers(snapshot));
         Ok(std::mem::take(&mut self.answers))
+    }
+
+    /// `own` are this agent's variables. Collective.
+    fn keep(
+        &mut self,
+        network: &mut Network,
+        answer: QuadraticSolution,
+        own: &[usize],
+        monitor: &Monitor<'_>,
+    ) {
+        if monitor.keeps_checkpoints() {
+            let whole = answer.whole(network, own, self.form.size() * self.form.width());
+            self.whole_answers.extend((network.rank() == 0).then_some(whole));
+        }
+        self.answers.push(answer);
+    }
+
+    fn save_answers(&self, snapshot: &mut Snapshot) {
+        snapshot.put("answers", &self.answers);
+        snapshot.put("whole answers", &self.whole_answers);
+        snapshot.put("finished", &self.answers.len());
     }
 
     /// Collective.
@@ -245,7 +293,7 @@ impl Iteration for PdmmFit<'_, '_> {
     }
 
     fn save(&self, snapshot: &mut Snapshot) {
-        snapshot.put("answers", &self.pdmm.answers);
+        self.pdmm.save_answers(snapshot);
         snapshot.put("state", &self.pdmm.nodes.state);
         snapshot.put("search", &self.search);
     }

@@ -8,6 +8,7 @@ use ndarray::{Array1, Array2, Axis};
 
 use super::links::Links;
 use super::multiplier::Round;
+use crate::matrix::times;
 use crate::matrix::{Cholesky, gram};
 use crate::network::Network;
 use crate::problem::Regularizer;
@@ -33,7 +34,7 @@ impl Round for WideDqp<'_> {
         let curvature: Array1<f64> =
             links.penalty.iter().zip(&penalty.ridge).map(|(c, ridge)| weight * c + lambda * ridge).collect();
         let at = |fitted: Array1<f64>| {
-            let mut beta = x.t().dot(&fitted);
+            let mut beta = times(&x.t(), &fitted);
             for (j, beta) in beta.iter_mut().enumerate() {
                 let stiffness = weight * links.penalty[j];
                 *beta = penalty.shrunk(j, lambda / stiffness, (linear[j] - *beta) / stiffness);
@@ -42,7 +43,7 @@ impl Round for WideDqp<'_> {
                 + beta.iter().zip(&curvature).map(|(beta, curvature)| curvature * beta * beta).sum::<f64>();
             (fitted, beta, value)
         };
-        let (mut fitted, mut beta, mut value) = at(x.dot(&ndarray::aview1(estimate)));
+        let (mut fitted, mut beta, mut value) = at(times(x, &ndarray::aview1(estimate)));
         for _ in 0..MOST_STEPS {
             let active: Vec<usize> = (0..beta.len()).filter(|&j| beta[j] != 0.0).collect();
             let roots = curvature.select(Axis(0), &active).sqrt();
@@ -52,7 +53,7 @@ impl Round for WideDqp<'_> {
             else {
                 break;
             };
-            let mut direction = (x.dot(&beta) - &fitted).to_vec();
+            let mut direction = (times(x, &beta) - &fitted).to_vec();
             factor.solve(&mut direction);
             let moved = |length: f64| at(&fitted + &(&ndarray::aview1(&direction) * length));
             let whole = moved(1.0);

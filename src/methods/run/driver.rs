@@ -200,6 +200,7 @@ fn begin<M: Iteration>(
 
 fn save<M: Iteration>(method: &M, progress: &Progress<M::Iterate>, snapshot: &mut Snapshot) {
     snapshot.put("progress", progress);
+    snapshot.put("iterations", &progress.iterations);
     method.save(snapshot);
 }
 

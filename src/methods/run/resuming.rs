@@ -270,6 +270,9 @@ impl<'a> Monitor<'a> {
             checkpointer.journal.is_complete = true;
             self.save(network, saved_by, fill);
         }
+        if self.is_interrupted() {
+            self.checkpointer.iter().for_each(|checkpointer| checkpointer.note_interruption(network));
+        }
         if self.checkpointer.as_ref().is_some_and(|checkpointer| checkpointer.is_behind) {
             self.warn(
                 "the last checkpoint was not saved, so `resume` would start from an earlier point".into(),

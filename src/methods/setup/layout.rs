@@ -6,6 +6,7 @@ use std::ops::Range;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, input_error, require};
+use crate::memory::Pool;
 use crate::network::{Averaging, Network};
 use crate::problem::{DatasetView, Partition};
 
@@ -14,6 +15,9 @@ const DENSE: f64 = 0.15;
 
 /// The memory for moments that any agent is taken to have, besides a share of its block's.
 const SPARE_BYTES: usize = 80 << 20;
+
+/// The share of the free memory that one use of it may take.
+const SPENDABLE: f64 = 0.6;
 
 /// The shape of the whole matrix, and this agent's place in it.
 #[derive(Clone, Debug)]
@@ -35,6 +39,10 @@ pub(crate) struct Layout {
     pub largest_block: usize,
     /// Whether all blocks are sparse, and sparse enough for columns to be worth keeping that way.
     pub is_sparse: bool,
+    /// The limit that leaves an agent the least memory.
+    pub memory: Option<Pool>,
+    /// The columns of the agent that holds the most.
+    pub widest_block: usize,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -141,6 +149,8 @@ impl Layout {
             column_starts,
             largest_block,
             is_sparse,
+            memory: network.fullest_memory(1.0),
+            widest_block: blocks.iter().map(|block| block.columns).max().unwrap_or(0),
         })
     }
 
@@ -176,7 +186,13 @@ impl Layout {
     /// Whether this many folds' moments on one agent, the loss and its factor are small beside the data.
     pub fn has_room_for_moments(&self, folds: usize) -> bool {
         let bytes = (self.columns as f64 + 2.0).powi(2) * (12.0 * folds as f64 + 20.0);
-        bytes <= SPARE_BYTES as f64 + 2.4 * self.largest_block as f64
+        bytes <= (SPARE_BYTES as f64 + 2.4 * self.largest_block as f64).min(self.spare_bytes())
+    }
+
+    /// What a method may choose to spend on each agent: most of the memory that the largest block leaves.
+    pub fn spare_bytes(&self) -> f64 {
+        let block = self.largest_block as f64 * if self.is_sparse { 16.0 } else { 8.0 };
+        self.memory.map_or(f64::INFINITY, |pool| SPENDABLE * (pool.share() - block).max(0.0))
     }
 
     /// Completes sums over this agent's rows to sums over all rows. Collective.

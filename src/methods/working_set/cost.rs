@@ -1,6 +1,7 @@
 //! A model of the two ways to solve on the working set, in nanoseconds. It uses no clock, so that all agents choose alike.
 
 use super::parcel::Form;
+use crate::methods::Layout;
 
 /// A sum over the agents: for each level of its tree, and for each number.
 const LATENCY: f64 = 4000.0;
@@ -17,6 +18,9 @@ const SPARE_SHARE: f64 = 0.25;
 
 /// The entries that a crew's agent may gather beyond the size of its own block.
 const SPARE_ENTRIES: f64 = 3e7;
+
+/// Those of a gathered entry, with its parcel.
+const GATHERED_BYTES: f64 = 16.0;
 
 /// So many λ are solved side by side from so many agents on, while a share has at most so many entries.
 const LANES: usize = 4;
@@ -89,9 +93,10 @@ impl Size {
         (14.0 + 25.0 * (self.columns / self.rows).min(1.7)) / (1.0 + 30.0 * self.ridge).min(8.0)
     }
 
-    /// `largest_block` counts the entries of an agent's data.
-    pub fn is_worth_dividing(self, agents: usize, threads: usize, largest_block: usize) -> bool {
-        let is_too_large = agents > 1 && self.entries > SPARE_ENTRIES + largest_block as f64;
+    pub fn is_worth_dividing(self, agents: usize, threads: usize, layout: &Layout) -> bool {
+        let most_entries =
+            (SPARE_ENTRIES + layout.largest_block as f64).min(layout.spare_bytes() / GATHERED_BYTES);
+        let is_too_large = agents > 1 && self.entries > most_entries;
         let is_faster = agents * threads > 1
             && self.sweeps() * self.parallel_sweep(agents, threads) < self.gathered_fit();
         self.form != Form::Products && (is_too_large || is_faster)

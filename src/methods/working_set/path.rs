@@ -61,7 +61,7 @@ fn has_room_to_gather(task: &Task<'_>) -> bool {
         Form::Columns => 10 * rows * widest,
         Form::Products => 16 * columns * columns,
     };
-    bytes <= SPARE_BYTES + 8 * largest_block
+    bytes <= SPARE_BYTES + 8 * largest_block && bytes as f64 <= task.layout.spare_bytes()
 }
 
 impl<'a> WorkingSet<'a> {

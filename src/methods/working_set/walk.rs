@@ -20,6 +20,10 @@ use crate::problem::Coefficients;
 /// The most points in one pass.
 const LONGEST_STRETCH: usize = 24;
 
+/// A point's correlations in two passes, for each column. The solve's other vectors take as much as so many points.
+const POINT_BYTES: f64 = 24.0;
+const POINTS_IN_VECTORS: f64 = 4.0;
+
 /// The fewest candidate columns beside the support. Groups get more, by the root of their mean size.
 const LEAST_QUOTA: usize = 400;
 
@@ -146,7 +150,10 @@ impl<'a> Walk<'a> {
 
     /// Chooses the working set and the stretch for the next pass. Collective.
     pub fn plan(&mut self, network: &mut Network) {
-        let longest = LONGEST_STRETCH.min(self.design.task.residuals_at_once(network));
+        let task = self.design.task;
+        let affordable =
+            task.layout.spare_bytes() / (POINT_BYTES * task.layout.widest_block as f64) - POINTS_IN_VECTORS;
+        let longest = (affordable as usize).clamp(1, LONGEST_STRETCH).min(task.residuals_at_once(network));
         let failed = self.queue.failures();
         self.anchor = failed.first().map_or(self.evaluation.betas().len() - 1, |&(point, _)| point);
         let (is_taken, support) = self.needed_blocks(network, longest);
@@ -255,8 +262,7 @@ impl<'a> Walk<'a> {
         };
 
         if matches!(self.solvers, Solvers::Gathered(_))
-            && is_asked_for
-                .unwrap_or_else(|| size.is_worth_dividing(network.agents(), threads, layout.largest_block))
+            && is_asked_for.unwrap_or_else(|| size.is_worth_dividing(network.agents(), threads, layout))
         {
             self.solvers = Solvers::Divided(Box::new(Divided::new(network, design, size, threads)));
             self.restarts = true;

@@ -8,7 +8,8 @@ mod open_mpi;
 mod panics;
 #[cfg(feature = "mpi")]
 mod ranks;
+mod refusal;
 mod start;
 
-pub(crate) use environment::launched_rank;
+pub(crate) use environment::{Launch, launched_rank};
 pub(crate) use start::launch;

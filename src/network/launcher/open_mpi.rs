@@ -1,26 +1,26 @@
 //! Defaults for Open MPI.
 
-use super::environment::{launched_size, number};
+use super::environment::{Launch, number};
 use crate::network::handle::available_cores;
-use crate::network::transport::mpi::online_cores;
+use crate::system::{allowed_cores, online_cores};
 
 /// Settings that Open MPI does not find by itself, where the user has not chosen and they can do no harm.
-pub(super) fn open_mpi_defaults() -> Vec<(&'static str, &'static str)> {
+pub(super) fn open_mpi_defaults(launch: Launch) -> Vec<(&'static str, &'static str)> {
     let is_set = |name: &str| std::env::var_os(name).is_some();
-    let one_node_step = || match number(&["SLURM_STEP_NUM_NODES"]) {
-        Some(1) => number(&["SLURM_STEP_NUM_TASKS"]),
+    let one_node_step = || match number("SLURM_STEP_NUM_NODES") {
+        Some(1) => number("SLURM_STEP_NUM_TASKS"),
         _ => None,
     };
-    let Some(ranks_here) = number(&["OMPI_COMM_WORLD_LOCAL_SIZE"]).or_else(one_node_step) else {
+    let Some(ranks_here) = number("OMPI_COMM_WORLD_LOCAL_SIZE").or_else(one_node_step) else {
         return Vec::new();
     };
     let mut defaults = Vec::new();
 
     // Ranks that outnumber the cores and spin while they wait make each collective take whole time slices.
-    // A rank's own mask shows what all of them share only if the launcher did not bind it.
-    let unbound = is_set("OMPI_COMM_WORLD_RANK") && !is_set("OMPI_MCA_orte_bound_at_launch");
-    let cores = match online_cores() {
-        Some(online) if !unbound => online.len(),
+    // A rank may be bound to a few of the job's cores, but the launcher that started it is not.
+    let of_launcher = allowed_cores(&std::os::unix::process::parent_id().to_string());
+    let cores = match of_launcher {
+        Some(cores) if Some(&cores) != allowed_cores("self").as_ref() => cores.len(),
         _ => available_cores(),
     };
     if ranks_here > cores {
@@ -29,7 +29,7 @@ pub(super) fn open_mpi_defaults() -> Vec<(&'static str, &'static str)> {
 
     // Each level of a tree waits for every rank's turn on a core, so with many ranks to a core a star is faster.
     // All ranks must choose alike, so this goes by the machine and not by a rank's mask.
-    let on_one_node = Some(ranks_here) == launched_size();
+    let on_one_node = Some(ranks_here) == launch.size;
     if on_one_node && online_cores().is_some_and(|cores| ranks_here >= 4 * cores.len()) {
         defaults.push(("OMPI_MCA_coll_tuned_use_dynamic_rules", "1"));
         defaults.push(("OMPI_MCA_coll_tuned_allreduce_algorithm", "1"));

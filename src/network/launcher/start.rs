@@ -1,6 +1,6 @@
 //! The choice between ranks and threads.
 
-use super::environment::{is_mpi_rank, slurm_tasks};
+use super::environment::Launch;
 #[cfg(not(feature = "mpi"))]
 use super::no_ranks::on_ranks;
 use super::panics::{PANIC_CODE, report_panic, unless_panic};
@@ -15,8 +15,8 @@ use crate::network::Network;
 /// With a launcher, all ranks return the same result, after all have flushed their output. Without one there
 /// are `agents` threads, one by default, and MPI is never started.
 pub(crate) fn launch(agents: Option<usize>, body: impl Fn(&mut Network) -> u8 + Sync) -> Result<u8> {
-    if is_mpi_rank() || slurm_tasks() > 1 {
-        return on_ranks(agents, body);
+    if let Some(launch) = Launch::of_this_process() {
+        return on_ranks(launch, agents, body);
     }
     let Some(codes) = unless_panic(|| Network::threads(agents.unwrap_or(1), body)) else {
         report_panic();

@@ -8,7 +8,7 @@ use mpi::traits::Communicator;
 use super::{check_everything, collectives};
 use crate::network::handle::available_cores;
 use crate::network::transport::MpiTransport;
-use crate::network::{Network, launch, launched_rank};
+use crate::network::{Library, Network, launch, launched_rank};
 
 const SCENARIO: &str = "RIATA_TEST_SCENARIO";
 const AGENTS: &str = "RIATA_TEST_AGENTS";
@@ -72,11 +72,13 @@ fn play(scenario: &str, network: &mut Network) -> u8 {
 /// The exit code and all the output of a scenario, under `mpirun` if there are `ranks`.
 fn run(scenario: &str, ranks: Option<usize>, environment: &[(&str, &str)]) -> (Option<i32>, String) {
     let this = std::env::current_exe().unwrap();
-    let mut command = Command::new(if ranks.is_some() { "mpirun".as_ref() } else { this.as_os_str() });
+    let mut command = Command::new(if ranks.is_some() { "timeout".as_ref() } else { this.as_os_str() });
     if let Some(ranks) = ranks {
-        command
-            .args(["--allow-run-as-root", "--oversubscribe", "--timeout", "300", "-n", &ranks.to_string()])
-            .arg(&this);
+        command.args(["300", &std::env::var("MPIRUN").unwrap_or("mpirun".into())]);
+        if Library::linked().is_open_mpi() {
+            command.args(["--allow-run-as-root", "--oversubscribe"]);
+        }
+        command.args(["-n", &ranks.to_string()]).arg(&this);
     }
     command.args([
         "--exact",
@@ -152,7 +154,7 @@ fn agents_must_match_the_launcher() {
 #[test]
 fn tasks_that_cannot_reach_each_other_stop() {
     let task = |rank| run("", None, &[("SLURM_STEP_NUM_TASKS", "4"), ("SLURM_PROCID", rank)]);
-    assert_ends(task("0"), 2, "srun --mpi=pmix");
+    assert_ends(task("0"), 2, &format!("srun --mpi={}", Library::linked().slurm_plugin()));
     let (code, output) = task("1");
     assert!(code == Some(2) && !output.contains("error"), "{output}");
 }

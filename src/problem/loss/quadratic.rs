@@ -86,6 +86,13 @@ impl QuadraticForm {
         entries.chain((0..self.size() * self.width()).map(|i| self.real_linear(i).to_bits()))
     }
 
+    /// A hash of the entries, and of d if it is this part's to count, that adds up over the parts to the whole cost's.
+    pub(crate) fn share_of_fingerprint(&self, counts_linear: bool) -> u64 {
+        let size = self.size() * self.width();
+        let linear = (0..if counts_linear { size } else { 0 }).map(|i| (i, size, self.real_linear(i)));
+        crate::matrix::fingerprint_of(self.real_entries().chain(linear))
+    }
+
     /// An entry of d in the real problem.
     pub(crate) fn real_linear(&self, index: usize) -> f64 {
         let value = self.linear[index / self.width()];

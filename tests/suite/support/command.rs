@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 use serde_json::Value;
@@ -56,7 +57,7 @@ impl Scratch {
     /// Starts `riata` on so many ranks, or with no launcher, and leaves it running.
     pub fn start(&self, ranks: Option<usize>, arguments: &str) -> Running {
         let count = ranks.unwrap_or(0).to_string();
-        let program = if ranks.is_some() { mpirun(&count).to_vec() } else { vec![BINARY] };
+        let program = if ranks.is_some() { mpirun(&count) } else { vec![BINARY] };
         let files = [(); 2].map(|()| tempfile::NamedTempFile::new_in(self.0.path()).unwrap());
         let mut command = self.command(&program, arguments);
         command.stdout(files[0].reopen().unwrap()).stderr(files[1].reopen().unwrap());
@@ -74,6 +75,7 @@ impl Scratch {
             .env("OMPI_MCA_orte_tmpdir_base", self.0.path())
             // A killed job leaves its shared memory behind.
             .env("OMPI_MCA_btl_vader_backing_directory", self.0.path())
+            .env("OMPI_MCA_btl_sm_backing_directory", self.0.path())
             .stdin(Stdio::null());
         command
     }
@@ -93,8 +95,30 @@ impl Scratch {
     }
 }
 
-fn mpirun(ranks: &str) -> [&str; 7] {
-    ["mpirun", "--oversubscribe", "--bind-to", "none", "-n", ranks, BINARY]
+/// The launcher of the MPI that the tests were built with, which `make` names, and its options.
+static LAUNCHER: LazyLock<Vec<String>> = LazyLock::new(|| {
+    let program = std::env::var("MPIRUN").unwrap_or("mpirun".into());
+    let version = Command::new(&program).arg("--version").output().unwrap();
+    let is_open_mpi = String::from_utf8_lossy(&version.stdout).contains("open-mpi.org");
+    let options = if is_open_mpi { &["--oversubscribe", "--bind-to", "none"][..] } else { &[] };
+    [program].into_iter().chain(options.iter().map(|&option| option.into())).collect()
+});
+
+pub fn launcher() -> String {
+    LAUNCHER.join(" ")
+}
+
+fn mpirun(ranks: &str) -> Vec<&str> {
+    LAUNCHER.iter().map(String::as_str).chain(["-n", ranks, BINARY]).collect()
+}
+
+fn descendants(parent: u32) -> Vec<u32> {
+    let child = |entry: std::fs::DirEntry| {
+        let status = std::fs::read_to_string(entry.path().join("status")).ok()?;
+        status.contains(&format!("\nPPid:\t{parent}\n")).then(|| entry.file_name().to_str()?.parse().ok())?
+    };
+    let children = std::fs::read_dir("/proc").unwrap().flatten().filter_map(child);
+    children.flat_map(|child| [descendants(child), vec![child]].concat()).collect()
 }
 
 /// A job in the background, which is killed if it is dropped.
@@ -109,15 +133,12 @@ impl Running {
         self.child.id()
     }
 
-    /// The processes that it has started, which for `mpirun` are the ranks.
+    /// The processes of riata below it, which for `mpirun` are the ranks.
     pub fn ranks(&self) -> Vec<u32> {
-        let child = |entry: std::fs::DirEntry| {
-            let status = std::fs::read_to_string(entry.path().join("status")).ok()?;
-            status
-                .contains(&format!("\nPPid:\t{}\n", self.id()))
-                .then(|| entry.file_name().to_str()?.parse().ok())?
+        let is_riata = |id: &u32| {
+            std::fs::read_to_string(format!("/proc/{id}/comm")).is_ok_and(|name| name == "riata\n")
         };
-        std::fs::read_dir("/proc").unwrap().flatten().filter_map(child).collect()
+        descendants(self.id()).into_iter().filter(is_riata).collect()
     }
 
     /// Sends a signal, by its name, to some of the job's processes.
@@ -130,7 +151,7 @@ impl Running {
 
     pub fn kill(&mut self) {
         if self.child.try_wait().unwrap().is_none() {
-            self.signal("KILL", &[self.ranks(), vec![self.id()]].concat());
+            self.signal("KILL", &[descendants(self.id()), vec![self.id()]].concat());
         }
     }
 

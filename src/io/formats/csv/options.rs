@@ -18,6 +18,8 @@ pub(crate) struct TextOptions {
     pub expected_names: Vec<String>,
     /// Whether only the first reader keeps the header's names, so that the others see a table without any.
     pub names_on_leader: bool,
+    /// If the caller will hold all rows in memory, the number of columns that it leaves out.
+    pub held_but_for: Option<usize>,
 }
 
 /// What a table's rows are, on which it depends how names are told from data.

@@ -10,7 +10,7 @@ use memchr::{memchr, memchr2, memchr3};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, input_error};
-use crate::io::formats::limits::MAX_LINE_BYTES;
+use crate::io::formats::limits::longest_line;
 use crate::io::text::Text;
 
 /// The delimiter that stands for any run of spaces and tabs.
@@ -38,7 +38,10 @@ impl Fault {
         match self {
             Self::Unreadable(error) => error,
             Self::OpenQuote => input_error!("{place}: a cell opens with a quote (\") that never closes"),
-            Self::LongLine => input_error!("{place}: a line is longer than {} MiB", MAX_LINE_BYTES >> 20),
+            Self::LongLine => input_error!(
+                "{place}: a line is longer than {} MiB, the most that this memory allows",
+                longest_line() >> 20
+            ),
         }
     }
 }
@@ -129,11 +132,11 @@ impl<'a> Records<'a> {
     fn refill(&mut self) -> Result<(), Fault> {
         self.buffer.drain(..self.consumed);
         self.consumed = 0;
-        if self.buffer.len() >= MAX_LINE_BYTES {
+        if self.buffer.len() >= longest_line() {
             return Err(Fault::LongLine);
         }
         // Doubling keeps the work on a long record linear, though it is measured again after each refill.
-        let wanted = self.buffer.len().min(MAX_LINE_BYTES - self.buffer.len()).max(1 << 17);
+        let wanted = self.buffer.len().min(longest_line() - self.buffer.len()).max(1 << 17);
         self.buffer.reserve(wanted);
         let read = self.reader.by_ref().take(wanted as u64).read_to_end(&mut self.buffer);
         self.exhausted = read.map_err(|error| Fault::Unreadable(self.text.unreadable(&error)))? < wanted;

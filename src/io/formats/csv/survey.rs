@@ -36,12 +36,28 @@ struct Scan {
     fault: Option<Fault>,
 }
 
-/// The pieces of the whole table, in order. Collective among the readers.
-pub(super) fn survey(readers: &mut Readers, text: &Text, head: &Head) -> Result<Vec<Piece>> {
-    let spans = spans(readers, text, head);
-    let mut own = map_tasks(readers.cores(), spans, |span| Scan::guessed(text, head, span));
+/// The pieces of the whole table, in order. A compressed table whose columns will be `held_but_for` so many is counted
+/// only as far as it could fit. Collective among the readers.
+pub(super) fn survey(
+    readers: &mut Readers,
+    text: &Text,
+    head: &Head,
+    held_but_for: Option<usize>,
+) -> Result<Vec<Piece>> {
+    let (spans, room) = (spans(readers, text, head), readers.room());
+    let most_rows = match (text.seekable_len(), held_but_for) {
+        (None, Some(left_out)) => {
+            let columns = head.header.width.saturating_sub(left_out).max(1);
+            (room.total() / (size_of::<f64>() * columns) as f64) as usize
+        }
+        _ => usize::MAX,
+    };
+    let mut own = map_tasks(readers.cores(), spans, |span| Scan::guessed(text, head, span, most_rows));
     loop {
         let all = readers.concatenate(own.clone());
+        if all.iter().any(|scan| scan.rows > most_rows) {
+            return Err(room.overflowed(text.path()));
+        }
         if let Some(pieces) = chain(&all, text, head)? {
             return Ok(pieces);
         }
@@ -51,7 +67,7 @@ pub(super) fn survey(readers: &mut Readers, text: &Text, head: &Head) -> Result<
             if let Some(previous) =
                 previous.filter(|other| other.fault.is_none() && other.end.offset != scan.start)
             {
-                *scan = Scan::of(text, head, previous.end.offset, scan.limit);
+                *scan = Scan::of(text, head, previous.end.offset, scan.limit, most_rows);
             }
             previous = Some(scan.clone());
         }
@@ -90,7 +106,7 @@ fn chain(scans: &[Scan], text: &Text, head: &Head) -> Result<Option<Vec<Piece>>>
 }
 
 impl Scan {
-    fn guessed(text: &Text, head: &Head, span: Range<u64>) -> Self {
+    fn guessed(text: &Text, head: &Head, span: Range<u64>, most_rows: usize) -> Self {
         let after_line_end = || {
             let mut records =
                 Records::new(text, head.delimiter, Position { offset: span.start - 1, line: 0 })?;
@@ -98,15 +114,16 @@ impl Scan {
         };
         let start =
             if span.start == head.data.offset { span.start } else { after_line_end().unwrap_or(span.end) };
-        Self::of(text, head, start, span.end)
+        Self::of(text, head, start, span.end, most_rows)
     }
 
-    fn of(text: &Text, head: &Head, start: u64, limit: u64) -> Self {
+    fn of(text: &Text, head: &Head, start: u64, limit: u64, most_rows: usize) -> Self {
         let mut end = Position { offset: start, line: 0 };
         let mut rows = 0;
         let mut empty_rows = 0;
         let counted = Records::new(text, head.delimiter, end).and_then(|mut records| {
             while end.offset < limit
+                && rows <= most_rows
                 && let Some(record) = records.next()?
             {
                 let is_row = !is_blank(record, head.delimiter);

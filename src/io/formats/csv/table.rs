@@ -42,7 +42,7 @@ impl Csv {
         })?;
         head.header.names = head.header.names.or(withheld);
         let to_read_names = (options.names_on_leader && readers.rank() > 0).then(|| options.clone());
-        let pieces = survey(readers, &text, &head)?;
+        let pieces = survey(readers, &text, &head, options.held_but_for)?;
         if let empty @ 1.. = pieces.iter().map(|piece| piece.empty_rows).sum() {
             let path = text.path().display();
             let rows = counted(empty, "row");

@@ -4,13 +4,15 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, input_error, require};
 use crate::io::formats::indices::{Extent, IndexOptions};
-use crate::io::formats::limits::{MAX_COLUMNS, MAX_LINE_BYTES, check_sparse_shape};
+use crate::io::formats::limits::{ENTRY_BYTES, MAX_COLUMNS, Room, longest_line};
 use crate::io::formats::readers::Readers;
 use crate::io::formats::sparse::{Entry, LABEL, Sparse};
 use crate::io::formats::table::Table;
 use crate::io::text::{Lines, Syntax, Text, byte_share, excerpt};
 
-const SYNTAX: Syntax = Syntax { comment: b'#', longest_line: MAX_LINE_BYTES };
+fn syntax() -> Syntax {
+    Syntax { comment: b'#', longest_line: longest_line() }
+}
 
 /// Whether the first lines are labels with pairs, as many LIBSVM files have no ending to their name.
 pub(crate) fn looks_like_libsvm(text: &Text) -> Result<bool> {
@@ -19,7 +21,7 @@ pub(crate) fn looks_like_libsvm(text: &Text) -> Result<bool> {
     if start.len() == SAMPLE {
         start.truncate(start.iter().rposition(u8::is_ascii_whitespace).unwrap_or(0));
     }
-    let mut lines = start.split(|byte| b"\r\n".contains(byte)).map(|line| SYNTAX.fields(line));
+    let mut lines = start.split(|byte| b"\r\n".contains(byte)).map(|line| syntax().fields(line));
     let verdict = lines.find_map(|mut fields| {
         let label = fields.next()?;
         let is_label = label.iter().all(|byte| b"0123456789+-.,eE".contains(byte));
@@ -44,12 +46,14 @@ struct Scan {
 pub(crate) fn open_libsvm(readers: &mut Readers, text: &Text, options: &IndexOptions) -> Result<Sparse> {
     let (rank, count) = (readers.rank(), readers.count());
     let seeks = text.seekable_len().is_some();
+    let room = readers.room();
+    let most_entries = (room.total() / count as f64 / ENTRY_BYTES) as usize;
     let mut scan = Scan::default();
     let mut entries = Vec::new();
     // Without seeking, every reader passes every line, and they parse the rows in turn.
     let is_own = |row: usize| seeks || row % count == rank;
     let scanned = byte_share(text, 0, rank as u64, count as u64).and_then(|bytes| {
-        let mut lines = Lines::new(text, SYNTAX, &bytes, 0)?;
+        let mut lines = Lines::new(text, syntax(), &bytes, 0)?;
         while scan.fault.is_none() && lines.advance_to_data()? {
             scan.lines = lines.number;
             if is_own(scan.rows) {
@@ -57,6 +61,9 @@ pub(crate) fn open_libsvm(readers: &mut Readers, text: &Text, options: &IndexOpt
                 scan.fault = parsed.err().map(|cause| (lines.number, Ok(cause.to_string())));
             }
             scan.rows += 1;
+            if entries.len() > most_entries {
+                return Err(too_large(text, room, entries.len(), lines.offset - bytes.start));
+            }
         }
         scan.lines = lines.number;
         Ok(())
@@ -86,16 +93,24 @@ pub(crate) fn open_libsvm(readers: &mut Readers, text: &Text, options: &IndexOpt
     {
         return Err(input_error!("{}: {}", place(line), cause?));
     }
-    let machine_share = readers.machine_share();
-    let fits = check_sparse_shape(rows, 0, machine_share)
-        .map_err(|cause| input_error!("{}: {cause}", text.path().display()));
+    let fits =
+        room.check_sparse(rows, 0, 0.0).map_err(|cause| input_error!("{}: {cause}", text.path().display()));
     readers.agree(fits)?;
     let largest = scans.iter().filter_map(|scan| scan.largest).max_by_key(|&(index, line)| (index, !line));
     let zero = scans.iter().filter_map(|scan| scan.zero).min().map(place);
     let extent = Extent { zero, largest: largest.map(|(index, line)| (index, place(line))) };
-    let mut table = Sparse::new(text.path(), rows, 0, entries, machine_share);
+    let mut table = Sparse::new(text.path(), rows, 0, entries, room);
     readers.agree(table.set_extent(extent, options))?;
     Ok(table)
+}
+
+/// The error once the `entries` in some `bytes` fill a reader's memory. They tell how many the whole file has.
+fn too_large(text: &Text, room: Room, entries: usize, bytes: u64) -> crate::Error {
+    let refusal = text.seekable_len().and_then(|len| {
+        let need = ENTRY_BYTES * entries as f64 * len as f64 / bytes as f64;
+        room.check(|| text.path().display().to_string(), |ranks| need / ranks as f64).err()
+    });
+    refusal.unwrap_or_else(|| room.overflowed(text.path()))
 }
 
 impl Scan {

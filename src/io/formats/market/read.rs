@@ -7,6 +7,7 @@ use num_complex::Complex64;
 use super::banner::{Banner, Field, MAGIC, Symmetry, whole};
 use crate::error::{Result, input_error, require};
 use crate::io::formats::format::Format;
+use crate::io::formats::limits::{ENTRY_BYTES, Room};
 use crate::io::formats::readers::Readers;
 use crate::io::text::{Lines, Syntax, Text, byte_share, excerpt};
 
@@ -36,7 +37,7 @@ impl Market {
     /// Divides the entries among the readers, and checks their number. Collective among the readers.
     pub fn open(readers: &mut Readers, text: Text) -> Result<Self> {
         let (rank, count) = (readers.rank(), readers.count());
-        let surveyed = Self::survey(text, rank as u64, count as u64);
+        let surveyed = Self::survey(text, rank as u64, readers.room());
         let (mut market, found) = readers.agree(surveyed)?;
         let total = if market.text.seekable_len().is_some() {
             let all = readers.concatenate(vec![found]);
@@ -58,16 +59,26 @@ impl Market {
     }
 
     /// A reader's bytes, with the lines and entries in them. Without seeking, each goes through all.
-    fn survey(text: Text, rank: u64, count: u64) -> Result<(Self, (u64, u64))> {
+    fn survey(text: Text, rank: u64, room: Room) -> Result<(Self, (u64, u64))> {
         let mut lines = Lines::new(&text, SYNTAX, &(0..u64::MAX), 0)?;
         let banner = Banner::read(&mut lines)?;
         let (body, lines_before) = (lines.offset, lines.number);
         drop(lines);
-        let bytes = byte_share(&text, body, rank, count)?;
+        let (path, stored) = (text.path().display(), banner.stored as f64);
+        // An entry takes two bytes or more, and a header that promises too many is told so below.
+        if text.seekable_len().is_none_or(|len| stored <= 0.5 * len as f64) {
+            let subject = || format!("{path}, with the {} entries that its header promises,", banner.stored);
+            room.check(subject, |ranks| ENTRY_BYTES * stored / ranks as f64)?;
+        }
+        let bytes = byte_share(&text, body, rank, room.agents as u64)?;
+        let most = if text.seekable_len().is_some() { f64::INFINITY } else { room.total() / ENTRY_BYTES };
         let mut lines = Lines::new(&text, SYNTAX, &bytes, 0)?;
         let mut entries = 0;
         while lines.advance_to_data()? {
             entries += 1;
+            if entries as f64 > most {
+                return Err(room.overflowed(text.path()));
+            }
         }
         let found = (lines.number, entries);
         drop(lines);

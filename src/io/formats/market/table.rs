@@ -2,7 +2,6 @@
 
 use super::read::Market;
 use crate::error::{Result, input_error, require};
-use crate::io::formats::limits::check_sparse_shape;
 use crate::io::formats::readers::Readers;
 use crate::io::formats::sparse::{Entry, Sparse};
 use crate::io::text::Text;
@@ -15,8 +14,9 @@ pub(crate) fn open_market(readers: &mut Readers, text: Text) -> Result<Sparse> {
     let (rows, columns) = market.shape();
     require!(!market.is_complex(), "{shown} holds complex numbers, which only `riata quadratic` reads");
     let mut entries = Vec::new();
-    let machine_share = readers.machine_share();
-    let fits = check_sparse_shape(rows, columns, machine_share)
+    let room = readers.room();
+    let fits = room
+        .check_sparse(rows, columns, 0.0)
         .map_err(|cause| input_error!("{shown}: by its header, {cause}"));
     let read = fits.and_then(|()| {
         market.read(|row, column, value| {
@@ -25,7 +25,7 @@ pub(crate) fn open_market(readers: &mut Readers, text: Text) -> Result<Sparse> {
         })
     });
     readers.agree(read)?;
-    let mut table = Sparse::new(&path, rows, columns, entries, machine_share);
+    let mut table = Sparse::new(&path, rows, columns, entries, room);
     table.is_array = market.is_array();
     if readers.count() == 1 {
         table.sort();

@@ -16,12 +16,15 @@ use crate::io::formats::readers::map_tasks;
 use crate::io::formats::selection::{Block, Gaps, Kind, Selection};
 use crate::io::formats::table::Table;
 use crate::io::text::{Source, number_text};
+use crate::problem::Partition;
 
 /// The values that one task reads and then checks while they are in the cache.
 const TASK_VALUES: usize = 1 << 16;
-/// Reading through a gap this short costs less than a system call to skip it.
-const SHORT_GAP_BYTES: usize = 2048;
-const WINDOW_BYTES: usize = 1 << 17;
+/// Reading through a gap this short costs less than a request to skip it.
+const SHORT_GAP_BYTES: usize = 1 << 15;
+const WINDOW_BYTES: usize = 1 << 19;
+/// Agents trade rows for columns rather than read shorter pieces.
+const LONG_PIECE_BYTES: usize = 1 << 20;
 
 pub(crate) struct Npy {
     source: Source,
@@ -111,6 +114,41 @@ impl Npy {
         ))
     }
 
+    /// As `read_matrix`, and then the `vectors`. In C order they lie among the predictors, and are read along with them.
+    fn read_with_vectors(
+        &self,
+        rows: &Range<usize>,
+        predictors: &Columns,
+        vectors: &Columns,
+        cores: usize,
+    ) -> Result<(Array2<f64>, bool, Array2<f64>)> {
+        let is_ascending = predictors.runs().is_sorted_by_key(|run| run.start);
+        if self.preamble.fortran_order || vectors.len() == 0 || !is_ascending {
+            let (x, finite) = self.read_matrix(rows, predictors, cores)?;
+            return Ok((x, finite, self.read_matrix(rows, vectors, cores)?.0));
+        }
+        let mut both = predictors.clone();
+        vectors.iter().for_each(|column| both.push(column));
+        let both = both.sorted();
+        let (all, finite) = self.read_matrix(rows, &both, cores)?;
+        let finder = both.finder();
+        let place_of = |column: usize| finder(column).expect("the column was read");
+        let stored = all.select(ndarray::Axis(1), &vectors.iter().map(place_of).collect::<Vec<_>>());
+
+        let runs: Vec<_> = predictors.runs().map(|run| (place_of(run.start), run.len())).collect();
+        let (mut values, mut filled) = (all.into_raw_vec_and_offset().0, 0);
+        for row in 0..rows.len() {
+            for &(place, length) in &runs {
+                let start = row * both.len() + place;
+                values.copy_within(start..start + length, filled);
+                filled += length;
+            }
+        }
+        values.truncate(filled);
+        let x = Array2::from_shape_vec((rows.len(), predictors.len()), values).expect("the runs add up");
+        Ok((x, finite, stored))
+    }
+
     /// Reads the chosen cells of the chosen lines, from the one at `first`. A line is contiguous in the file.
     fn fill(&self, mut values: &mut [f64], mut first: usize, lines: &Axis, cells: &Axis) -> Result<()> {
         let element = self.preamble.element;
@@ -160,7 +198,9 @@ impl Table for Npy {
     }
 
     fn read(&self, rows: Range<usize>, selection: &Selection, cores: usize) -> Result<Block> {
-        let (mut x, finite) = self.read_matrix(&rows, &selection.predictors, cores)?;
+        let columns: Columns = selection.vectors.iter().map(|&(column, _)| column).collect();
+        let (mut x, finite, stored) =
+            self.read_with_vectors(&rows, &selection.predictors, &columns, cores)?;
         let is_gap = |value: f64| value.is_nan() && selection.gaps == Gaps::Kept;
         let mut flaws = Vec::new();
         if !finite
@@ -174,8 +214,7 @@ impl Table for Npy {
                     .map(|flaw| (row, selection.predictors.at(at), value, flaw)),
             );
         }
-        let columns: Columns = selection.vectors.iter().map(|&(column, _)| column).collect();
-        let (stored, _) = self.read_matrix(&rows, &columns, cores)?;
+
         let mut vectors = Vec::new();
         for (values, &(column, kind)) in stored.columns().into_iter().zip(&selection.vectors) {
             let admit = |(row, &value)| match is_gap(value) {
@@ -214,8 +253,11 @@ impl Table for Npy {
         columns.iter().map(of_column).collect()
     }
 
-    fn seeks_columns(&self) -> bool {
-        true
+    fn has_long_pieces(&self, partition: Partition, agents: usize) -> bool {
+        let Preamble { fortran_order, rows, columns, element, .. } = self.preamble;
+        let (lines, length) = if fortran_order { (columns, rows) } else { (rows, columns) };
+        let holds_whole_lines = fortran_order == (partition == Partition::Columns);
+        holds_whole_lines || lines == 1 || length * element.size() / agents >= LONG_PIECE_BYTES
     }
 }
 

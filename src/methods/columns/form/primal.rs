@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::Form;
+use super::standard::Role;
 use crate::matrix::kernels::dot;
 use crate::methods::run::Reading;
 use crate::methods::setup::{allowed_residual, gather_entries};
@@ -84,6 +85,25 @@ impl Form<'_> {
         let infeasibility = self.design.infeasibility(&beta, self.sigma, residual_squares, tol);
         let penalty_of_blocks = sums[shared_rows];
         Primal { beta, penalty_of_blocks, residual_squares, violation, meets_constraints, infeasibility }
+    }
+
+    /// This agent's variables at these coefficients, and the multipliers of the data's rows there. Collective.
+    pub fn point_at(&self, network: &mut Network, beta: &Coefficients) -> (Vec<f64>, Vec<f64>) {
+        let mut x = self.spread(beta, &self.data_variables);
+        let mut w = self.system.apply(&x);
+        network.sum(&mut w[..self.system.shared_rows()]);
+        // A slack takes up what the coefficients leave of its row.
+        for link in &self.links {
+            let rest = w[link.row] - self.terms.right_side[link.row];
+            x[link.slack] = if matches!(link.role, Role::Room(_)) { -rest } else { rest };
+        }
+        for (j, x) in x.iter_mut().enumerate() {
+            *x = x.clamp(self.terms.lower[j], self.terms.upper[j]);
+        }
+        for (i, w) in w.iter_mut().enumerate() {
+            *w = if self.data_rows.contains(&i) { *w - self.terms.right_side[i] } else { 0.0 };
+        }
+        (x, w)
     }
 
     /// This agent's variables, zero but for these pairs of a variable and a column, by ascending column.

@@ -38,7 +38,7 @@ impl Route {
     pub fn new(task: &Task<'_>, agents: usize, shared_rows: usize) -> Result<Self> {
         let layout = &task.layout;
         let own_columns = layout.columns.div_ceil(agents);
-        let fits = shared_rows <= MOST_FACTORED_ROWS
+        let fits = shared_rows <= most_factored_rows(task)
             && (!layout.is_sparse || shared_rows.saturating_mul(own_columns) <= LARGEST_COPY);
 
         // About as many variables are active as there are rows.
@@ -73,8 +73,13 @@ impl Route {
         let widest = match task.tuning.switch("cg") {
             Some(true) => 0,
             None if layout.is_sparse => FEW_ROWS,
-            _ => MOST_FACTORED_ROWS,
+            _ => most_factored_rows(task),
         };
         layout.rows > layout.columns + 1 && layout.columns <= widest
     }
+}
+
+/// The matrix, its sum over the agents and its factor must fit.
+fn most_factored_rows(task: &Task<'_>) -> usize {
+    ((task.layout.spare_bytes() / 24.0).sqrt() as usize).clamp(FEW_ROWS, MOST_FACTORED_ROWS)
 }

@@ -3,6 +3,7 @@
 use ndarray::{Array2, aview1};
 
 use super::hessian::{BallCurvature, Hessian};
+use crate::matrix::times;
 use crate::matrix::{Cholesky, Envelope, add_gram};
 
 /// What the steps of an outer step reuse, since fresh memory of this size costs as much as the arithmetic.
@@ -65,7 +66,7 @@ impl<'a> Elimination<'a> {
     pub fn contribute(&self, loads: &Array2<f64>, Buffers { matrix, message }: &mut Buffers) {
         let size = loads.ncols();
         message.reserve_exact(size * (size + 3) / 2);
-        message.extend(loads.t().dot(&aview1(&self.private_load)));
+        message.extend(times(&loads.t(), &aview1(&self.private_load)));
         if matrix.nrows() == size {
             (0..size).for_each(|i| upper_row(matrix, i).fill(0.0));
         } else {

@@ -19,6 +19,7 @@ use super::{precise, search};
 use crate::local::Budget;
 use crate::matrix::DoubleDouble;
 use crate::matrix::kernels::{dot, norm};
+use crate::matrix::times;
 use crate::methods::columns::form::{System, Terms};
 use crate::network::{Averaging, Network};
 
@@ -318,7 +319,7 @@ impl<'a> Outer<'a> {
         }
         let (change, image) = match eliminated {
             Some((elimination, loads)) => {
-                let response = loads.dot(&aview1(&answer)).to_vec();
+                let response = times(&loads, &aview1(&answer)).to_vec();
                 let change = elimination.completed(answer, response, gradient);
                 let image = self.system.apply_transposed(&change);
                 (change, image)

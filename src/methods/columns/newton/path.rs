@@ -12,7 +12,7 @@ use crate::methods::run::{Course, FitStart, IterateCheck, Iteration, Occasion, R
 use crate::methods::setup::Design;
 use crate::methods::{Monitor, Path, PathSolver, Solution};
 use crate::network::Network;
-use crate::problem::Scaling;
+use crate::problem::{Coefficients, Scaling};
 
 const MOST_OUTER_STEPS: usize = 60;
 
@@ -49,6 +49,8 @@ struct NewtonFit<'a, 'b> {
     outer_steps: usize,
     /// The outer steps that a small problem may still take beyond the tolerance.
     extra_steps: usize,
+    /// Coefficients to start from in place of the iterate, and later those of the last check. Any agents can resume these.
+    beta: Option<Coefficients>,
 }
 
 impl<'a> NewtonPath<'a> {
@@ -144,12 +146,15 @@ impl Iteration for NewtonFit<'_, '_> {
     const MAX_ITERATIONS: u64 = 100_000;
 
     fn start(&mut self, network: &mut Network, is_resumed: bool) -> u64 {
-        let level = self.level;
+        let (level, start) = (self.level, self.beta.as_ref().filter(|_| !is_resumed));
         self.path.among_holders(network, |network, Holding { form, chained, newton, dual, before_cut }| {
             form.aim_at(network, level);
             form.equilibrate(network);
             *chained = ChainedForm::new(form);
             (*dual, *before_cut) = (BestDual::new(form), None);
+            if let Some(start) = start {
+                (newton.x, newton.w) = form.point_at(network, start);
+            }
             if !is_resumed {
                 newton.pace =
                     if form.task.coupling.limits.is_empty() { AGGRESSIVE_STEPS } else { CAUTIOUS_STEPS };
@@ -192,6 +197,9 @@ impl Iteration for NewtonFit<'_, '_> {
                 return IterateCheck { iterate, is_promising: false, course: Course::Infeasible };
             }
         }
+        if monitor.keeps_checkpoints() {
+            self.beta = Some(iterate.beta.clone());
+        }
         let course = if self.outer_steps < MOST_OUTER_STEPS { Course::Continue(1) } else { Course::Stalled };
         let mut is_promising = iterate.is_promising(tol);
         if is_promising
@@ -227,6 +235,7 @@ impl Iteration for NewtonFit<'_, '_> {
             snapshot.put("newton", before_cut.as_ref().unwrap_or(newton));
         }
         snapshot.put("outer steps", &self.outer_steps);
+        self.beta.iter().for_each(|beta| snapshot.put("start", beta));
     }
 
     fn restore(&mut self, snapshot: &Snapshot) -> Result<()> {
@@ -255,10 +264,20 @@ impl PathSolver for NewtonPath<'_> {
         let layout = &self.certifier.design.task.layout;
         let is_small = layout.rows.min(layout.columns) * layout.columns <= SMALL;
         let extra_steps = if is_small { EXTRA_STEPS } else { 0 };
-        monitor.for_each_lambda(network, levels, |network, level, _, monitor| {
+        let mut is_first = true;
+        monitor.for_each_lambda(network, levels, |network, level, last, monitor| {
             let saved = monitor.resumed();
-            let start = FitStart { level, spent: 0, saved: saved.as_ref() };
-            let mut fit = NewtonFit { path: self, level, outer_steps: 0, extra_steps };
+            let (beta, spent) = match &saved {
+                Some(saved) => {
+                    saved.read_on_all(network, |saved| Ok((saved.get("start")?, saved.get("iterations")?)))?
+                }
+                None => (None, None),
+            };
+            let recalled =
+                if std::mem::take(&mut is_first) { last.map(|last| last.beta().clone()) } else { None };
+            let start = FitStart { level, spent: spent.unwrap_or(0), saved: saved.as_ref() };
+            let mut fit =
+                NewtonFit { path: self, level, outer_steps: 0, extra_steps, beta: beta.or(recalled) };
             Ok(drive(network, &mut fit, start, monitor)?.answer)
         })
     }

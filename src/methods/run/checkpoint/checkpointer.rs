@@ -4,11 +4,11 @@ use std::time::{Instant, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
+use super::identity::Kinship;
 use super::journal::Journal;
 use super::pace::Pace;
-use super::{CHECKPOINT_FILE, CHECKPOINT_FORMAT, Checkpoints, Event, Identity, Snapshot};
+use super::{CHECKPOINT_FILE, CHECKPOINT_FORMAT, Checkpoints, Event, Identity, Snapshot, Work};
 use crate::error::{Result, input_error, require};
-use crate::methods::Method;
 use crate::network::Network;
 
 /// Whose iterates a save needs.
@@ -53,25 +53,45 @@ pub(crate) struct Checkpointer<'a> {
     resumed: Option<(Position, Snapshot)>,
     pub resumed_format: Option<u32>,
     pace: Pace,
+    /// On the leader, how far the job had come when it started, and at its last save.
+    work: [Work; 2],
+    /// The files of the agents that held the data before, until a save has replaced them.
+    outdated: Vec<String>,
     /// Whether the last save failed.
     pub is_behind: bool,
 }
 
 impl Checkpoints<'_> {
-    /// The method of the job that is to be resumed. A fault in its checkpoint is left for the opening. Collective.
-    pub fn saved_method(&self, network: &mut Network) -> Option<Method> {
-        let read = || {
-            self.store.read(CHECKPOINT_FILE).ok()??.get::<Header>("header").ok()??.identity.value("method")
-        };
+    /// That of the job that is to be resumed. A fault in its checkpoint is left for the opening. Collective.
+    pub fn saved_identity(&self, network: &mut Network) -> Option<Identity> {
+        let read = || Some(self.store.read(CHECKPOINT_FILE).ok()??.get::<Header>("header").ok()??.identity);
         network.broadcast((network.rank() == 0).then(|| self.resume.then(read).flatten()))
     }
+
+    /// Refuses to start afresh where a checkpoint has been, as when the leader is now on another node. Collective.
+    fn require_no_loss(&self, network: &mut Network) -> Result<()> {
+        let (place, rank) = (self.store.place(CHECKPOINT_FILE), network.rank());
+        network.agree(self.store.trace_of_a_save().map_or(Ok(()), |trace| {
+            Err(input_error!(
+                "the leader cannot find {place}, though agent {rank} finds {trace}, so a checkpoint has been lost or is \
+                 on another node; restore it, or remove the folder to start afresh"
+            ))
+        }))
+    }
+}
+
+/// `snapshot` is the leader's.
+fn work_in(journal: &Journal, snapshot: &Snapshot) -> Work {
+    let number = |name: &str| snapshot.get::<u64>(name).ok().flatten().unwrap_or(0);
+    Work { fits: journal.fits() + number("finished") as usize, iterations: number("iterations") }
 }
 
 impl<'a> Checkpointer<'a> {
     /// Takes up the checkpoint if that is asked for, and otherwise makes sure that none is lost. Collective.
     pub fn open(network: &mut Network, request: Checkpoints<'a>, identity: Identity) -> Result<Self> {
         let (leads, place) = (network.rank() == 0, request.store.place(CHECKPOINT_FILE));
-        let found = network.agree(if leads { request.store.read(CHECKPOINT_FILE) } else { Ok(None) })?;
+        let read = || request.store.claim().and_then(|()| request.store.read(CHECKPOINT_FILE));
+        let found = network.agree(if leads { read() } else { Ok(None) })?;
         let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |since| since.as_nanos() as u64);
         let (found, job) = network.broadcast(leads.then_some((found, now)));
         let mut checkpointer = Self {
@@ -82,9 +102,17 @@ impl<'a> Checkpointer<'a> {
             resumed: None,
             resumed_format: None,
             pace: Pace::new(request.every),
+            work: Default::default(),
+            outdated: Vec::new(),
             is_behind: false,
         };
-        let Some(found) = found else { return Ok(checkpointer) };
+        let Some(found) = found else {
+            if request.resume {
+                request.require_no_loss(network)?;
+                checkpointer.tell_once(network, Event::NotFound);
+            }
+            return Ok(checkpointer);
+        };
         let found = found.placed_at(&place);
         let (header, journal): (Header, Journal) = (found.require("header")?, found.require("journal")?);
         checkpointer.stamp.save = header.stamp.save;
@@ -95,32 +123,75 @@ impl<'a> Checkpointer<'a> {
             );
             return Ok(checkpointer);
         }
-        if let Some(difference) = checkpointer.identity.difference(&header.identity) {
-            return Err(input_error!(
+        let kinship = checkpointer.identity.kinship(&header.identity).map_err(|difference| {
+            input_error!(
                 "{place} {difference}; repeat the first command, or give `checkpoint` another folder"
-            ));
-        }
+            )
+        })?;
+        checkpointer.work = [work_in(&journal, &found); 2];
         checkpointer.stamp = header.stamp;
         checkpointer.resumed_format = Some(found.get("migrated from")?.unwrap_or(CHECKPOINT_FORMAT));
-        let own =
-            if header.has_agent_files && !leads { checkpointer.read_own(network.rank()) } else { Ok(found) };
-        checkpointer.resumed = Some((header.position, network.agree(own)?));
-        if leads {
-            (request.tell)(Event::Resumed(journal.fits()));
-        }
+        checkpointer.tell_once(network, Event::Resumed(checkpointer.work[0].fits));
+        let iterates = checkpointer.iterates(network, found, &header, kinship)?;
+        checkpointer.resumed = Some((header.position, iterates));
         checkpointer.journal = journal;
         checkpointer.journal.is_complete = false;
         Ok(checkpointer)
     }
 
-    fn read_own(&self, rank: usize) -> Result<Snapshot> {
-        let (store, name) = (self.request.store, self.stamp.file_of(rank));
-        let (own, leaders) = (store.place(&name), store.place(CHECKPOINT_FILE));
-        match store.read(&name)?.map(|snapshot| snapshot.placed_at(&own)) {
+    fn tell_once(&self, network: &Network, event: Event) {
+        if network.rank() == 0 {
+            (self.request.tell)(event);
+        }
+    }
+
+    /// What this agent can use of the fit that was under way. Collective.
+    fn iterates(
+        &mut self,
+        network: &mut Network,
+        leaders: Snapshot,
+        header: &Header,
+        kinship: Kinship,
+    ) -> Result<Snapshot> {
+        let (agents, rank) = (header.identity.agents(), network.rank());
+        if kinship == Kinship::Same {
+            if !header.has_agent_files {
+                return Ok(leaders);
+            }
+            let own = if rank > 0 { self.request.store.read(&self.stamp.file_of(rank)) } else { Ok(None) };
+            let own = network.agree(own)?;
+            let mut has_any = [f64::from(own.is_some())];
+            network.max(&mut has_any);
+            if has_any[0] > 0.0 {
+                return network.agree(if rank > 0 { self.checked(own, rank) } else { Ok(leaders) });
+            }
+        }
+        if header.has_agent_files {
+            self.outdated = (1..agents).map(|rank| self.stamp.file_of(rank)).collect();
+        }
+        let has_lost = !leaders.parts.contains_key("start") && leaders.parts.contains_key("progress");
+        if has_lost {
+            self.tell_once(network, Event::IteratesLost(agents));
+        }
+        Ok(leaders.without_agents_state())
+    }
+
+    fn checked(&self, own: Option<Snapshot>, rank: usize) -> Result<Snapshot> {
+        let store = self.request.store;
+        let (place, leaders) = (store.place(&self.stamp.file_of(rank)), store.place(CHECKPOINT_FILE));
+        match own.map(|snapshot| snapshot.placed_at(&place)) {
             Some(snapshot) if snapshot.get("stamp")? == Some(self.stamp) => Ok(snapshot),
             _ => Err(input_error!(
-                "{own} is missing, or from another save than {leaders}; remove that to start afresh"
+                "{place} is missing, or from another save than {leaders}; restore it, or remove the other agents' files \
+                 too, which keeps the finished fits"
             )),
+        }
+    }
+
+    /// Tells of a job that stops where it started.
+    pub fn note_interruption(&self, network: &Network) {
+        if self.work[0] == self.work[1] && !self.is_behind {
+            self.tell_once(network, Event::NoProgress);
         }
     }
 
@@ -170,6 +241,11 @@ impl<'a> Checkpointer<'a> {
             let earlier = std::mem::replace(&mut self.stamp, stamp);
             if rank > 0 && (has_agent_files || self.journal.is_complete) {
                 store.remove(&earlier.file_of(rank));
+            }
+            if rank == 0 {
+                self.outdated.drain(..).for_each(|name| store.remove(&name));
+                self.work[1] = work_in(&self.journal, &snapshot);
+                store.publish(self.work[1]);
             }
         }
         self.is_behind = !saved;

@@ -16,6 +16,23 @@ const HASH_MARK: char = '#';
 const NOT_GIVEN: &str = "not given";
 const AGENTS: &str = "number of agents";
 
+/// The data and the folds, whichever agents hold them, and the shapes of the agents' blocks.
+pub(crate) const WHOLE_DATA: &str = "whole data";
+pub(crate) const WHOLE_FOLDS: &str = "rows' folds";
+pub(crate) const BLOCKS: &str = "blocks";
+
+/// What makes a division of the data, and what follows from one.
+const DIVISION: [&str; 3] = [AGENTS, "partition", BLOCKS];
+const OF_DIVISION: [&str; 2] = ["graph", "mixing weights"];
+
+/// How a job stands to the one whose checkpoint it takes up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kinship {
+    Same,
+    /// Its agents divide the same problem otherwise.
+    Redivided,
+}
+
 /// The data and each setting by name, as JSON or as a hash.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(transparent)]
@@ -24,6 +41,9 @@ pub(crate) struct Identity {
     /// What a checkpoint from before a setting existed was made with.
     #[serde(skip)]
     defaults: BTreeMap<String, String>,
+    /// What only a checkpoint that [`is_by_blocks`](Self::is_by_blocks) has.
+    #[serde(skip)]
+    by_blocks: BTreeMap<String, String>,
 }
 
 fn text_of(value: &impl Serialize) -> String {
@@ -60,32 +80,74 @@ impl Identity {
 
     /// Adds what differs between the agents. Collective.
     pub fn with_own(mut self, network: &mut Network, name: &str, words: impl Iterator<Item = u64>) -> Self {
-        let own = xxh3_64(&words.flat_map(u64::to_le_bytes).collect::<Vec<_>>());
-        self.values.insert(name.into(), hashed(&network.gather_all(&own.to_le_bytes()).concat()));
+        self.values.insert(name.into(), hashed_by_agent(network, words));
         self
     }
 
+    /// The same, only for comparing with a checkpoint that [`is_by_blocks`](Self::is_by_blocks). Collective.
+    pub fn with_block(mut self, network: &mut Network, name: &str, words: impl Iterator<Item = u64>) -> Self {
+        self.by_blocks.insert(name.into(), hashed_by_agent(network, words));
+        self
+    }
+
+    /// Adds the sum of the agents' fingerprints, which does not depend on who holds what. Collective.
+    pub fn with_sum(mut self, network: &mut Network, name: &str, own: u64) -> Self {
+        let sum = network.gather_all(&own).into_iter().fold(0, u64::wrapping_add);
+        self.values.insert(name.into(), hashed(&sum.to_le_bytes()));
+        self
+    }
+
+    /// Whether it knows the data only block by block, as older checkpoints do.
+    pub fn is_by_blocks(&self) -> bool {
+        !self.values.contains_key(WHOLE_DATA)
+    }
+
+    pub(super) fn agents(&self) -> usize {
+        self.value(AGENTS).unwrap_or(0)
+    }
+
     /// A setting that is short enough to be kept as it is.
-    pub(super) fn value<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
+    pub fn value<T: serde::de::DeserializeOwned>(&self, name: &str) -> Option<T> {
         serde_json::from_str(self.values.get(name)?).ok()
     }
 
-    /// How the identity of a checkpoint differs from this one. Another number of agents changes every block of
-    /// the data, so it is named first.
-    pub(super) fn difference(&self, saved: &Self) -> Option<String> {
+    /// Whether this job can take up a checkpoint of that one, or else how they differ.
+    pub(super) fn kinship(&self, saved: &Self) -> Result<Kinship, String> {
         let differs = |name: &str| {
             let then = saved.values.get(name).or(self.defaults.get(name)).map_or(NOT_GIVEN, String::as_str);
-            let now = self.values.get(name).map_or(NOT_GIVEN, String::as_str);
+            let block = self.by_blocks.get(name).filter(|_| saved.is_by_blocks());
+            let now = self.values.get(name).or(block).map_or(NOT_GIVEN, String::as_str);
             let opaque = then.starts_with(HASH_MARK) || now.starts_with(HASH_MARK);
             (then != now).then(|| match name {
-                "data" => "was made from other data".into(),
+                "data" | WHOLE_DATA => "was made from other data".into(),
+                AGENTS => format!(
+                    "is of an older kind, which must be resumed once on its own {name} before any other: that was \
+                     {then}, and is now {now}"
+                ),
                 _ if opaque => format!("was made with other settings, which differ in the {name}"),
                 _ => format!("was made with other settings: the {name} was {then}, and is now {now}"),
             })
         };
+        let is_redivided = !saved.is_by_blocks() && DIVISION.into_iter().any(|name| differs(name).is_some());
+        let ignored: Vec<&str> = match (saved.is_by_blocks(), is_redivided) {
+            (true, _) => vec![WHOLE_DATA, WHOLE_FOLDS, BLOCKS],
+            (false, true) => [&DIVISION[..], &OF_DIVISION].concat(),
+            (false, false) => Vec::new(),
+        };
+        // Another division changes every block of the data, so it is named first.
         let names = saved.values.keys().chain(self.values.keys()).map(String::as_str);
-        [AGENTS, "partition", "data"].into_iter().chain(names).find_map(differs)
+        let names = [AGENTS, "partition", WHOLE_DATA, "data"].into_iter().chain(names);
+        match names.filter(|name| !ignored.contains(name)).find_map(differs) {
+            Some(difference) => Err(difference),
+            None => Ok(if is_redivided { Kinship::Redivided } else { Kinship::Same }),
+        }
     }
+}
+
+/// Collective.
+fn hashed_by_agent(network: &mut Network, words: impl Iterator<Item = u64>) -> String {
+    let own = xxh3_64(&words.flat_map(u64::to_le_bytes).collect::<Vec<_>>());
+    hashed(&network.gather_all(&own.to_le_bytes()).concat())
 }
 
 fn hashed(bytes: &[u8]) -> String {
@@ -101,8 +163,8 @@ mod tests {
         let of = |seed| Identity::new(&Network::solo(), &Solver { seed, ..Solver::default() });
         let mut older = of(0);
         older.values.remove("seed");
-        assert_eq!(of(0).difference(&older), None);
-        assert!(of(7).difference(&older).unwrap().contains("the seed was 0, and is now 7"));
-        assert!(of(0).with("offset", &1).difference(&older).unwrap().contains("offset was not given"));
+        assert_eq!(of(0).kinship(&older), Ok(Kinship::Same));
+        assert!(of(7).kinship(&older).unwrap_err().contains("the seed was 0, and is now 7"));
+        assert!(of(0).with("offset", &1).kinship(&older).unwrap_err().contains("offset was not given"));
     }
 }

@@ -13,7 +13,7 @@ mod request;
 mod snapshot;
 
 pub(crate) use checkpointer::{Checkpointer, SavedBy};
-pub(crate) use identity::Identity;
+pub(crate) use identity::{BLOCKS, Identity, WHOLE_DATA, WHOLE_FOLDS};
 pub(crate) use migration::CHECKPOINT_FORMAT;
-pub(crate) use request::{CHECKPOINT_FILE, Checkpoints, Event, Store};
+pub(crate) use request::{CHECKPOINT_FILE, Checkpoints, Event, Store, Work};
 pub(crate) use snapshot::Snapshot;

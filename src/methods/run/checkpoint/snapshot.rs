@@ -22,6 +22,14 @@ impl Snapshot {
         Self { place: place.into(), ..self }
     }
 
+    /// Only the values that mean the same to any agents: a start for the fit under way, and finished work.
+    pub(super) fn without_agents_state(mut self) -> Self {
+        self.parts.retain(|name, _| {
+            ["start", "iterations", "search", "whole answers", "finished"].contains(&name.as_str())
+        });
+        self
+    }
+
     pub fn put(&mut self, name: &str, value: &impl Serialize) {
         self.parts.insert(name.into(), rmp_serde::to_vec_named(value).expect("the type suits MessagePack"));
     }

@@ -4,9 +4,11 @@ use mpi::collective::SystemOperation;
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives};
 
+use crate::system::allowed_cores;
+
 /// This rank's share of the node's cores, out of the `available` that it could use alone. Collective.
 pub(super) fn share(node: &SimpleCommunicator, available: usize) -> usize {
-    let allowed = allowed_cores().unwrap_or_else(|| (0..available).collect());
+    let allowed = allowed_cores("self").unwrap_or_else(|| (0..available).collect());
     let mut cores = 0_usize;
     node.all_reduce_into(
         &allowed.iter().max().map_or(0, |last| last + 1),
@@ -27,40 +29,9 @@ fn divide(allowed: &[usize], ranks_on_core: &[u32], available: usize, ranks: usi
     if available < allowed.len() { whole_cores.min(available / ranks) } else { whole_cores }
 }
 
-/// The cores of this machine, whatever this process is bound to. Known on Linux.
-pub(in crate::network) fn online_cores() -> Option<Vec<usize>> {
-    parse_list(&std::fs::read_to_string("/sys/devices/system/cpu/online").ok()?)
-}
-
-/// The cores in this process's affinity mask. Known on Linux.
-fn allowed_cores() -> Option<Vec<usize>> {
-    let mut allowed = parse_list(&crate::system::proc_field("self/status", "Cpus_allowed_list")?)?;
-    // The mask also covers cores that could be plugged in.
-    if let Some(online) = online_cores() {
-        allowed.retain(|core| online.binary_search(core).is_ok());
-    }
-    Some(allowed)
-}
-
-/// Reads the kernel's notation, such as `0-3,8`.
-fn parse_list(list: &str) -> Option<Vec<usize>> {
-    let mut cores = Vec::new();
-    for range in list.trim().split(',') {
-        let (first, last) = range.split_once('-').unwrap_or((range, range));
-        cores.extend(first.parse::<usize>().ok()?..=last.parse().ok()?);
-    }
-    Some(cores)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn reads_the_kernels_lists() {
-        assert_eq!(parse_list("\t0-2,8,10-11\n"), Some(vec![0, 1, 2, 8, 10, 11]));
-        assert_eq!(parse_list(""), None);
-    }
 
     #[test]
     fn ranks_divide_the_cores_that_they_share() {

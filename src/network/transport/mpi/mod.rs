@@ -3,23 +3,22 @@
 mod cores;
 #[cfg(feature = "cli")]
 mod job;
+mod library;
+mod waiting;
 
 use std::ffi::c_int;
 use std::mem::ManuallyDrop;
 
 use bytemuck::{Pod, cast_slice_mut};
 use mpi::collective::SystemOperation;
-use mpi::datatype::PartitionMut;
 use mpi::ffi;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{
-    AsRaw, Communicator, CommunicatorCollectives, Destination, Equivalence, FromRaw, Root, Source,
-};
+use mpi::traits::{AsRaw, Communicator, CommunicatorCollectives, Destination, Equivalence, FromRaw, Source};
 
 #[cfg(feature = "cli")]
-pub(in crate::network) use cores::online_cores;
-#[cfg(feature = "cli")]
 pub(in crate::network) use job::Job;
+pub(crate) use library::Library;
+use waiting::call;
 
 use super::interface::{REDUCTION_BYTES, Reduction, Transport, from_order_key, order_key, starts};
 
@@ -46,6 +45,8 @@ pub(in crate::network) struct MpiTransport {
     staged: Vec<f64>,
     /// MPI counts in 32 bits, so longer data travel in pieces of this many bytes.
     piece_bytes: usize,
+    /// Whether a rank that waits gives its core away. It is the same on all ranks.
+    yields: bool,
 }
 
 impl MpiTransport {
@@ -62,17 +63,24 @@ impl MpiTransport {
             displacements: Vec::new(),
             staged: Vec::new(),
             piece_bytes: 1 << 30,
+            yields: false,
         }
     }
 
     #[cfg(test)]
     pub fn with_piece_bytes(self, piece_bytes: usize) -> Self {
-        Self { piece_bytes, ..self }
+        Self { piece_bytes, yields: true, ..self }
     }
 
-    /// This rank's share of its node's cores, out of the `available` that it could use alone. Collective.
-    pub fn share_of_cores(&self, available: usize) -> usize {
-        cores::share(&self.all.0.split_shared(0), available)
+    /// Returns this rank's share of its node's cores, out of the `available` that it could use alone. Collective.
+    pub fn divide_cores(&mut self, available: usize) -> usize {
+        let share = cores::share(&self.all.0.split_shared(0), available);
+        if !Library::linked().is_open_mpi() {
+            let mut is_crowded = [i32::from(share == 0)];
+            self.all_reduce(&mut is_crowded, SystemOperation::max());
+            self.yields = is_crowded[0] > 0;
+        }
+        share
     }
 
     fn all_reduce<T: Pod + Equivalence>(&mut self, values: &mut [T], operation: SystemOperation) {
@@ -82,7 +90,13 @@ impl MpiTransport {
             self.staged.resize(size_of_val(piece).div_ceil(size_of::<f64>()), 0.0);
             let staged = &mut cast_slice_mut::<_, T>(&mut self.staged)[..piece.len()];
             staged.copy_from_slice(piece);
-            self.all.0.all_reduce_into(&*staged, piece, operation);
+            let (from, to, length) = (staged.as_ptr().cast(), piece.as_mut_ptr().cast(), count(piece.len()));
+            let (kind, operation, all) =
+                (T::equivalent_datatype().as_raw(), operation.as_raw(), self.all.0.as_raw());
+            // SAFETY: both buffers have `length` entries of this kind.
+            unsafe {
+                call!(self.yields, MPI_Allreduce | MPI_Iallreduce(from, to, length, kind, operation, all))
+            };
         }
     }
 
@@ -139,20 +153,30 @@ impl Transport for MpiTransport {
     }
 
     fn sum_on(&mut self, root: usize, values: &mut [f64]) {
-        let receiver = self.all.0.process_at_rank(count(root));
+        let (sum, all) = (SystemOperation::sum().as_raw(), self.all.0.as_raw());
         for piece in values.chunks_mut(REDUCTION_BYTES / size_of::<f64>()) {
+            let (length, mut from, mut to) =
+                (count(piece.len()), piece.as_ptr().cast(), std::ptr::null_mut());
             if self.rank() == root {
                 piece.clone_into(&mut self.staged);
-                receiver.reduce_into_root(&self.staged[..], piece, SystemOperation::sum());
-            } else {
-                receiver.reduce_into(&*piece, SystemOperation::sum());
+                (from, to) = (self.staged.as_ptr().cast(), piece.as_mut_ptr().cast());
             }
+            // SAFETY: `from` has `length` doubles, and so has `to` on the root, which alone uses it.
+            unsafe {
+                call!(
+                    self.yields,
+                    MPI_Reduce | MPI_Ireduce(from, to, length, double(), sum, count(root), all)
+                )
+            };
         }
     }
 
     fn broadcast(&mut self, root: usize, bytes: &mut [u8]) {
-        let root = self.all.0.process_at_rank(count(root));
-        bytes.chunks_mut(self.piece_bytes).for_each(|piece| root.broadcast_into(piece));
+        for piece in bytes.chunks_mut(self.piece_bytes) {
+            let (buffer, length, all) = (piece.as_mut_ptr().cast(), count(piece.len()), self.all.0.as_raw());
+            // SAFETY: the buffer has `length` bytes.
+            unsafe { call!(self.yields, MPI_Bcast | MPI_Ibcast(buffer, length, byte(), count(root), all)) };
+        }
     }
 
     fn gather_all(&mut self, send: &[u8], lengths: &[usize], receive: &mut [u8]) {
@@ -164,8 +188,17 @@ impl Transport for MpiTransport {
         if receive.len() <= self.piece_bytes {
             let counts: Vec<c_int> = lengths.iter().copied().map(count).collect();
             let displacements: Vec<c_int> = starts(lengths).map(count).collect();
-            let mut blocks = PartitionMut::new(receive, counts, displacements);
-            return self.all.0.all_gather_varcount_into(send, &mut blocks);
+            assert!(lengths.len() == self.agents() && lengths.iter().sum::<usize>() == receive.len());
+            let (from, length, to) = (send.as_ptr().cast(), count(send.len()), receive.as_mut_ptr().cast());
+            let (counts, starts, all) = (counts.as_ptr(), displacements.as_ptr(), self.all.0.as_raw());
+            // SAFETY: there is a block for each rank, and they fill `receive`, as checked above.
+            unsafe {
+                call!(
+                    self.yields,
+                    MPI_Allgatherv | MPI_Iallgatherv(from, length, byte(), to, counts, starts, byte(), all)
+                )
+            };
+            return;
         }
         for (rank, (start, &length)) in starts(lengths).zip(lengths).enumerate() {
             let block = &mut receive[start..][..length];
@@ -178,7 +211,11 @@ impl Transport for MpiTransport {
 
     fn transpose(&mut self, numbers: &mut [usize]) {
         let send = numbers.to_vec();
-        self.all.0.all_to_all_into(&send[..], numbers);
+        assert_eq!(numbers.len(), self.agents());
+        let (from, to) = (send.as_ptr().cast(), numbers.as_mut_ptr().cast());
+        let (kind, all) = (usize::equivalent_datatype().as_raw(), self.all.0.as_raw());
+        // SAFETY: both buffers have a number for each rank.
+        unsafe { call!(self.yields, MPI_Alltoall | MPI_Ialltoall(from, 1, kind, to, 1, kind, all)) };
     }
 
     fn deliver(&mut self, outgoing: &[(usize, &[u8])], incoming: &mut [(usize, &mut [u8])]) {
@@ -193,7 +230,16 @@ impl Transport for MpiTransport {
                 let pieces = bytes.chunks(self.piece_bytes);
                 requests.extend(pieces.map(|piece| peer(rank).immediate_send(scope, piece)));
             }
-            requests.into_iter().for_each(|request| request.wait_without_status());
+            for mut request in requests {
+                if !self.yields {
+                    request.wait_without_status();
+                    continue;
+                }
+                while let Err(pending) = request.test() {
+                    request = pending;
+                    std::thread::yield_now();
+                }
+            }
         });
     }
 
@@ -222,7 +268,13 @@ impl Transport for MpiTransport {
         let (length, graph) = (count(send.len()), self.graph());
         let (from, to) = (send.as_ptr().cast(), receive.as_mut_ptr().cast());
         // SAFETY: `receive` has `length` doubles for each neighbour, as checked above.
-        unsafe { ffi::MPI_Neighbor_allgather(from, length, double(), to, length, double(), graph) };
+        unsafe {
+            call!(
+                self.yields,
+                MPI_Neighbor_allgather
+                    | MPI_Ineighbor_allgather(from, length, double(), to, length, double(), graph)
+            )
+        };
     }
 
     fn exchange_prefix(&mut self, send: &[f64], length: usize, lengths: &[usize], receive: &mut [f64]) {
@@ -232,7 +284,20 @@ impl Transport for MpiTransport {
         let (counts, starts) = (self.counts.as_ptr(), self.displacements.as_ptr());
         // SAFETY: `from` has `length` doubles, and `lay_out` put a block inside `receive` for each neighbour.
         unsafe {
-            ffi::MPI_Neighbor_allgatherv(from, count(length), double(), to, counts, starts, double(), graph)
+            call!(
+                self.yields,
+                MPI_Neighbor_allgatherv
+                    | MPI_Ineighbor_allgatherv(
+                        from,
+                        count(length),
+                        double(),
+                        to,
+                        counts,
+                        starts,
+                        double(),
+                        graph
+                    )
+            )
         };
     }
 
@@ -242,13 +307,31 @@ impl Transport for MpiTransport {
         let (counts, starts) = (self.counts.as_ptr(), self.displacements.as_ptr());
         // SAFETY: `lay_out` put a block inside both buffers for each neighbour.
         unsafe {
-            ffi::MPI_Neighbor_alltoallv(from, counts, starts, double(), to, counts, starts, double(), graph)
+            call!(
+                self.yields,
+                MPI_Neighbor_alltoallv
+                    | MPI_Ineighbor_alltoallv(
+                        from,
+                        counts,
+                        starts,
+                        double(),
+                        to,
+                        counts,
+                        starts,
+                        double(),
+                        graph
+                    )
+            )
         };
     }
 }
 
 fn double() -> ffi::MPI_Datatype {
     f64::equivalent_datatype().as_raw()
+}
+
+fn byte() -> ffi::MPI_Datatype {
+    u8::equivalent_datatype().as_raw()
 }
 
 fn count(number: usize) -> c_int {

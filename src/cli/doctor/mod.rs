@@ -1,0 +1,7 @@
+//! `riata doctor`
+
+mod command;
+mod survey;
+mod warnings;
+
+pub use command::DoctorCommand;
