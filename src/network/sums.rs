@@ -45,6 +45,12 @@ impl Network {
         }
     }
 
+    /// Sums each of the consecutive pieces of these `lengths` on the agent of its number, which may use only that. It
+    /// halves the traffic too. Collective, and not under gossip.
+    pub(crate) fn sum_in_pieces(&mut self, values: &mut [f64], lengths: &[usize]) {
+        self.collective(size_of_val(values), |transport| transport.sum_in_pieces(values, lengths));
+    }
+
     /// About how many exchanges with the neighbours cost as much as one sum. It is the same on all agents.
     pub(crate) fn rounds_per_sum(&self) -> u64 {
         if self.averaging == Averaging::Allreduce || self.agents == 1 {

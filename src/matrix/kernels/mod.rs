@@ -1,6 +1,8 @@
 //! Loops in the processor's widest SIMD, chosen at run time. All assembly and intrinsics are here.
 
+mod combine;
 mod cross;
+pub(crate) mod elementary;
 mod panel;
 mod prefetch;
 pub(super) mod quantized;
@@ -9,6 +11,7 @@ pub(super) mod registers;
 mod tile;
 mod vectors;
 
+pub(super) use combine::add_combinations;
 pub(crate) use cross::cross_products;
 pub(crate) use prefetch::announce;
 pub(super) use vectors::add_centred_multiples;

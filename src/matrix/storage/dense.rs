@@ -12,7 +12,9 @@ use crate::matrix::affine::Affine;
 use crate::matrix::blas::{add_product, set_product};
 use crate::matrix::gram::{add_gram, prefers_own_update};
 use crate::matrix::kernels::rank_update::{self, Operand};
-use crate::matrix::kernels::{add_centred_multiples, add_multiples, cross_products, largest, weighted_sums};
+use crate::matrix::kernels::{
+    add_centred_multiples, add_combinations, add_multiples, cross_products, largest, weighted_sums,
+};
 use crate::matrix::pages::prefer_huge_pages;
 
 /// A scratch panel that fits in a core's cache: its lines, their length, and its entries.
@@ -21,8 +23,12 @@ const PANEL_LENGTH: usize = 1024;
 const PANEL: usize = PANEL_LINES * PANEL_LENGTH;
 
 /// So few products with a run of rows are faster without a scratch panel, in strips of this many rows.
-const FEW_VECTORS: usize = 4;
+const FEW_VECTORS: usize = 2;
 const STRIP_ROWS: usize = 4096;
+
+/// Up to so many are faster without packing, in strips whose products stay in the second cache.
+const STREAMED_VECTORS: usize = 32;
+const STREAMED_ROWS: usize = 2048;
 
 /// The rows of one fold that go into one rank-k update.
 const UPDATE_ROWS: usize = 384;
@@ -103,6 +109,35 @@ impl<'a> Dense<'a> {
                 }
             }
         }
+    }
+
+    /// The products with a run of rows, which are stored by columns. Columns that no vector uses are not read.
+    fn combinations(
+        &self,
+        rows: Range<usize>,
+        columns: &[usize],
+        center: Option<&[f64]>,
+        coefficients: ArrayView2<'_, f64>,
+    ) -> Array2<f64> {
+        let affine = Affine { center, row_factors: None };
+        let used: Vec<usize> =
+            (0..columns.len()).filter(|&k| coefficients.column(k).iter().any(|&x| x != 0.0)).collect();
+        let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
+        for (start, mut strip) in
+            rows.step_by(STREAMED_ROWS).zip(products.axis_chunks_iter_mut(Axis(1), STREAMED_ROWS))
+        {
+            let terms: Vec<_> = used
+                .iter()
+                .map(|&k| (&self.line(columns[k])[start..], affine.center(columns[k]), k))
+                .collect();
+            let mut out: Vec<&mut [f64]> = strip
+                .rows_mut()
+                .into_iter()
+                .map(|row| row.into_slice().expect("rows are contiguous"))
+                .collect();
+            add_combinations(&terms, |vector, k| coefficients[[vector, k]], &mut out);
+        }
+        products
     }
 
     /// Centres a panel at a time, and multiplies it while it is in the cache.
@@ -233,6 +268,21 @@ impl Storage for Dense<'_> {
         let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
         if is_run(rows) && self.by_columns() && coefficients.nrows() <= FEW_VECTORS {
             self.add_few_products(rows[0], columns, center, coefficients, products.view_mut());
+            return products;
+        }
+        if let [first, .., last] = *rows
+            && self.by_columns()
+            && coefficients.nrows() <= STREAMED_VECTORS
+            && rows.is_sorted()
+            && last - first < 2 * rows.len()
+        {
+            let spanned = self.combinations(first..last + 1, columns, center, coefficients);
+            if is_run(rows) {
+                return spanned;
+            }
+            for (mut out, all) in products.rows_mut().into_iter().zip(spanned.rows()) {
+                out.iter_mut().zip(rows).for_each(|(out, &i)| *out = all[i - first]);
+            }
             return products;
         }
         let is_centred = center.is_some_and(|center| columns.iter().any(|&j| center[j] != 0.0));

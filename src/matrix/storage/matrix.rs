@@ -200,7 +200,10 @@ mod tests {
                 }
 
                 let columns: Vec<usize> = (0..p).rev().filter(|j| j % 9 != 1).collect();
-                let coefficients = Array2::from_shape_fn((2, columns.len()), |(k, j)| (k + j % 3) as f64);
+                let coefficients =
+                    Array2::from_shape_fn((if cores == 1 { 2 } else { 11 }, columns.len()), |(k, j)| {
+                        (k + j % 3) as f64
+                    });
                 let expected = coefficients.dot(&centred.select(Axis(1), &columns).t());
                 assert_close(
                     &matrix.products(

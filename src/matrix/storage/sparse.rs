@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, ShapeBuilder};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, ShapeBuilder};
 
 use super::folds::RowFolds;
 use super::interface::{Storage, fingerprint_of};
@@ -29,6 +29,9 @@ impl Centred<'_> {
 
 /// The doubles in a cache line.
 const LINE: usize = 8;
+
+/// So few products are faster one by one.
+const FEW_VECTORS: usize = 3;
 
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -75,6 +78,31 @@ fn fill_products<'a, const WIDTH: usize, Row: Copy + From<[f64; WIDTH]> + Into<[
 impl<'a> Sparse<'a> {
     pub fn new(values: SparseValues<'a>) -> Self {
         Self(if values.view().is_csc() { values } else { values.view().to_csc().into() })
+    }
+
+    /// Sets the products with up to `LINE` vectors. Side by side, their sums for a row are one store.
+    fn fill_combinations(
+        &self,
+        rows: &[usize],
+        columns: &[usize],
+        center: Option<&[f64]>,
+        coefficients: ArrayView2<'_, f64>,
+        mut out: ArrayViewMut2<'_, f64>,
+    ) {
+        let (mut sums, mut rests) = (vec![Line([0.0; LINE]); self.0.view().rows()], [0.0; LINE]);
+        for (&j, of_column) in columns.iter().zip(coefficients.columns()) {
+            let factors: [f64; LINE] = std::array::from_fn(|k| of_column.get(k).copied().unwrap_or(0.0));
+            if factors != [0.0; LINE] {
+                let column = self.column(j, center);
+                for (row, x) in column.entries() {
+                    sums[row].0.iter_mut().zip(factors).for_each(|(sum, factor)| *sum += factor * x);
+                }
+                rests.iter_mut().zip(factors).for_each(|(rest, factor)| *rest += factor * column.rest);
+            }
+        }
+        for (k, mut out) in out.rows_mut().into_iter().enumerate() {
+            out.iter_mut().zip(rows).for_each(|(out, &i)| *out = sums[i].0[k] - rests[k]);
+        }
     }
 
     #[inline]
@@ -142,6 +170,15 @@ impl Storage for Sparse<'_> {
         coefficients: ArrayView2<'_, f64>,
     ) -> Array2<f64> {
         let mut products = Array2::zeros((coefficients.nrows(), rows.len()));
+        if coefficients.nrows() > FEW_VECTORS {
+            let chunks = coefficients
+                .axis_chunks_iter(Axis(0), LINE)
+                .zip(products.axis_chunks_iter_mut(Axis(0), LINE));
+            chunks.for_each(|(coefficients, out)| {
+                self.fill_combinations(rows, columns, center, coefficients, out)
+            });
+            return products;
+        }
         let mut sums = vec![0.0; self.0.view().rows()];
         for (coefficients, mut out) in coefficients.rows().into_iter().zip(products.rows_mut()) {
             let mut rest = 0.0;

@@ -9,6 +9,9 @@ use crate::methods::Task;
 use crate::methods::setup::statistics;
 use crate::network::Network;
 
+/// Each keeper sends to each agent that solves a fold, so more of them would only add short messages.
+const MOST_KEEPERS: usize = 64;
+
 /// The first few agents are *keepers*. Each has the same piece of every fold's packed matrix.
 pub(super) struct FoldMoments {
     origin: Vec<f64>,
@@ -52,7 +55,10 @@ impl FoldMoments {
         let roots: Vec<f64> = weights.iter().map(|weight| weight.sqrt()).collect();
         let affine = Affine { center: Some(center), row_factors: Some(&roots) };
 
-        let (keepers, size) = (network.agents().min(folds.count), center.len() + 2);
+        let keepers = if folds.count > 1 { network.agents().min(folds.count.max(MOST_KEEPERS)) } else { 1 };
+        let size = center.len() + 2;
+        let length_of = |agent: usize| piece_of(agent, keepers, size * (size + 1) / 2).len();
+        let lengths: Vec<usize> = (0..network.agents()).map(length_of).collect();
         let at_once = (task.layout.largest_block / (2 * size * size)).clamp(1, folds.count);
         let (mut pieces, mut packed) = (Vec::new(), Vec::with_capacity(size * (size + 1) / 2));
         for first in (0..folds.count).step_by(at_once) {
@@ -62,9 +68,10 @@ impl FoldMoments {
                 for (i, row) in moments.rows().into_iter().enumerate() {
                     packed.extend_from_slice(&row.to_slice().expect("moments are in C order")[i..]);
                 }
-                for keeper in 0..keepers {
-                    let piece = piece_of(keeper, keepers, packed.len());
-                    network.sum_on(keeper, &mut packed[piece]);
+                if keepers == 1 {
+                    network.sum_on_leader(&mut packed);
+                } else {
+                    network.sum_in_pieces(&mut packed, &lengths);
                 }
                 pieces.push(packed[piece_of(network.rank(), keepers, packed.len())].to_vec());
             }

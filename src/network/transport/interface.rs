@@ -39,6 +39,11 @@ pub(in crate::network) trait Transport {
         self.reduce(values, Reduction::Sum);
     }
 
+    /// Sums each of the consecutive pieces of these `lengths` on the agent of its number. The rest may or may not change.
+    fn sum_in_pieces(&mut self, values: &mut [f64], _lengths: &[usize]) {
+        self.reduce(values, Reduction::Sum);
+    }
+
     fn broadcast(&mut self, root: usize, bytes: &mut [u8]);
 
     /// Joins the agents' blocks, of the given lengths, in order of rank.

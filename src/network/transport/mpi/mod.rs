@@ -22,6 +22,9 @@ use waiting::call;
 
 use super::interface::{REDUCTION_BYTES, Reduction, Transport, from_order_key, order_key, starts};
 
+/// MPI makes copies of the whole vector of a reduce-scatter, so a longer one is reduced piece by piece.
+const MOST_SCATTERED_BYTES: usize = 32 << 20;
+
 /// A communicator of our own. It may outlive MPI: freeing it after `MPI_Finalize` would abort the program.
 struct Owned(ManuallyDrop<SimpleCommunicator>);
 
@@ -169,6 +172,30 @@ impl Transport for MpiTransport {
                 )
             };
         }
+    }
+
+    fn sum_in_pieces(&mut self, values: &mut [f64], lengths: &[usize]) {
+        assert!(lengths.len() == self.agents() && lengths.iter().sum::<usize>() == values.len());
+        if size_of_val(values) > MOST_SCATTERED_BYTES {
+            for (rank, (start, &length)) in starts(lengths).zip(lengths).enumerate() {
+                self.sum_on(rank, &mut values[start..][..length]);
+            }
+            return;
+        }
+        let (first, length) = (lengths[..self.rank()].iter().sum::<usize>(), lengths[self.rank()]);
+        let counts: Vec<c_int> = lengths.iter().copied().map(count).collect();
+        // The spare entry keeps the buffer of an empty piece valid.
+        self.staged.resize(length + 1, 0.0);
+        let (from, to) = (values.as_ptr().cast(), self.staged.as_mut_ptr().cast());
+        let (sum, all) = (SystemOperation::sum().as_raw(), self.all.0.as_raw());
+        // SAFETY: there is a count for each rank, they add up to `values`, and `to` has room for this rank's.
+        unsafe {
+            call!(
+                self.yields,
+                MPI_Reduce_scatter | MPI_Ireduce_scatter(from, to, counts.as_ptr(), double(), sum, all)
+            )
+        };
+        values[first..][..length].copy_from_slice(&self.staged[..length]);
     }
 
     fn broadcast(&mut self, root: usize, bytes: &mut [u8]) {

@@ -117,6 +117,10 @@ impl Transport for SimulatedTransport {
         self.among_all(bytes.div_ceil(REDUCTION_BYTES), 2 * bytes, |own| own.threads.sum_on(root, values));
     }
 
+    fn sum_in_pieces(&mut self, values: &mut [f64], lengths: &[usize]) {
+        self.among_all(1, size_of_val(values), |own| own.threads.sum_in_pieces(values, lengths));
+    }
+
     fn broadcast(&mut self, root: usize, bytes: &mut [u8]) {
         self.among_all(bytes.len().min(1), 2 * bytes.len(), |own| own.threads.broadcast(root, bytes));
     }
