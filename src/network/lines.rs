@@ -120,7 +120,7 @@ mod tests {
                 line.meet().await;
                 line.max(values.iter().map(|value| value + rank).collect()).await
             };
-            let results = network.run_together(&lines, lines.iter().enumerate().map(|pair| task(pair)));
+            let results = network.run_together(&lines, lines.iter().enumerate().map(task));
             (results, network.traffic().collective_rounds)
         });
         for (results, rounds) in outcomes.unwrap() {

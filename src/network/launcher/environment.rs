@@ -80,7 +80,7 @@ impl Launch {
             // A batch script's own shell has a task's variables, but is in no step.
             let is_alone = launcher.rank == "SLURM_PROCID" && size.is_none_or(|tasks| tasks == 1);
             let is_slurm_step = launcher.is_also_slurms && number(SLURM_TASKS).is_some();
-            (!is_alone && !(is_slurm_step && is_in_srun_shell)).then_some(Self {
+            (!(is_alone || (is_slurm_step && is_in_srun_shell))).then_some(Self {
                 launcher,
                 rank,
                 size,
@@ -98,8 +98,14 @@ impl Launch {
 /// Whether this is a command that was typed into the shell of `srun --pty`. The tasks of an `srun` that was typed there
 /// inherit the same variables, but not the terminal.
 fn is_in_srun_shell() -> bool {
-    let is_typed =
-        |task: usize| task != std::process::id() as usize && std::fs::File::open("/dev/tty").is_ok();
+    // A shell with a script or a command runs it in every task.
+    let is_interactive = |task: usize| {
+        let words = std::fs::read_to_string(format!("/proc/{task}/cmdline")).unwrap_or_default();
+        words.split_terminator('\0').skip(1).all(|word| word.starts_with('-'))
+    };
+    let is_typed = |task: usize| {
+        task != std::process::id() as usize && is_interactive(task) && std::fs::File::open("/dev/tty").is_ok()
+    };
     number("SLURM_PTY_PORT").is_some()
         && number("SLURM_PROCID").is_none_or(|rank| rank == 0)
         && number("SLURM_TASK_PID").is_none_or(is_typed)
