@@ -30,6 +30,7 @@ pub fn table(ending: &str, bytes: &[u8]) -> bool {
             categorical: Vec::from_iter(way.is_multiple_of(7).then(|| "1".into())),
             drop_missing: way.is_multiple_of(5),
             identity: false,
+            ..DataSpec::default()
         };
         let partition = Some(if way.is_multiple_of(2) { Partition::Rows } else { Partition::Columns });
         let loads = |network: &mut Network| {

@@ -68,12 +68,13 @@ pub use error::{Error, Result};
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use heap::CountingAllocator;
-pub use methods::{Check, Fit, Method, Solver, Stage, Stage1, Stage2, Status};
+pub use methods::{Check, Fit, Method, Output, Solver, Stage, Stage1, Stage2, Status};
 pub use network::{Averaging, Network, Topology, Traffic};
 pub use problem::{
-    Constraints, Dataset, DatasetView, Groups, LambdaScale, Model, Partition, Penalty, QuadraticForm,
+    Constraints, Dataset, DatasetView, Groups, LambdaScale, Loss, Model, Partition, Penalty, QuadraticForm,
+    Ties,
 };
-pub use select::{Curve, Folds, Lambdas, Rule};
+pub use select::{Curve, Folds, Lambdas, Measure, Rule};
 // The versions that the API is built on.
 #[cfg(feature = "mpi")]
 pub use mpi;

@@ -1,4 +1,4 @@
-# glmnet.R X THRESHOLD FOLDS, in a folder with y.txt and alphas.txt. Prints the seconds, and writes models.mtx.
+# glmnet.R X THRESHOLD FOLDS LOSS, in a folder with y.txt, alphas.txt and any events.txt. Prints the seconds, and writes models.mtx.
 suppressMessages(library(glmnet))
 given <- commandArgs(trailingOnly = TRUE)
 y <- scan("y.txt", quiet = TRUE)
@@ -13,12 +13,15 @@ read_npy <- function(name) {
 
 x <- if (endsWith(given[1], ".mtx")) as(readMM(given[1]), "CsparseMatrix") else read_npy(given[1])
 folds <- as.integer(given[3])
+family <- c(squared = "gaussian", logistic = "binomial", poisson = "poisson", multinomial = "multinomial", cox = "cox")[[given[4]]]
+if (family == "cox") y <- cbind(time = y, status = scan("events.txt", quiet = TRUE))
 # glmnet would otherwise end a path once the fit stops improving.
 glmnet.control(fdev = 0, devmax = 1)
 solve_with <- function(solver, ...) {
   solver(x, y, lambda = scan("alphas.txt", quiet = TRUE), thresh = as.numeric(given[2]), maxit = 1e9,
-         intercept = FALSE, standardize = FALSE, ...)
+         family = family, intercept = family != "gaussian", standardize = FALSE, ...)
 }
 seconds <- system.time(fit <- if (folds > 0) solve_with(cv.glmnet, nfolds = folds)$glmnet.fit else solve_with(glmnet))
-invisible(writeMM(fit$beta, "models.mtx"))
+models <- switch(family, gaussian = fit$beta, cox = rbind(0, fit$beta), multinomial = do.call(rbind, coef(fit)), coef(fit))
+invisible(writeMM(models, "models.mtx"))
 cat(seconds[["elapsed"]])

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import signal, sparse
+from scipy import signal, sparse, special
 
 Array = Any
 
@@ -14,6 +14,7 @@ FITS = 100
 TRUE_COEFFICIENTS = 100
 SIGNAL_TO_NOISE = 3.0
 TOLERANCE = 1e-6
+CLASSES = 5
 
 
 @dataclass
@@ -43,6 +44,47 @@ class Problem:
         if self.sigma:
             return penalties if misfits[0] <= self.sigma * (1 + 2 * TOLERANCE) else np.array([np.inf])
         return 0.5 * misfits**2 + self.lambdas * penalties if len(misfits) == FITS else np.full(FITS, np.inf)
+
+
+@dataclass
+class LossProblem(Problem):
+    """A Lasso path under another loss. A model has each output's intercept and then its coefficients."""
+
+    loss: str = "logistic"
+    # For Cox's loss, whose rows are in order of their distinct times, the latest first.
+    events: Array = None
+
+    def __post_init__(self) -> None:
+        if self.loss == "cox":
+            hazards = self.events / np.arange(1, len(self.y) + 1)
+            self.observed, residual = self.events[:, None], self.events - np.cumsum(hazards[::-1])[::-1]
+        else:
+            is_multinomial = self.loss == "multinomial"
+            self.observed = (self.y[:, None] == np.arange(CLASSES)) * 1.0 if is_multinomial else self.y[:, None]
+            residual = self.observed - self.observed.mean(axis=0)
+        self.lambdas = np.abs(self.x.T @ residual).max() * np.geomspace(1, self.last_ratio, FITS)
+        self.alphas = self.lambdas / len(self.y)
+
+    def half_deviance(self, eta: Array) -> float:
+        if self.loss == "logistic":
+            totals = np.logaddexp(0, eta)
+        elif self.loss == "poisson":
+            totals = np.exp(eta) + special.xlogy(self.observed, self.observed) - self.observed
+        elif self.loss == "multinomial":
+            totals = special.logsumexp(eta, axis=1)
+        else:
+            totals = self.observed * np.logaddexp.accumulate(eta)
+        return float(totals.sum() - (self.observed * eta).sum())
+
+    def objectives(self, models: Array) -> Array:
+        def objective(model: Array, level: float) -> float:
+            table = model.reshape(self.observed.shape[1], -1).T
+            return self.half_deviance(table[0] + self.x @ table[1:]) + level * float(np.abs(table[1:]).sum())
+
+        models = models.toarray() if sparse.issparse(models) else models
+        if models.shape[1] != FITS:
+            return np.full(FITS, np.inf)
+        return np.array([objective(model, level) for model, level in zip(models.T, self.lambdas, strict=True)])
 
 
 def correlated(random: np.random.Generator, rows: int, columns: int, rho: float = 0.5) -> Array:
@@ -87,6 +129,24 @@ def collinear(random: np.random.Generator) -> Problem:
     )
 
 
+def under(loss: str, random: np.random.Generator, x: Array, peers: list[str], last_ratio: float) -> Problem:
+    """A response from the loss's own model. Of several racing clocks, the first to ring gives the class or the time."""
+    signals = np.column_stack([with_response(random, x)[1] for _ in range(CLASSES if loss == "multinomial" else 1)])
+    signals /= signals.std(axis=0)
+    waits = random.exponential(np.exp(-2.5 * signals))
+    if loss == "cox":
+        order = np.argsort(-waits[:, 0])
+        times, events = np.linspace(1, 0, len(order), endpoint=False), (random.random(len(order)) < 0.7) * 1.0
+        return LossProblem(np.asfortranarray(x[order]), times, peers, last_ratio, loss=loss, events=events)
+    responses = {
+        "logistic": waits[:, 0] < random.exponential(size=len(waits)),
+        "poisson": random.poisson(np.exp(signals[:, 0])),
+        "multinomial": waits.argmin(axis=1),
+    }
+    return LossProblem(x, responses[loss] * 1.0, peers, last_ratio, loss=loss)
+
+
+BOTH = ["adelie", "glmnet"]
 PROBLEMS: dict[str, Callable[[np.random.Generator], Problem]] = {
     "tall": lambda random: Problem(*dense(random, 100_000, 500), ["scikit-learn", "adelie", "glmnet"], 1e-3),
     "cv": lambda random: Problem(*dense(random, 50_000, 300), ["scikit-learn", "glmnet"], 1e-3, folds=10),
@@ -96,4 +156,10 @@ PROBLEMS: dict[str, Callable[[np.random.Generator], Problem]] = {
     "bpdn": denoising,
     "spectra": spectra,
     "collinear": collinear,
+    "logistic-tall": lambda random: under("logistic", random, correlated(random, 50_000, 300), BOTH, 1e-3),
+    "logistic-wide": lambda random: under("logistic", random, correlated(random, 1000, 50_000), BOTH, 1e-2),
+    "logistic-sparse": lambda random: under("logistic", random, scattered(random).x, BOTH, 0.1),
+    "poisson": lambda random: under("poisson", random, correlated(random, 50_000, 300), BOTH, 1e-3),
+    "multinomial": lambda random: under("multinomial", random, correlated(random, 5000, 1000), ["glmnet"], 0.02),
+    "cox": lambda random: under("cox", random, correlated(random, 2000, 10_000), BOTH, 0.05),
 }

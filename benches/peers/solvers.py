@@ -14,7 +14,7 @@ import spgl1
 from scipy import io, sparse
 from sklearn import linear_model
 
-from problems import Array, Problem
+from problems import Array, LossProblem, Problem
 
 CORES = 2
 MOST_ITERATIONS = 1_000_000
@@ -44,10 +44,25 @@ def save(problem: Problem, folder: Path) -> None:
     (io.mmwrite if sparse.issparse(problem.x) else np.save)(matrix_file(problem, folder), problem.x)
     np.savetxt(folder / "y.txt", problem.y)
     np.savetxt(folder / "alphas.txt", problem.alphas)
+    if isinstance(problem, LossProblem) and problem.loss == "cox":
+        np.savetxt(folder / "events.txt", problem.events)
+
+
+def riata_under_loss(problem: LossProblem, folder: Path, binary: str, path: list[str]) -> Answer:
+    events = ["--event", folder / "events.txt"] if problem.loss == "cox" else []
+    data = [matrix_file(problem, folder), "--response", folder / "y.txt", "--loss", problem.loss, *events]
+    result = run_riata(binary, "path", *path, *data)
+    models = np.zeros((len(result["fits"]), problem.observed.shape[1], 1 + result["columns"]))
+    for model, fit in zip(models, result["fits"], strict=True):
+        for row, output in zip(model, fit.get("outputs", [fit]), strict=True):
+            row[0], row[1:][output["index"]] = output["intercept"], output["value"]
+    return result["seconds"]["solve"], models.reshape(len(models), -1).T
 
 
 def riata(problem: Problem, folder: Path, binary: str) -> Answer:
     path = ["--lambdas", ",".join(f"{value:.17g}" for value in problem.lambdas)]
+    if isinstance(problem, LossProblem):
+        return riata_under_loss(problem, folder, binary, path)
     job: list[object] = ["cv", "--folds", problem.folds, *path] if problem.folds else ["path", *path]
     if problem.sigma:
         job = ["fit", "--sigma", problem.sigma]
@@ -76,28 +91,40 @@ def with_celer(problem: Problem, _: Path, tol: float) -> Answer:
     return seconds, path[1]
 
 
+def adelie_family(problem: Problem) -> Any:
+    y = np.ascontiguousarray(problem.y)
+    if not isinstance(problem, LossProblem):
+        return adelie.glm.gaussian(y)
+    if problem.loss == "cox":
+        return adelie.glm.cox(np.zeros_like(y), y, problem.events)
+    return adelie.glm.binomial(y) if problem.loss == "logistic" else adelie.glm.poisson(y)
+
+
 def with_adelie(problem: Problem, _: Path, tol: float) -> Answer:
     starts = np.arange(0, problem.x.shape[1], problem.group_size)
     storage = adelie.matrix.sparse if sparse.issparse(problem.x) else adelie.matrix.dense
     seconds, state = clocked(
         adelie.grpnet,
         storage(problem.x, method="naive", n_threads=CORES),
-        adelie.glm.gaussian(np.ascontiguousarray(problem.y)),
+        adelie_family(problem),
         groups=starts,
         penalty=np.ones(len(starts)),
         lmda_path=problem.alphas,
-        intercept=False,
+        intercept=isinstance(problem, LossProblem) and problem.loss != "cox",
+        irls_tol=tol,
         early_exit=False,
         progress_bar=False,
         n_threads=CORES,
         max_iters=100 * MOST_ITERATIONS,
         tol=tol,
     )
-    return seconds, state.betas.T
+    has_intercepts = isinstance(problem, LossProblem)
+    return seconds, (sparse.hstack([state.intercepts[:, None], state.betas]) if has_intercepts else state.betas).T
 
 
 def with_glmnet(problem: Problem, folder: Path, tol: float) -> Answer:
     command = ["Rscript", Path(__file__).with_name("glmnet.R"), matrix_file(problem, folder), tol, problem.folds]
+    command.append(problem.loss if isinstance(problem, LossProblem) else "squared")
     seconds = float(
         subprocess.run([str(word) for word in command], cwd=folder, stdout=subprocess.PIPE, check=True).stdout
     )

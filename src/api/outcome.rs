@@ -23,6 +23,9 @@ pub struct Outcome {
     pub columns: usize,
     /// The smallest λ at which every penalised coefficient is zero.
     pub lambda_max: Option<f64>,
+    /// For a loss other than plain least squares, the deviance with only the intercepts and the offsets.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub null_deviance: Option<f64>,
     /// The models on all rows, from the largest λ to the smallest.
     pub fits: Vec<Fit>,
     /// The cross-validation curve, if one was asked for.

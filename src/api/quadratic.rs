@@ -266,6 +266,7 @@ fn reported(
     entries.sort_unstable_by_key(|&(column, _)| column);
     let parts = |part: usize| entries.iter().map(|(_, parts)| parts[part]).collect();
     let fit = Fit {
+        outputs: Vec::new(),
         lambda: Some(lambda),
         sigma: None,
         status: answer.status(),

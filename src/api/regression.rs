@@ -16,7 +16,10 @@ use crate::network::{Averaging, Network};
 use crate::problem::Scaling;
 use crate::problem::is_ridge;
 use crate::problem::{Dataset, DatasetView, Model};
-use crate::select::{Division, Folds, Lambdas, Rule, check_level};
+use crate::select::{Division, Folds, Lambdas, Measure, Rule, check_classes, check_level};
+
+/// As in glmnet.
+const LEAST_ROWS_FOR_AUC: usize = 10;
 
 /// A penalised regression on this agent's block of the data.
 ///
@@ -27,6 +30,7 @@ pub struct Regression<'a> {
     data: &'a DatasetView<'a>,
     model: Model,
     solver: Solver,
+    measure: Measure,
     observer: Option<Observer<'a>>,
     probe: Option<Probe<'a>>,
     checkpoints: Option<Checkpoints<'a>>,
@@ -46,6 +50,7 @@ impl<'a> Regression<'a> {
             data,
             model: Model::default(),
             solver: Solver::default(),
+            measure: Measure::default(),
             observer: None,
             probe: None,
             checkpoints: None,
@@ -62,6 +67,11 @@ impl<'a> Regression<'a> {
     /// Sets the method and when it stops.
     pub fn solver(self, solver: Solver) -> Self {
         Self { solver, ..self }
+    }
+
+    /// Sets what cross-validation measures.
+    pub fn measure(self, measure: Measure) -> Self {
+        Self { measure, ..self }
     }
 
     /// Calls `observer` at each test of the stopping rule, on agent 0 only.
@@ -164,7 +174,7 @@ impl<'a> Regression<'a> {
             &self.model,
             &solver,
             goal,
-            &(request, validation.map(|(_, rule)| rule)),
+            &(request, validation.map(|(_, rule)| (rule, self.measure))),
         )?;
         match goal {
             Goal::Lambda => request.validate()?,
@@ -176,9 +186,18 @@ impl<'a> Regression<'a> {
             require!(weighted[0] > 0.0, "every row has weight zero");
         }
         let division = match validation {
-            Some((folds, _)) => Some(Division::new(network, &task, folds)?),
+            Some((folds, _)) => Some(Division::new(network, &task, folds, self.measure)?),
             None => None,
         };
+        check_classes(network, &task, division.as_ref())?;
+        let is_too_small = |division: &Division| task.layout.rows < LEAST_ROWS_FOR_AUC * division.folds.count;
+        let lacks_pairs = division
+            .as_ref()
+            .is_some_and(|division| division.measure == Measure::Auc && is_too_small(division));
+        let division = division.map(|mut division| {
+            division.measure = if lacks_pairs { Measure::Deviance } else { division.measure };
+            division
+        });
 
         monitor.watch(network, self.cancel.map(Cancel::flag));
         if let Some(checkpoints) = self.checkpoints {
@@ -189,11 +208,25 @@ impl<'a> Regression<'a> {
             forget_unproven_fits(network, &task, division.as_ref(), &mut monitor);
         }
 
+        if lacks_pairs {
+            monitor.warn(format!(
+                "the AUC needs {LEAST_ROWS_FOR_AUC} rows to a fold, so the measure is the deviance"
+            ));
+        }
+
         // The set-up ends here.
         network.set_averaging(self.solver.averaging);
 
-        let FullPath { lambda_max, lambdas, summed, mut fits, shared_folds, spread, has_simpler_models } =
-            full_path(network, &task, goal, request, division.as_ref(), &mut monitor)?;
+        let FullPath {
+            null_deviance,
+            lambda_max,
+            lambdas,
+            summed,
+            mut fits,
+            shared_folds,
+            spread,
+            has_simpler_models,
+        } = full_path(network, &task, goal, request, division.as_ref(), &mut monitor)?;
         self.spread.inspect(|noted| noted.set(spread));
 
         let mut cv = None;
@@ -218,6 +251,7 @@ impl<'a> Regression<'a> {
             rows: task.layout.rows,
             columns: task.layout.columns,
             lambda_max,
+            null_deviance,
             fits,
             cv,
             traffic: network.total_traffic(traffic),
@@ -230,6 +264,7 @@ impl<'a> Regression<'a> {
 /// The fits on all rows.
 struct FullPath {
     lambda_max: Option<f64>,
+    null_deviance: Option<f64>,
     /// The levels as the user sees them, and with the loss as a sum.
     lambdas: Vec<f64>,
     summed: Vec<f64>,
@@ -253,7 +288,11 @@ fn full_path(
     let adapted = adapted(network, task, &task.weights())?;
     let folds = match division {
         // Each fold has adaptive weights of its own, so the folds can then share no work.
-        Some(division) if division.is_grouped(task) && adapted.is_none() => &division.folds,
+        Some(division)
+            if division.is_grouped(task) && division.has_squared_errors(task) && adapted.is_none() =>
+        {
+            &division.folds
+        }
         _ => &RowFolds::SINGLE,
     };
     let task = adapted.as_ref().unwrap_or(task);
@@ -294,6 +333,7 @@ fn full_path(
         ridge_ends.is_none() && is_below_top && path.solutions.first().is_some_and(is_penalised);
     let fits = reported(network, task, method.scaling(), path.solutions, &lambdas, unit);
     Ok(FullPath {
+        null_deviance: method.null_deviance(),
         has_simpler_models,
         lambda_max,
         lambdas,

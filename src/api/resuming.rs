@@ -33,6 +33,10 @@ pub(super) fn identity(
     };
     let of_x = data.x.fingerprint((layout.own_rows.start, layout.own_columns.start));
     let of_data = of_x.wrapping_add(as_column(&data.y, 0)).wrapping_add(as_column(&task.weights(), 1));
+    let of_vector = |sum: u64, (number, _, values): (usize, &str, &[f64])| {
+        sum.wrapping_add(as_column(values, 3 + number))
+    };
+    let of_data = data.observations.vectors().fold(of_data, of_vector);
     let of_folds = as_column(&folds().map(|&fold| fold as f64).collect::<Vec<_>>(), 2);
     let mut identity = Identity::new(network, &Solver { method, ..task.solver.clone() })
         .with_fields(&task.model)
@@ -41,6 +45,13 @@ pub(super) fn identity(
         .with_sum(network, WHOLE_FOLDS, of_folds)
         .with_own(network, BLOCKS, [data.x.rows() as u64, data.x.columns() as u64].into_iter())
         .with_own(network, "graph", neighbors.into_iter().map(|rank| rank as u64));
+    if let Some(division) = division.filter(|division| !division.has_squared_errors(task)) {
+        identity = identity.with("measure", &division.measure);
+    }
+    // An older checkpoint's blocks say nothing of these.
+    if !task.is_least_squares() {
+        identity = identity.with("outputs", &task.outputs);
+    }
     if saved.is_some_and(Identity::is_by_blocks) {
         identity = identity.with_block(network, "data", data.fingerprint());
         identity = identity.with_block(network, "folds", folds().map(|&fold| fold as u64));

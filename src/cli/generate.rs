@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Args;
 
-use super::args::{number, positive, whole};
+use super::args::{LossName, number, positive, whole};
 use super::console::print;
 use super::generate_sensors::SensorArgs;
 use super::run::{Run, SUCCESS, on_leader};
@@ -14,6 +14,7 @@ use crate::io::{
     write_coefficients,
 };
 use crate::network::Network;
+use crate::problem::Ties;
 use crate::studies::{Design, Generator};
 
 /// The values that one thread makes at a time.
@@ -53,6 +54,15 @@ pub struct GenerateCommand {
     /// The standard deviation of the noise
     #[arg(long, value_name = "SIGMA", value_parser = number, allow_hyphen_values = true, default_value = "1")]
     noise: f64,
+    /// Draw the response from this loss's model; cox adds the column event, and huber has heavy-tailed noise
+    #[arg(
+        long,
+        default_value = "squared",
+        hide_possible_values = true,
+        value_name = "squared|logistic|poisson|multinomial|cox|huber",
+        conflicts_with = "nodes"
+    )]
+    loss: LossName,
     /// Fixes every number
     #[arg(long, value_name = "N", value_parser = whole, default_value = "0")]
     seed: usize,
@@ -93,7 +103,8 @@ impl GenerateCommand {
         });
         require!(truth_path.as_ref() != Some(&self.out), "--truth and --out name the same file");
 
-        let names: Vec<String> = (0..columns).map(default_name).chain(["y".into()]).collect();
+        let event = (self.loss == LossName::Cox).then(|| "event".into());
+        let names: Vec<String> = (0..columns).map(default_name).chain(event).chain(["y".into()]).collect();
         let mut writer = TableWriter::create(&self.out, rows, &names)?;
         let mut truth = truth_path.as_deref().map(Output::create).transpose()?;
         self.write_rows(&generator, &mut writer, cores)?;
@@ -124,7 +135,11 @@ impl GenerateCommand {
             let rows = start..self.rows.min(start + step);
             let mut encoded = Vec::new();
             for (row, x) in rows.clone().zip(generator.block(rows, 0..self.columns)?.rows()) {
-                push_row(&mut encoded, format, x.iter().copied().chain([generator.response(row)]));
+                push_row(
+                    &mut encoded,
+                    format,
+                    x.iter().copied().chain(generator.outcome(row, self.loss.loss(Ties::default(), 1.0))),
+                );
             }
             Ok(encoded)
         };

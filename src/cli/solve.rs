@@ -20,7 +20,7 @@ use crate::io::{
 use crate::memory::size_text;
 use crate::methods::Status;
 use crate::network::Network;
-use crate::problem::{Dataset, Partition};
+use crate::problem::{Dataset, Loss, Partition};
 use crate::select::{Folds, Lambdas};
 
 /// The ratio of column deviations above which an unstandardised penalty earns a hint.
@@ -78,6 +78,15 @@ impl SolveArgs {
             tell_notes(&notes);
         }
         let wants_hint = !(model.standardize || output.result.quiet || spec.identity);
+        if model.loss == Loss::Squared
+            && !spec.identity
+            && has_two_values(network, &dataset)
+            && output.result.speaks(network)
+        {
+            tell(
+                "hint: the response has only two values; --loss logistic models the probability of one of them",
+            );
+        }
         let spread = Cell::new(1.0);
         let recorded_model = (network.rank() == 0).then(|| model.clone());
 
@@ -89,7 +98,7 @@ impl SolveArgs {
                 match (&job.validation, job.sigma) {
                     (Some(cv), _) => {
                         let labels = fold_ids.map(Folds::Labels);
-                        regression.cross_validate(
+                        regression.measure(cv.measure).cross_validate(
                             network,
                             &job.lambdas,
                             labels.as_ref().unwrap_or(cv.folds),
@@ -130,7 +139,8 @@ impl SolveArgs {
         if self.sparse_coefficients {
             return Listing::Used;
         }
-        let (columns, fits) = (record.outcome.columns, record.answers().len());
+        let (columns, fits) =
+            (record.outcome.columns, record.answers().len() * record.outcome.fits[0].outputs.len().max(1));
         // A row of zeros, with a short name.
         let bytes = columns as f64 * (8.0 + 2.0 * fits as f64);
         let is_large = bytes > if is_hurried { HURRIED_BYTES } else { LARGE_BYTES };
@@ -185,6 +195,21 @@ impl SolveArgs {
         }
         saved.and(printed)
     }
+}
+
+/// Whether a single response of more than a few rows is one of two numbers in each. Collective.
+fn has_two_values(network: &mut Network, data: &Dataset) -> bool {
+    let widen = |[negated, largest]: [f64; 2], &y: &f64| [negated.max(-y), largest.max(y)];
+    let mut ends = data.y.iter().fold([f64::NEG_INFINITY; 2], widen);
+    network.max(&mut ends);
+    let is_counted = data.partition == Partition::Rows || network.rank() == 0;
+    let inner = data.y.iter().filter(|&&y| -ends[0] < y && y < ends[1]).count();
+    let mut counts = [inner, if is_counted { data.y.len() } else { 0 }].map(|count| count as f64);
+    network.sum(&mut counts);
+    -ends[0] < ends[1]
+        && counts[0] == 0.0
+        && counts[1] > 3.0
+        && data.observations.further_responses.is_empty()
 }
 
 /// On the leader, the whole response if it is a series. Collective.

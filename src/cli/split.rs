@@ -38,15 +38,33 @@ pub struct SplitCommand {
     /// The column of fold labels, for every column shard
     #[arg(long, value_name = "COLUMN")]
     fold_ids: Option<String>,
+    /// The column of offsets, for every column shard
+    #[arg(long, value_name = "COLUMN")]
+    offset: Option<String>,
+    /// The column of Cox's events, for every column shard
+    #[arg(long, value_name = "COLUMN")]
+    event: Option<String>,
+    /// The column of Cox's strata, for every column shard
+    #[arg(long, value_name = "COLUMN")]
+    strata: Option<String>,
+    /// The column of Cox's starts, for every column shard
+    #[arg(long, value_name = "COLUMN")]
+    start: Option<String>,
     #[command(flatten)]
     data: DataArgs,
 }
 
 impl Run for SplitCommand {
     fn run(&self, network: &mut Network, _: &clap::Command) -> Result<u8> {
-        let spec = self
-            .data
-            .spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, self.fold_ids.as_deref())]);
+        let vectors = [
+            (Role::Weights, &self.weights),
+            (Role::FoldIds, &self.fold_ids),
+            (Role::Offset, &self.offset),
+            (Role::Event, &self.event),
+            (Role::Strata, &self.strata),
+            (Role::Start, &self.start),
+        ];
+        let spec = self.data.spec(&vectors.map(|(role, given)| (role, given.as_deref())));
         require!(
             !is_sharded(&spec.path),
             "{} is in shards already; split takes one file",

@@ -1,12 +1,14 @@
 //! The summary of a result, for people.
 
 use std::collections::HashSet;
+use std::iter::once;
 use std::path::Path;
 
 use super::console::table;
 use crate::api::Outcome;
 use crate::io::{Record, counted, printable, short};
-use crate::methods::{Fit, relative_gap};
+use crate::methods::{Fit, Output, relative_gap};
+use crate::problem::Loss;
 use crate::select::{Curve, Rule};
 
 const MOST_COEFFICIENTS: usize = 30;
@@ -34,7 +36,7 @@ fn overview(record: &Record) -> String {
             "Data     {}, {}, response {}",
             counted(*rows, "row"),
             counted(*columns, "predictor"),
-            printable(&record.data.response)
+            response(record)
         ),
         format!("Model    {}", record.settings.model.description()),
         format!(
@@ -64,6 +66,55 @@ fn overview(record: &Record) -> String {
     lines.join("\n")
 }
 
+fn response(record: &Record) -> String {
+    let (name, labels) = (&record.data.response, &record.data.outputs);
+    printable(&match (record.settings.model.loss, &labels[..]) {
+        (Loss::Logistic, [negative, positive]) => {
+            format!("{name}, with the positive class {positive} against {negative}")
+        }
+        (Loss::Multinomial, _) => format!("{name}, with {} classes", labels.len()),
+        (_, []) => name.clone(),
+        _ => labels.join(", "),
+    })
+}
+
+/// How well a fit fits: the title of the figure, and the figure.
+fn goodness(record: &Record, fit: &Fit) -> (&'static str, String) {
+    match record.outcome.null_deviance {
+        Some(null) => {
+            let explained = if null > 0.0 { 1.0 - fit.residual_norm.powi(2) / null } else { 0.0 };
+            (
+                "deviance explained",
+                format!("{:.1}%", 100.0 * if explained.abs() < 1e-9 { 0.0 } else { explained }),
+            )
+        }
+        None => ("residual norm", short(fit.residual_norm)),
+    }
+}
+
+/// A row for each predictor in use, and a column for each output.
+fn outputs_table(record: &Record, fit: &Fit) -> Vec<Vec<String>> {
+    let row = |name: String, cell: &dyn Fn(&Output) -> String| {
+        once(name).chain(fit.outputs.iter().map(cell)).collect::<Vec<_>>()
+    };
+    let at =
+        |output: &Output, column: usize| output.index.binary_search(&column).map_or(0.0, |k| output.value[k]);
+    let mut used = Fit::used_columns(std::slice::from_ref(fit));
+    if used.len() > MOST_COEFFICIENTS {
+        let size =
+            |column: usize| fit.outputs.iter().map(|output| at(output, column).abs()).fold(0.0, f64::max);
+        used.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+    }
+    let mut rows = vec![row(String::new(), &|output| printable(&output.name))];
+    rows.extend(
+        record.settings.model.intercept.then(|| row("(intercept)".into(), &|output| short(output.intercept))),
+    );
+    let of_column =
+        |&column: &usize| row(printable(&record.features.of(column)), &|output| short(at(output, column)));
+    rows.extend(used.iter().take(MOST_COEFFICIENTS).map(of_column));
+    rows
+}
+
 fn gap_of(fit: &Fit) -> Option<f64> {
     fit.gap.map(|gap| relative_gap(gap, fit.objective))
 }
@@ -72,7 +123,7 @@ fn validation(record: &Record, cv: &Curve) -> String {
     let fits = &record.outcome.fits;
     let chosen = record.settings.rule;
     let mut rows = vec![
-        ["rule", "lambda", "non-zeros", "mean squared error", "standard error"].map(String::from).to_vec(),
+        ["rule", "lambda", "non-zeros", cv.measure.title(), "standard error"].map(String::from).to_vec(),
     ];
     for (rule, name, lambda) in
         [(Rule::Min, "min", cv.lambda_min), (Rule::OneStandardError, "1se", cv.lambda_1se)]
@@ -82,7 +133,7 @@ fn validation(record: &Record, cv: &Curve) -> String {
         rows.push(vec![
             name,
             short(lambda),
-            fits[at].index.len().to_string(),
+            fits[at].used_count().to_string(),
             short(cv.mean[at]),
             short(cv.se[at]),
         ]);
@@ -101,53 +152,69 @@ fn model(record: &Record, fit: &Fit) -> String {
     }
     let name = |column: usize| printable(&record.features.of(column));
     let intercept = record.settings.model.intercept.then(|| vec!["(intercept)".into(), short(fit.intercept)]);
+    let ratio = match record.settings.model.loss {
+        Loss::Logistic => Some("odds ratio"),
+        Loss::Poisson => Some("rate ratio"),
+        Loss::Cox { .. } => Some("hazard ratio"),
+        _ => None,
+    };
     let shown = entries.iter().take(MOST_COEFFICIENTS).map(|run| match **run {
         [(first, value), .., (last, _)] => vec![format!("{} to {}", name(first), name(last)), short(value)],
-        _ => vec![name(run[0].0), short(run[0].1)],
+        _ => [name(run[0].0), short(run[0].1)]
+            .into_iter()
+            .chain(ratio.map(|_| short(run[0].1.exp())))
+            .collect(),
     });
-    let rows: Vec<Vec<String>> = intercept.into_iter().chain(shown).collect();
+    let titles = ratio
+        .filter(|_| !all.is_empty())
+        .map(|ratio| vec![String::new(), "coefficient".into(), ratio.into()]);
+    let intercept = intercept.map(|mut row: Vec<String>| {
+        row.resize(titles.as_ref().map_or(2, Vec::len), String::new());
+        row
+    });
+    let (rows, listed) = match fit.outputs.is_empty() {
+        true => (titles.into_iter().chain(intercept).chain(shown).collect(), entries.len()),
+        false => (outputs_table(record, fit), fit.used_count()),
+    };
     let level = fit.lambda.map(|lambda| ("lambda", lambda)).or(fit.sigma.map(|sigma| ("sigma", sigma)));
     let lambda = level.map(|(name, level)| format!(" at --{name} {level:?}")).unwrap_or_default();
-    let mut lines =
-        vec![format!("Coefficients{lambda} ({} of {} are non-zero)", all.len(), record.outcome.columns)];
+    let mut lines = vec![format!(
+        "Coefficients{lambda} ({} of {} are non-zero)",
+        fit.used_count(),
+        record.outcome.columns
+    )];
     lines.extend((!rows.is_empty()).then(|| table(&rows)));
-    if entries.len() > MOST_COEFFICIENTS {
-        lines.push(format!(
-            "  and {} smaller ones, which --out or --json gives",
-            entries.len() - MOST_COEFFICIENTS
-        ));
+    if listed > MOST_COEFFICIENTS {
+        lines.push(format!("  and {} smaller ones, which --out or --json gives", listed - MOST_COEFFICIENTS));
     }
     let largest =
         record.outcome.lambda_max.map(|lambda| format!(", lambda max {}", short(lambda))).unwrap_or_default();
-    lines.push(format!(
-        "Objective {}, residual norm {}{largest}",
-        short(fit.objective),
-        short(fit.residual_norm)
-    ));
+    let (title, figure) = goodness(record, fit);
+    lines.push(format!("Objective {}, {title} {figure}{largest}", short(fit.objective)));
     lines.join("\n")
 }
 
 fn path(record: &Record) -> String {
     let fits = &record.outcome.fits;
     let shown = fits.len().min(MOST_PATH_ROWS);
-    let titles = ["fit", "lambda", "non-zeros", "residual norm", "objective", "relative gap", "status"];
+    let titles =
+        ["fit", "lambda", "non-zeros", goodness(record, &fits[0]).0, "objective", "relative gap", "status"];
     let mut rows = vec![titles.map(String::from).to_vec()];
     for at in (0..shown).map(|row| row * (fits.len() - 1) / (shown - 1)) {
         let fit = &fits[at];
         rows.push(vec![
             (at + 1).to_string(),
             fit.lambda.map(short).unwrap_or_default(),
-            fit.index.len().to_string(),
-            short(fit.residual_norm),
+            fit.used_count().to_string(),
+            goodness(record, fit).1,
             short(fit.objective),
             gap_of(fit).map(|gap| format!("{gap:.1e}")).unwrap_or_default(),
             fit.status.to_string(),
         ]);
     }
     let mut seen = HashSet::new();
-    let entering = fits.iter().flat_map(|fit| &fit.index).filter(|&&column| seen.insert(column));
-    let first: Vec<String> =
-        entering.take(10).map(|&column| printable(&record.features.of(column))).collect();
+    let entering = fits.chunks(1).flat_map(Fit::used_columns).filter(|&column| seen.insert(column));
+    let first: Vec<String> = entering.take(10).map(|column| printable(&record.features.of(column))).collect();
     let order =
         if first.is_empty() { String::new() } else { format!("\nFirst to enter: {}", first.join(", ")) };
     format!("Path ({shown} of {} fits shown)\n{}{order}", fits.len(), table(&rows))

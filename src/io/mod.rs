@@ -11,7 +11,7 @@ mod text;
 
 pub(crate) use formats::{
     Decimal, Format, IndexOptions, Kind, MAX_COLUMNS, Names, ReadOptions, Readers, TableWriter, TextOptions,
-    default_name, map_tasks, overlap, push_row, write_column, write_hermitian, zeroed,
+    default_name, map_tasks, overlap, push_row, write_column, write_hermitian, write_records, zeroed,
 };
 pub(crate) use load::{
     DataSpec, Division, Layout, Loaded, NewRows, Role, Shards, Sizing, is_sharded, load, load_quadratic,
@@ -20,7 +20,7 @@ pub(crate) use load::{
 pub(crate) use results::{
     CheckpointFolder, Details, Listing, MOST_EDGES, QuadraticRecord, QuadraticSettings, REPORT_FILE,
     REPORT_MARK, Record, ResultFolder, Sample, Sampler, SavedDivision, Settings, Stored, Trace, arguments,
-    lambda_title, mean_squared_errors, predict, study, timings, write_coefficients,
+    lambda_title, predict, study, timings, titles, write_coefficients,
 };
 pub(crate) use text::{
     Output, check_not_input, check_writable, counted, is_stream, printable, rounded, short, write_json,

@@ -1,6 +1,6 @@
 //! From each agent's request to the task that all of them share.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
@@ -10,7 +10,7 @@ use super::{BlockShape, Demand, Goal, Layout, Method, Solver, Task, rows};
 use crate::error::{Result, input_error, require};
 use crate::memory::Pool;
 use crate::network::{Averaging, Network};
-use crate::problem::{Coupling, DatasetView, Model, Penalty, Regularizer};
+use crate::problem::{Coupling, DatasetView, Loss, Model, Penalty, Regularizer};
 
 impl<'a> Task<'a> {
     /// Checks the settings against the data, and chooses the method. Collective.
@@ -22,7 +22,11 @@ impl<'a> Task<'a> {
         goal: Goal,
         request: &impl Serialize,
     ) -> Result<Self> {
-        let layout = Layout::agree(network, data, &(model, solver, goal, request, data.is_identity))?;
+        let vectors: Vec<usize> = data.observations.vectors().map(|(number, ..)| number).collect();
+        let layout =
+            Layout::agree(network, data, &(model, solver, goal, request, data.is_identity, &vectors))?;
+        let is_least_squares = model.loss == Loss::Squared && vectors.is_empty();
+        let outputs = if is_least_squares { 1 } else { count_outputs(network, data, model.loss, &layout)? };
         solver.validate()?;
         require!(
             solver.method != Method::Pdmm,
@@ -30,7 +34,8 @@ impl<'a> Task<'a> {
         );
         // Only the working set can do without the other agents' columns, and which method runs is not yet known.
         let has_groups = matches!(model.penalty, Penalty::Group { .. } | Penalty::SparseGroup { .. });
-        let may_know_less = !has_groups && !model.is_coupled() && model.pilot_power().is_none();
+        let may_know_less =
+            is_least_squares && !has_groups && !model.is_coupled() && model.pilot_power().is_none();
         let whole = layout;
         let layout = if may_know_less { whole.knowing_own_columns() } else { whole.clone() };
         let describe = |layout: &Layout| -> Result<_> {
@@ -54,7 +59,9 @@ impl<'a> Task<'a> {
             goal,
             searches: false,
             tuning,
+            outputs,
         };
+        task.model.intercept |= model.loss.is_cox();
         // The coefficients of such a series hold its level at no cost, which leaves nothing to an intercept.
         task.model.intercept &= task.series_differences().is_none();
         task.method = task.choose(goal)?;
@@ -78,7 +85,26 @@ impl<'a> Task<'a> {
             network.ensure_connected()?;
         }
         rows::check_mixing_weights(network, &task)?;
+        if model.loss.is_cox() && task.keeps_rows_apart() {
+            task.check_strata_apart(network)?;
+        }
         Ok(task)
+    }
+
+    /// A risk set that spans agents would need their rows. Collective.
+    fn check_strata_apart(&self, network: &mut Network) -> Result<()> {
+        let own: BTreeSet<i64> = (0..self.data.y.len()).map(|row| self.spell(row, 1.0).stratum).collect();
+        let mut holders = BTreeMap::new();
+        for (agent, strata) in network.gather_all(&own).into_iter().enumerate() {
+            if let Some(other) = strata.into_iter().find_map(|stratum| holders.insert(stratum, agent)) {
+                return Err(input_error!(
+                    "{} takes the cox loss only if each stratum lies on one agent, but agents {other} and {agent} \
+                     share one; make each agent's rows strata of their own, or use working-set",
+                    self.method
+                ));
+            }
+        }
+        Ok(())
     }
 
     /// Refuses a method that one agent could not hold even if it had its machine to itself.
@@ -93,6 +119,31 @@ impl<'a> Task<'a> {
         let alone = Pool { agents: 1, need: need_on(agents), ..pool };
         if alone.is_overfull() { Err(alone.refusal(&self.method.to_string(), need_on)) } else { Ok(()) }
     }
+}
+
+/// Checks the data against the loss, and returns the number of responses or classes. Collective.
+fn count_outputs(
+    network: &mut Network,
+    data: &DatasetView<'_>,
+    loss: Loss,
+    layout: &Layout,
+) -> Result<usize> {
+    let (rank, is_alone) = (network.rank(), network.agents() == 1);
+    let checked = data.observations.check(loss, &data.y);
+    network.agree(
+        checked.map_err(|error| if is_alone { error } else { input_error!("on agent {rank}, {error}") }),
+    )?;
+    if loss != Loss::Multinomial {
+        return Ok(1 + data.observations.further_responses.len());
+    }
+    let mut last = [data.y.iter().copied().fold(1.0, f64::max)];
+    network.max(&mut last);
+    require!(
+        last[0] <= layout.rows as f64,
+        "the classes must be numbered from 0 without gaps, but one is {}",
+        last[0]
+    );
+    Ok(last[0] as usize + 1)
 }
 
 impl Tuning {

@@ -30,7 +30,7 @@ impl Method {
             },
             Self::WorkingSet => Entry {
                 problems: SEPARABLE,
-                source: "gram's solvers on a few columns, checked against all",
+                source: "gram's solvers on a few columns, checked against all; for every other --loss, proximal steps there",
                 sends: "gradients, and the working set's columns or their products",
                 settings: &[Setting {
                     name: "divide",

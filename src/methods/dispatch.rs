@@ -3,6 +3,7 @@
 use super::columns::NewtonPath;
 use super::columns::two_stage::TwoStage;
 use super::gram::Gram;
+use super::losses::LossPath;
 use super::outer::Pareto;
 use super::series::Series;
 use super::setup::Design;
@@ -31,6 +32,12 @@ impl Task<'_> {
         weights: Vec<f64>,
         folds: &RowFolds,
     ) -> Result<Box<dyn PathSolver + '_>> {
+        if !self.is_least_squares() {
+            return Ok(match self.method {
+                Method::WorkingSet => Box::new(LossPath::new(network, self, &weights)?),
+                _ => rows::prepare_for_loss(network, self, &weights)?,
+            });
+        }
         if self.method == Method::Gram {
             return Ok(Box::new(Gram::new(network, self, weights, folds)?));
         }

@@ -6,7 +6,7 @@
 //! gap = ½ (1 − s)² ‖r‖² + λΩ(β) − s qᵀβ + (λΩ)*(s q).
 //! ```
 //!
-//! The first term is the squared loss's share; another loss would change only that. For a norm, s ≤ 1 is
+//! The first term is the squared loss's share, and another loss changes only that. For a norm, s ≤ 1 is
 //! the largest scale at which the conjugate is zero. With a ridge the conjugate is finite, so s = 1 is tried too.
 
 use serde::{Deserialize, Serialize};
@@ -114,14 +114,19 @@ impl DualTerms {
         }
     }
 
+    /// The gap, where the loss has this value and its `share` of the gap depends on s.
+    pub fn gap(&self, loss: f64, share: impl Fn(f64) -> f64) -> f64 {
+        let scale = 1.0 / self.violation.max(1.0);
+        let shrunk = share(scale) + self.penalty - scale * self.alignment;
+        let unshrunk = self.penalty - self.alignment + self.conjugate;
+        // A negative gap is round-off of at least that size. The dual point 0 bounds the gap by the objective.
+        shrunk.abs().min(unshrunk.abs()).min(loss + self.penalty)
+    }
+
     /// The certificate of the point with these terms and this ‖r‖².
     pub fn certificate(&self, residual_squares: f64, round_off: RoundOff) -> Certificate {
         let objective = 0.5 * residual_squares + self.penalty;
-        let scale = 1.0 / self.violation.max(1.0);
-        let shrunk = 0.5 * (1.0 - scale).powi(2) * residual_squares + self.penalty - scale * self.alignment;
-        let unshrunk = self.penalty - self.alignment + self.conjugate;
-        // A negative gap is round-off of at least that size. The dual point 0 bounds the gap by the objective.
-        let gap = shrunk.abs().min(unshrunk.abs()).min(objective);
+        let gap = self.gap(0.5 * residual_squares, |scale| 0.5 * (1.0 - scale).powi(2) * residual_squares);
         Certificate {
             objective,
             penalty: self.penalty,
@@ -142,6 +147,7 @@ pub(crate) struct Certificate {
     pub gap: f64,
     /// The gap that round-off alone explains.
     pub floor: f64,
+    /// For another loss, the deviance.
     pub residual_squares: f64,
 }
 

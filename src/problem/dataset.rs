@@ -7,7 +7,7 @@ use ndarray::{ArcArray2, Array1, Array2, ArrayView1, ArrayView2};
 use serde::{Deserialize, Serialize};
 use sprs::{CsMat, CsMatView};
 
-use super::LARGEST;
+use super::{LARGEST, Observations};
 use crate::error::{Result, require};
 use crate::matrix::Matrix;
 
@@ -54,6 +54,7 @@ pub struct DatasetView<'a> {
     pub(crate) x: Matrix<'a>,
     pub(crate) y: Vec<f64>,
     pub(crate) weights: Option<Vec<f64>>,
+    pub(crate) observations: Observations,
     /// Whether the whole matrix is the identity.
     pub(crate) is_identity: bool,
     /// For the identity, the first row or column that this block claims to be.
@@ -123,6 +124,40 @@ impl Dataset {
         Self::owning(self.view.with_weights(weights.view()))
     }
 
+    /// Gives each row a fixed term of η, such as the logarithm of its exposure.
+    #[must_use]
+    pub fn with_offsets(self, offsets: Array1<f64>) -> Self {
+        Self::owning(self.view.with_offsets(offsets.view()))
+    }
+
+    /// Adds a response for each column of `responses`, after those that the rows have.
+    #[must_use]
+    pub fn with_further_responses(self, responses: Array2<f64>) -> Self {
+        Self::owning(self.view.with_further_responses(responses.view()))
+    }
+
+    /// For the Cox loss, says of each row whether its time is that of an event, or else censored.
+    #[must_use]
+    pub fn with_events(self, events: Array1<bool>) -> Self {
+        Self::owning(self.view.with_events(events.view()))
+    }
+
+    /// For the Cox loss, gives each row a time after which it is at risk.
+    #[must_use]
+    pub fn with_starts(self, starts: Array1<f64>) -> Self {
+        Self::owning(self.view.with_starts(starts.view()))
+    }
+
+    /// For the Cox loss, gives each row the label of its stratum, which has a baseline hazard of its own.
+    #[must_use]
+    pub fn with_strata(self, strata: Array1<i32>) -> Self {
+        Self::owning(self.view.with_strata(strata.view()))
+    }
+
+    pub(crate) fn with_observations(self, observations: Observations) -> Self {
+        Self::owning(DatasetView { observations, ..self.view })
+    }
+
     /// The same data, for code that takes borrowed data too. Nothing is copied.
     pub fn view(&self) -> &DatasetView<'_> {
         &self.view
@@ -157,6 +192,43 @@ impl<'a> DatasetView<'a> {
         Self { weights: Some(weights.to_vec()), ..self }
     }
 
+    /// As [`Dataset::with_offsets`].
+    #[must_use]
+    pub fn with_offsets(mut self, offsets: ArrayView1<'_, f64>) -> Self {
+        self.observations.offsets = Some(offsets.to_vec());
+        self
+    }
+
+    /// As [`Dataset::with_further_responses`].
+    #[must_use]
+    pub fn with_further_responses(mut self, responses: ArrayView2<'_, f64>) -> Self {
+        self.observations
+            .further_responses
+            .extend(responses.columns().into_iter().map(|column| column.to_vec()));
+        self
+    }
+
+    /// As [`Dataset::with_events`].
+    #[must_use]
+    pub fn with_events(mut self, events: ArrayView1<'_, bool>) -> Self {
+        self.observations.events = Some(events.iter().map(|&event| f64::from(event)).collect());
+        self
+    }
+
+    /// As [`Dataset::with_starts`].
+    #[must_use]
+    pub fn with_starts(mut self, starts: ArrayView1<'_, f64>) -> Self {
+        self.observations.starts = Some(starts.to_vec());
+        self
+    }
+
+    /// As [`Dataset::with_strata`].
+    #[must_use]
+    pub fn with_strata(mut self, strata: ArrayView1<'_, i32>) -> Self {
+        self.observations.strata = Some(strata.iter().map(|&label| f64::from(label)).collect());
+        self
+    }
+
     pub(crate) fn new(partition: Partition, x: Matrix<'a>, y: Vec<f64>) -> Self {
         Self {
             partition,
@@ -164,6 +236,7 @@ impl<'a> DatasetView<'a> {
             x,
             y,
             weights: None,
+            observations: Observations::default(),
             is_identity: false,
             identity_start: 0,
         }
@@ -179,7 +252,9 @@ impl<'a> DatasetView<'a> {
     pub(crate) fn validate(&self) -> Result<()> {
         let rows = self.x.rows();
         let weights = self.weights.as_deref();
-        for (name, values) in [("response", Some(&self.y[..])), ("weight", weights)] {
+        let others = self.observations.vectors().map(|(_, name, values)| (name, Some(values)));
+        for (name, values) in [("response", Some(&self.y[..])), ("weight", weights)].into_iter().chain(others)
+        {
             let Some(values) = values else { continue };
             require!(values.len() == rows, "there are {} {name}s for {rows} rows", values.len());
             for (row, value) in values.iter().enumerate() {

@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 use sprs::CsMat;
 
-/// What to minimise: ½ Σ wᵢ (yᵢ − β₀ − xᵢᵀβ)² + λ Ω(β). Every agent must pass the same model.
+use super::Loss;
+
+/// What to minimise: a loss, by default ½ Σ wᵢ (yᵢ − β₀ − xᵢᵀβ)², plus λ Ω(β). Every agent must pass the same model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -32,6 +34,10 @@ pub struct Model {
     pub constraints: Option<Constraints>,
     /// Whether the loss is a sum or a mean over the rows.
     pub lambda_scale: LambdaScale,
+    /// The loss. The default is the squared one.
+    pub loss: Loss,
+    /// Whether a predictor's coefficients for all classes are one group. With several responses they always are.
+    pub group_outputs: bool,
 }
 
 impl Default for Model {
@@ -47,6 +53,8 @@ impl Default for Model {
             upper: None,
             constraints: None,
             lambda_scale: LambdaScale::Sum,
+            loss: Loss::Squared,
+            group_outputs: false,
         }
     }
 }

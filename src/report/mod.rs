@@ -18,7 +18,7 @@ use crate::io::{Output, Stored};
 /// What there is to show of any result.
 pub(crate) fn study_of(stored: Stored) -> Study {
     match stored {
-        Stored::Regression(record) => regression::study(&record),
+        Stored::Regression(record) => regression::study(&record.flattened()),
         Stored::Quadratic(record) => quadratic::study(&record),
         Stored::Study(study) => study,
     }

@@ -89,7 +89,7 @@ fn residuals(fits: &[&Fit]) -> Chart {
 fn curve(cv: &Curve, fits: &[&Fit]) -> Chart {
     let points = fits.iter().enumerate().filter_map(|(at, fit)| Some([fit.lambda?, cv.mean[at], cv.se[at]]));
     let series = Series::with_errors("mean ± standard error", points.step_by(fits.len().div_ceil(400)));
-    over_lambda(fits, "cv", "Cross-validation", Scale::linear("mean squared error"), vec![series])
+    over_lambda(fits, "cv", "Cross-validation", Scale::linear(cv.measure.title()), vec![series])
 }
 
 fn model(record: &Record, fit: &Fit) -> Section {

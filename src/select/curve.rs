@@ -2,13 +2,17 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Measure;
 use crate::methods::Status;
 
 /// The cross-validated error at each λ of [`Outcome::fits`](crate::Outcome::fits).
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Curve {
-    /// The weighted mean squared error on held-out rows: glmnet's `cvm`.
+    /// What was measured.
+    #[serde(default = "squared_error")]
+    pub measure: Measure,
+    /// Its weighted mean on held-out rows: glmnet's `cvm`.
     pub mean: Vec<f64>,
     /// Its standard error: glmnet's `cvsd`.
     pub se: Vec<f64>,
@@ -22,6 +26,10 @@ pub struct Curve {
     pub folds: usize,
     /// The worst status among the folds' fits, at each λ.
     pub status: Vec<Status>,
+}
+
+fn squared_error() -> Measure {
+    Measure::Mse
 }
 
 impl Curve {

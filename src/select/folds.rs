@@ -1,25 +1,36 @@
 //! Dividing the rows into folds.
 
-use super::Folds;
+use super::{Folds, Measure};
 use crate::error::{Result, input_error, require};
 use crate::matrix::RowFolds;
 use crate::methods::{Task, settings_hash};
 use crate::network::Network;
-use crate::problem::Partition;
+use crate::problem::{Loss, Partition};
 use crate::splitmix;
 
-/// The folds of this agent's rows, and each fold's weight over all agents. No fold has zero weight.
+/// The folds of this agent's rows, and each fold's weight over all agents.
 pub(crate) struct Division {
     pub folds: RowFolds,
+    /// For Cox's deviance, that of its events, which may be none.
     pub weights: Vec<f64>,
+    /// That of all rows.
+    pub total_weight: f64,
+    pub measure: Measure,
+    labels: Vec<i64>,
 }
 
 impl Division {
     /// Collective.
-    pub fn new(network: &mut Network, task: &Task<'_>, request: &Folds) -> Result<Self> {
+    pub fn new(network: &mut Network, task: &Task<'_>, request: &Folds, measure: Measure) -> Result<Self> {
+        measure.check(task)?;
         let layout = &task.layout;
         agree_on_folds(network, layout.partition, request)?;
-        let labels = network.agree(labels(task, request, network.rank()))?;
+        let mut labels = network.agree(labels(task, request, network.rank()))?;
+        if let &Folds::Random(count) = request
+            && (task.model.loss.has_classes() || task.model.loss.is_cox())
+        {
+            labels = stratified_labels(network, task, count);
+        }
         let row_weights = task.weights();
         let mut own: Vec<i64> = labels
             .iter()
@@ -41,10 +52,57 @@ impl Division {
         // Rows of zero weight count nowhere, so any fold will do for them.
         let of_row: Vec<usize> = labels.iter().map(|label| names.binary_search(label).unwrap_or(0)).collect();
         let mut weights = vec![0.0; names.len()];
-        of_row.iter().zip(row_weights).for_each(|(&fold, weight)| weights[fold] += weight);
+        let counts_events = task.model.loss.is_cox() && measure == Measure::Deviance;
+        let counted = (0..of_row.len()).filter(|&row| !counts_events || task.spell(row, 1.0).is_event);
+        counted.for_each(|row| weights[of_row[row]] += row_weights[row]);
         layout.sum_over_rows(network, &mut weights);
-        Ok(Self { folds: RowFolds { count: names.len(), of_row }, weights })
+        let mut total = [weights.iter().sum()];
+        if counts_events {
+            total = [row_weights.iter().sum()];
+            layout.sum_over_rows(network, &mut total);
+        }
+        Ok(Self {
+            folds: RowFolds { count: names.len(), of_row },
+            weights,
+            total_weight: total[0],
+            measure,
+            labels: names,
+        })
     }
+
+    /// A fold, for a message. A label that stands for text is far larger than any that people write.
+    pub fn describe(&self, fold: usize) -> String {
+        let label = self.labels[fold];
+        if label.unsigned_abs() < 1 << 32 { format!("fold {label}") } else { "a fold".into() }
+    }
+}
+
+/// Deals each class, or the events and the others, to the folds in turn, in a seeded order. Collective.
+fn stratified_labels(network: &mut Network, task: &Task<'_>, count: usize) -> Vec<i64> {
+    let (weights, kinds) = (task.weights(), task.outputs.max(2) + 1);
+    let kind_of = |row: usize| match task.model.loss {
+        _ if weights[row] == 0.0 => kinds - 1,
+        Loss::Cox { .. } => usize::from(task.spell(row, 1.0).is_event),
+        _ => task.data.y[row].round() as usize,
+    };
+    let (mut totals, mut seen) = (vec![0_u64; kinds], vec![0_u64; kinds]);
+    (0..weights.len()).for_each(|row| totals[kind_of(row)] += 1);
+    if task.layout.partition == Partition::Rows {
+        let all = network.gather_all(&totals);
+        for kind in 0..kinds {
+            let sum = |agents: &[Vec<u64>]| agents.iter().map(|counts| counts[kind]).sum();
+            (seen[kind], totals[kind]) = (sum(&all[..network.rank()]), sum(&all));
+        }
+    }
+    let firsts: Vec<u64> =
+        totals.iter().scan(0, |end, total| Some(std::mem::replace(end, *end + total))).collect();
+    let label = |row: usize| {
+        let kind = kind_of(row);
+        seen[kind] += 1;
+        let place = shuffled(seen[kind] - 1, totals[kind], splitmix::draw(task.solver.seed, kind as u64));
+        1 + ((firsts[kind] + place) % count as u64) as i64
+    };
+    (0..weights.len()).map(label).collect()
 }
 
 /// Agents that divided the rows differently would train on each other's held-out rows. Collective.

@@ -1,12 +1,17 @@
 //! Paths and cross-validation: which λ to fit, and which to choose.
 
+mod classes;
+mod concordance;
 mod curve;
 mod cv;
 mod folds;
 mod grid;
 mod request;
+mod scores;
 
+pub(crate) use classes::check_classes;
 pub use curve::Curve;
 pub(crate) use folds::Division;
 pub(crate) use grid::check_level;
-pub use request::{Folds, Lambdas, Rule};
+pub use request::{Folds, Lambdas, Measure, Rule};
+pub(crate) use scores::likeliest;

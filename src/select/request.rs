@@ -50,3 +50,40 @@ pub enum Rule {
     #[serde(rename = "1se")]
     OneStandardError,
 }
+
+/// What cross-validation measures on held-out rows, as glmnet defines it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Measure {
+    /// The mean deviance, which for the squared loss is the mean squared error. For Cox's it is by event.
+    #[default]
+    Deviance,
+    /// The share of rows that get the wrong class.
+    Class,
+    /// The area under the ROC curve, for the logistic loss. Larger is better.
+    Auc,
+    /// The mean squared error of the means, summed over the classes or responses.
+    Mse,
+    /// The mean absolute error, in the same way.
+    Mae,
+    /// Harrell's concordance, for Cox's loss. Larger is better.
+    Concordance,
+}
+
+impl Measure {
+    pub(crate) fn is_of_pairs(self) -> bool {
+        matches!(self, Self::Auc | Self::Concordance)
+    }
+
+    pub(crate) fn title(self) -> &'static str {
+        match self {
+            Self::Deviance => "mean deviance",
+            Self::Class => "error rate",
+            Self::Auc => "AUC",
+            Self::Mse => "mean squared error",
+            Self::Mae => "mean absolute error",
+            Self::Concordance => "concordance",
+        }
+    }
+}

@@ -97,14 +97,22 @@ impl Generator {
     }
 
     pub fn response(&self, row: usize) -> f64 {
-        let noise = self.noise(row);
+        self.signal(row) + self.noise(row)
+    }
+
+    pub(super) fn noise_level(&self) -> f64 {
+        self.design.noise
+    }
+
+    /// xᵀβ.
+    pub(super) fn signal(&self, row: usize) -> f64 {
         let row = self.row(row);
         let term = |&(column, coefficient): &(usize, f64)| {
             let mut entry = [0.0];
             row.fill(column, &mut entry);
             coefficient * entry[0]
         };
-        self.truth.iter().map(term).sum::<f64>() + noise
+        self.truth.iter().map(term).sum::<f64>()
     }
 
     pub(super) fn noise(&self, row: usize) -> f64 {

@@ -4,6 +4,7 @@ mod coefficients;
 mod comparison;
 mod generator;
 mod level;
+mod outcomes;
 pub(crate) mod papers;
 pub(crate) mod scaling;
 mod sensors;

@@ -13,6 +13,8 @@ mod large_sets;
 mod launchers;
 mod layers;
 mod library;
+mod loss_inputs;
+mod losses;
 mod manual;
 mod memory;
 mod network_errors;

@@ -14,7 +14,7 @@ pub struct DataArgs {
     /// A CSV, TSV, .npy, LIBSVM or MatrixMarket file; text may be gzipped. With {rank} in the path, one shard for each agent
     #[arg(value_name = "DATA", help_heading = "Arguments", required = true)]
     path: Option<PathBuf>,
-    /// The response: a column's name or number from 1, or a file [default: the last column, or LIBSVM's label]
+    /// The response: a column's name or number from 1, or a file; for several, A,B or a matrix [default: the last column, or LIBSVM's label]
     #[arg(long, value_name = "COLUMN|FILE")]
     response: Option<String>,
     /// Columns to leave out, by name or by number from 1
@@ -72,7 +72,7 @@ impl DataArgs {
             ignore: self.ignore.clone(),
             categorical: self.categorical.iter().filter(|name| !name.is_empty()).cloned().collect(),
             drop_missing: self.drop_missing,
-            identity: false,
+            ..DataSpec::default()
         }
     }
 }

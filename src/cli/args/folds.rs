@@ -3,7 +3,7 @@
 use clap::Args;
 
 use super::values::{one_of, whole};
-use crate::select::{Folds, Rule};
+use crate::select::{Folds, Measure, Rule};
 
 #[derive(Args)]
 #[command(next_help_heading = "Cross-validation")]
@@ -17,6 +17,9 @@ pub struct FoldArgs {
     /// The λ with the least error, or the largest within one standard error of that
     #[arg(long, value_parser = one_of::<Rule>(&["min", "1se"]), default_value = "min")]
     rule: Rule,
+    /// What to measure on held-out rows, as in glmnet. The deviance of the squared loss is the mean squared error
+    #[arg(long, value_parser = one_of::<Measure>(&["deviance", "class", "auc", "mse", "mae", "concordance"]), default_value = "deviance")]
+    measure: Measure,
 }
 
 pub struct Validation<'a> {
@@ -24,11 +27,17 @@ pub struct Validation<'a> {
     pub folds: &'a Folds,
     pub fold_ids: Option<&'a str>,
     pub rule: Rule,
+    pub measure: Measure,
 }
 
 impl FoldArgs {
     pub fn validation(&self) -> Validation<'_> {
-        Validation { folds: &self.folds, fold_ids: self.fold_ids.as_deref(), rule: self.rule }
+        Validation {
+            folds: &self.folds,
+            fold_ids: self.fold_ids.as_deref(),
+            rule: self.rule,
+            measure: self.measure,
+        }
     }
 }
 

@@ -47,7 +47,7 @@ impl std::fmt::Display for PenaltyName {
 #[derive(Args)]
 #[command(next_help_heading = "Model")]
 pub struct ModelArgs {
-    /// The penalty Ω in ½ Σ wᵢ (yᵢ − β₀ − xᵢᵀβ)² + λ Ω(β)
+    /// The penalty Ω in ½ Σ wᵢ (yᵢ − β₀ − xᵢᵀβ)² + λ Ω(β), or beside another --loss
     #[arg(long, default_value = "l1")]
     penalty: PenaltyName,
     /// The share a of the ℓ₁ term, from 0 to 1 [default: 0.5]
@@ -128,6 +128,10 @@ impl ModelArgs {
             "--penalty {penalty} needs --groups or --group-size, or factors from --categorical"
         );
         Ok(())
+    }
+
+    pub fn asks_for_intercept(&self) -> bool {
+        self.intercept
     }
 
     pub fn is_l0(&self) -> bool {

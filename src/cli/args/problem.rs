@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 
 use super::data::{DataArgs, DivisionArgs};
+use super::loss::LossArgs;
 use super::model::ModelArgs;
 use super::solver::SolverArgs;
 use super::values::positive;
@@ -12,7 +13,7 @@ use crate::error::{Result, require};
 use crate::io::{DataSpec, Division, Layout, Loaded, ReadOptions, Readers, Role, Sizing, load};
 use crate::methods::{Method, Solver};
 use crate::network::{Averaging, Network, Topology};
-use crate::problem::{Model, Partition};
+use crate::problem::{Loss, Model, Partition};
 
 #[derive(Args)]
 pub struct ProblemArgs {
@@ -26,6 +27,8 @@ pub struct ProblemArgs {
     identity: bool,
     #[command(flatten)]
     model: ModelArgs,
+    #[command(flatten)]
+    loss: LossArgs,
     #[command(flatten)]
     pub solver: SolverArgs,
 
@@ -48,9 +51,14 @@ pub struct Problem {
 
 impl ProblemArgs {
     pub fn spec(&self, fold_ids: Option<&str>) -> Result<DataSpec> {
-        let spec = self.data.spec(&[(Role::Weights, self.weights.as_deref()), (Role::FoldIds, fold_ids)]);
+        let own = [(Role::Weights, self.weights.as_deref()), (Role::FoldIds, fold_ids)];
+        let (spec, loss) = (self.data.spec(&[&own[..], &self.loss.vectors()].concat()), self.loss.loss()?);
+        require!(
+            !(loss.is_cox() && self.model.asks_for_intercept()),
+            "--intercept does not apply to the cox loss, which has none"
+        );
         self.model.check(!spec.categorical.is_empty())?;
-        Ok(DataSpec { identity: self.identity, ..spec })
+        Ok(DataSpec { identity: self.identity, loss, positive: self.loss.positive.clone(), ..spec })
     }
 
     /// Every argument that may name a file to read.
@@ -83,6 +91,7 @@ impl ProblemArgs {
             because = flag;
         }
         division.demand = self.model.demand(method);
+        division.demand.knows_all_columns |= self.loss.loss()? != Loss::Squared;
         let gossips = self.solver.solver().averaging == Averaging::Gossip;
         if method == Method::Auto && gossips {
             division.partition.get_or_insert(Partition::Rows);
@@ -99,6 +108,7 @@ impl ProblemArgs {
     /// The model for so many generated columns. Collective.
     pub fn model_for(&self, network: &mut Network, columns: usize) -> Result<Model> {
         self.model.check(false)?;
+        require!(self.loss.loss()? == Loss::Squared, "--loss needs DATA; `riata generate --loss` makes some");
         let layout = Layout { width: columns, ..Layout::default() };
         Readers::all(network).ask_leader(|| self.model.model(&layout, true, &ReadOptions::default()))
     }
@@ -117,8 +127,10 @@ impl ProblemArgs {
         let loaded = load(network, spec, division)?;
         let mut options = spec.options.clone();
         options.text.expect_names(loaded.features.listed());
+        let intercept = has_lambda && !spec.loss.is_cox();
         let model =
-            Readers::all(network).ask_leader(|| self.model.model(&loaded.layout, has_lambda, &options))?;
+            Readers::all(network).ask_leader(|| self.model.model(&loaded.layout, intercept, &options))?;
+        let model = Model { loss: spec.loss, group_outputs: self.loss.group_outputs, ..model };
         if self.solver.mixing_weights.is_some() {
             solver.mixing_weights = Readers::all(network)
                 .ask_leader(|| self.solver.read_mixing_weights(agents, &spec.options))?;

@@ -20,18 +20,30 @@ pub(crate) enum Kind {
     Label,
     /// A label that people type row by row, so that `North`, `north` and `North.` are the same.
     TypedLabel,
+    /// A Poisson response: a finite number that is not negative.
+    Count,
+    /// 0 or 1.
+    Event,
+    /// A finite number, or text, which is read as a whole number that stands for it.
+    Class,
     /// Anything. What is not a finite number is read as NaN.
     Optional,
+    /// The same, but text is read as in a class.
+    OptionalClass,
 }
 
 impl Kind {
     /// The value to store for a number, or what is wrong with it.
     pub(super) fn admit(self, value: f64) -> std::result::Result<f64, &'static str> {
         match self {
-            Self::Optional if !value.is_finite() => Ok(f64::NAN),
+            Self::Optional | Self::OptionalClass if !value.is_finite() => Ok(f64::NAN),
             Self::Bound if value.is_infinite() => Ok(value),
             _ if !value.is_finite() => Err("is not a finite number"),
             Self::Weight if value < 0.0 => Err("is negative, which a weight cannot be"),
+            Self::Count if value < 0.0 => Err("is negative, which a count cannot be"),
+            Self::Event if value != 0.0 && value != 1.0 => {
+                Err("is neither 1, for an event, nor 0, for a censored time")
+            }
             Self::Label | Self::TypedLabel if value.fract() != 0.0 => {
                 Err("is not a label: those are whole numbers or text")
             }

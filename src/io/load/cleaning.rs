@@ -14,7 +14,7 @@ use crate::error::{Result, require};
 use crate::io::formats::{Blocks, Names, Values};
 use crate::io::text::{comparable, printable};
 use crate::network::Network;
-use crate::problem::Partition;
+use crate::problem::{Loss, Partition};
 
 /// What was done to the whole table.
 #[derive(Default)]
@@ -131,7 +131,8 @@ fn own_factors(
     cells: &Array2<f64>,
     kept: &[usize],
 ) -> Result<Vec<Factor>> {
-    let sightings = input.table.levels(input.rows_in_file(block), &roles.selection().factor_columns())?;
+    let sightings =
+        input.table.levels(input.rows_in_file(block), &roles.selection(Loss::Squared).factor_columns())?;
     let factors = roles.factors.iter().zip(sightings).map(|(&predictor, sightings)| {
         let present: HashSet<u64> = kept.iter().map(|&row| cells[[row, predictor]].to_bits()).collect();
         let sightings = sightings.into_iter().filter(|(key, _)| present.contains(key));

@@ -7,6 +7,7 @@ use super::cleaning::{Cleaning, read_cleaned};
 use super::division::Division;
 use super::input::Input;
 use super::layout::Layout;
+use super::observations::Sources;
 use super::roles::{DataSpec, Role};
 use super::shards::shard_path;
 use super::share::{Share, read_share};
@@ -66,7 +67,10 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
 
     let mut take =
         |role| vectors.iter_mut().find(|(other, _)| *other == role).map(|(_, values)| std::mem::take(values));
-    let y = Array1::from(take(Role::Response).expect("training data have a response"));
+    let mut y = take(Role::Response).expect("training data have a response");
+    let observations =
+        Sources { spec, input: &input, roles: &roles, partition }.observations(network, &mut y, &mut take)?;
+    let (y, outputs) = (Array1::from(y), observations.names.clone());
     let mut dataset = match (partition, x) {
         _ if spec.identity => Dataset::identity(partition, own, predictors, y.to_vec()),
         (Partition::Rows, Values::Dense(x)) => Dataset::rows(x, y),
@@ -74,6 +78,7 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
         (Partition::Columns, Values::Dense(x)) => Dataset::columns(x, y),
         (Partition::Columns, Values::Sparse(x)) => Dataset::sparse_columns(x, y),
     };
+    dataset = dataset.with_observations(observations);
     if let Some(weights) = take(Role::Weights) {
         dataset = dataset.with_weights(weights.into());
     }
@@ -84,7 +89,8 @@ pub(crate) fn load(network: &mut Network, spec: &DataSpec, division: Division) -
     }
     let joined = (column_shards || spec.identity).then_some(predictors);
     let Cleaning { factors, dropped_rows } = cleaning;
-    let layout = Layout { factors, dropped_rows, ..Layout::of(input.table.as_ref(), &roles, joined) };
+    let layout =
+        Layout { factors, dropped_rows, outputs, ..Layout::of(input.table.as_ref(), &roles, joined) };
     Ok(Loaded { dataset, fold_ids, features, layout, balanced, notes })
 }
 

@@ -30,6 +30,12 @@ pub(crate) struct Layout {
     /// The rows that were left out for a missing value.
     #[serde(default)]
     pub dropped_rows: usize,
+    /// The labels of the classes, of which a logistic loss's positive one comes second, or the names of several responses.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub outputs: Vec<String>,
+    /// The offset's column or file.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub offset: Option<String>,
 }
 
 impl Layout {
@@ -38,6 +44,7 @@ impl Layout {
         let (header, index_base) = (table.header(), table.index_base());
         let named = header.names.is_some();
         let response = roles.origin(Role::Response).map(|origin| origin.name(header)).unwrap_or_default();
+        let offset = roles.origin(Role::Offset).map(|origin| origin.name(header));
         let in_file = roles.column(Role::Response);
         let columns = header.data_columns();
         if let Some(predictors) = joined {
@@ -50,6 +57,7 @@ impl Layout {
                 response_column,
                 other_columns,
                 index_base,
+                offset,
                 ..Self::default()
             };
         }
@@ -61,6 +69,7 @@ impl Layout {
             response_column: in_file.and_then(&place_of),
             other_columns: columns.without(&roles.predictors).iter().filter_map(&place_of).collect(),
             index_base,
+            offset,
             ..Self::default()
         }
     }

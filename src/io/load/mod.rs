@@ -2,6 +2,7 @@
 
 mod agreement;
 mod balance;
+mod classes;
 mod cleaning;
 mod dataset;
 mod division;
@@ -11,6 +12,7 @@ mod layout;
 mod matching;
 mod matrix_file;
 mod new_rows;
+mod observations;
 mod quadratic;
 mod redistribute;
 mod roles;

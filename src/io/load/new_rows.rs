@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
+use super::classes::number_labels;
 use super::factors::{Feature, encode};
 use super::input::Input;
 use super::layout::Layout;
@@ -21,8 +22,9 @@ use crate::problem::Partition;
 pub(crate) struct NewRows {
     /// A column for each feature that was asked for, with NaN for a gap under `--drop-missing`.
     pub x: Values,
-    /// The response if the data have it, with NaN where it is unknown.
+    /// The response if the data have it, with NaN where it is unknown. A label is the number of its class.
     pub y: Option<Vec<f64>>,
+    pub offsets: Option<Vec<f64>>,
     /// Their place among the `total` rows of all agents.
     pub rows: Range<usize>,
     pub total: usize,
@@ -54,6 +56,8 @@ pub(crate) fn read_new_rows(
     if !layout.factors.is_empty() {
         network.agree(input.require_dense("a model with categorical predictors"))?;
     }
+    let has_labels = spec.loss.has_classes() && !layout.outputs.is_empty();
+    let is_scored = !spec.loss.is_cox() && (has_labels || layout.outputs.is_empty());
     let header = input.table.header();
     let found = Roles::given(spec, header, &input.path).and_then(|roles| {
         let (predictors, response) = if header.labelled && layout.index_base.is_some() {
@@ -63,38 +67,48 @@ pub(crate) fn read_new_rows(
         } else {
             match_positions(layout, &used, header, &input.path, &roles)?
         };
-        if let Some(column) = roles.column(Role::Response) {
-            require!(
-                predictors.iter().all(|predictor| predictor != column),
-                "--response names {}, which the model uses",
-                header.describe(column)
-            );
+        for role in [Role::Response, Role::Offset] {
+            if let Some(column) = roles.column(role) {
+                require!(
+                    predictors.iter().all(|predictor| predictor != column),
+                    "{} names {}, which the model uses",
+                    role.flag(),
+                    header.describe(column)
+                );
+            }
         }
-        Ok((predictors, roles.origin(Role::Response).cloned().or(response.map(Origin::Column))))
+        let response = roles.origin(Role::Response).cloned().or(response.map(Origin::Column));
+        let offset = roles.origin(Role::Offset).cloned();
+        Ok((predictors, response.filter(|response| is_scored && Some(response) != offset.as_ref()), offset))
     });
-    let (predictors, response) = network.agree(found)?;
+    let (predictors, response, offset) = network.agree(found)?;
     let rows = input.row_blocks(network, None)?;
     require!(rows.total() > 0, "{} has no rows of data", spec.path.display());
 
     let factors =
         layout.factors.iter().filter_map(|factor| used.binary_search(&factor.predictor).ok()).collect();
     let mut selection = Selection { predictors, factors, gaps: spec.gaps(), ..Selection::default() };
-    let mut file = None;
-    match response {
-        Some(Origin::Column(column)) => selection.vectors.push((column, Kind::Optional)),
-        Some(Origin::File(path)) => file = Some(path),
-        None => {}
+    let of_response = if has_labels { Kind::OptionalClass } else { Kind::Optional };
+    let wanted = [(Role::Response, response, of_response), (Role::Offset, offset, Kind::Number)];
+    for (_, origin, kind) in &wanted {
+        if let Some(Origin::Column(column)) = origin {
+            selection.vectors.push((*column, *kind));
+        }
     }
     let mut block = input.read_own(network, &rows, &selection)?;
-    if let Some(path) = network.broadcast(Some(file)) {
-        let vector = RowVector {
-            path: &path,
-            flag: "--response",
-            kind: Kind::Optional,
-            gaps: spec.gaps(),
-            data: &spec.options,
+    let mut in_columns = std::mem::take(&mut block.vectors).into_iter();
+    let mut read = |(role, origin, kind): &(Role, Option<Origin>, Kind)| -> Result<Option<Vec<f64>>> {
+        let file = if let Some(Origin::File(path)) = origin { Some(path.clone()) } else { None };
+        let Some(path) = network.broadcast(Some(file)) else {
+            return Ok(origin.as_ref().and_then(|_| in_columns.next()));
         };
-        block.vectors.push(vector.read(network, &rows, Partition::Rows)?);
+        let vector =
+            RowVector { path: &path, flag: role.flag(), kind: *kind, gaps: spec.gaps(), data: &spec.options };
+        vector.read(network, &rows, Partition::Rows).map(Some)
+    };
+    let (mut y, offsets) = (read(&wanted[0])?, read(&wanted[1])?);
+    if let Some(y) = y.as_mut().filter(|_| has_labels) {
+        number_labels(y, &layout.outputs);
     }
     let mut notes = input.notes(network, &spec.path);
     if spec.drop_missing {
@@ -127,13 +141,7 @@ pub(crate) fn read_new_rows(
     if layout.index_base.is_some() && input.table.header().label().is_some_and(|features| features > known) {
         notes.push(format!("the training file had {known} features, so later ones have no effect"));
     }
-    Ok(NewRows {
-        x: block.x,
-        y: block.vectors.pop(),
-        rows: rows.of(network.rank()),
-        total: rows.total(),
-        notes,
-    })
+    Ok(NewRows { x: block.x, y, offsets, rows: rows.of(network.rank()), total: rows.total(), notes })
 }
 
 /// Refuses the first cell whose level the training data did not have. `used` are the predictors that were read.

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::shards::{is_sharded, shard_path};
 use crate::error::{Result, input_error, require};
 use crate::io::formats::{Columns, Gaps, Header, Kind, ReadOptions, Selection};
+use crate::problem::Loss;
 
 /// A vector with an entry for each row.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -15,6 +16,12 @@ pub(crate) enum Role {
     Weights,
     FoldIds,
     Response,
+    /// A response after the first, counted from 0.
+    FurtherResponse(usize),
+    Offset,
+    Event,
+    Start,
+    Strata,
 }
 
 impl Role {
@@ -22,15 +29,22 @@ impl Role {
         match self {
             Self::Weights => "--weights",
             Self::FoldIds => "--fold-ids",
-            Self::Response => "--response",
+            Self::Response | Self::FurtherResponse(_) => "--response",
+            Self::Offset => "--offset",
+            Self::Event => "--event",
+            Self::Start => "--start",
+            Self::Strata => "--strata",
         }
     }
 
-    pub fn kind(self) -> Kind {
+    pub fn kind(self, loss: Loss) -> Kind {
         match self {
             Self::Weights => Kind::Weight,
-            Self::FoldIds => Kind::TypedLabel,
-            Self::Response => Kind::Number,
+            Self::FoldIds | Self::Strata => Kind::TypedLabel,
+            Self::Event => Kind::Event,
+            Self::Response if loss.has_classes() => Kind::Class,
+            Self::Response if loss == Loss::Poisson => Kind::Count,
+            Self::Response | Self::FurtherResponse(_) | Self::Offset | Self::Start => Kind::Number,
         }
     }
 }
@@ -47,6 +61,9 @@ pub(crate) struct DataSpec {
     pub drop_missing: bool,
     /// Whether X is the identity, so that the file has no predictors.
     pub identity: bool,
+    pub loss: Loss,
+    /// The label of the logistic loss's positive class, if the user gave one.
+    pub positive: Option<String>,
 }
 
 impl DataSpec {
@@ -102,7 +119,19 @@ impl Roles {
             }
         }
         let mut vectors = Vec::new();
+        let is_known = |wanted: &str| {
+            find(wanted).is_some() || is_sharded(Path::new(wanted)) || Path::new(wanted).exists()
+        };
+        let mut requests = Vec::new();
         for (role, wanted) in &spec.vectors {
+            if *role == Role::Response && !is_known(wanted) {
+                let roles = [*role].into_iter().chain((0..).map(Role::FurtherResponse));
+                requests.extend(roles.zip(wanted.split(',')));
+            } else {
+                requests.push((*role, wanted.as_str()));
+            }
+        }
+        for (role, wanted) in &requests {
             let flag = role.flag();
             let file = Path::new(wanted);
             let origin = match find(wanted).or_else(|| header.numbered(wanted)) {
@@ -169,8 +198,9 @@ impl Roles {
     }
 
     /// The predictors, and those vectors that are columns, in the order of [`vectors`](Self::vectors).
-    pub fn selection(&self) -> Selection {
-        let vectors = self.vectors.iter().filter_map(|&(role, _)| Some((self.column(role)?, role.kind())));
+    pub fn selection(&self, loss: Loss) -> Selection {
+        let vectors =
+            self.vectors.iter().filter_map(|&(role, _)| Some((self.column(role)?, role.kind(loss))));
         Selection {
             predictors: self.predictors.clone(),
             vectors: vectors.collect(),

@@ -13,7 +13,7 @@ use crate::error::{Result, require};
 use crate::io::formats::{Block, Blocks, Selection, Values, column_owners};
 use crate::methods::BlockShape;
 use crate::network::Network;
-use crate::problem::Partition;
+use crate::problem::{Loss, Partition};
 
 /// An agent's part of the data.
 pub(super) struct Share {
@@ -80,14 +80,16 @@ pub(super) fn read_share(
             let file = RowVector {
                 path,
                 flag: role.flag(),
-                kind: role.kind(),
+                kind: role.kind(spec.loss),
                 gaps: spec.gaps(),
                 data: &spec.options,
             };
-            vectors.push((*role, file.read(network, &rows, partition)?));
+            let roles = [*role].into_iter().chain((0..).map(Role::FurtherResponse));
+            let may_be_several = *role == Role::Response && spec.loss == Loss::Squared;
+            vectors.extend(roles.zip(file.read_columns(network, &rows, partition, may_be_several)?));
         }
     }
-    let selection = Selection { gaps: spec.gaps(), offers_factors: true, ..roles.selection() };
+    let selection = Selection { gaps: spec.gaps(), offers_factors: true, ..roles.selection(spec.loss) };
     let (own, block) = match column_blocks {
         None => (rows.of(network.rank()), input.read_own(network, &rows, &selection)?),
         Some(blocks) => {

@@ -54,7 +54,13 @@ pub(crate) fn write_shards(
     let needs_response = by_columns || header.labelled || format == Format::Libsvm;
     let assign = if needs_response { Roles::for_training } else { Roles::given };
     let roles = network.agree(assign(spec, &header, &spec.path))?;
-    let carried = [Role::Weights, Role::FoldIds, Role::Response].map(|role| roles.column(role));
+    let in_order = |role: &Role| match *role {
+        Role::FurtherResponse(k) => 2 + k,
+        _ => usize::from(*role == Role::Response),
+    };
+    let mut carried: Vec<Role> = roles.vectors.iter().map(|&(role, _)| role).collect();
+    carried.sort_by_key(in_order);
+    let carried: Vec<usize> = carried.into_iter().filter_map(|role| roles.column(role)).collect();
     let (total, unit) = if by_columns { (roles.predictors.len(), "predictors") } else { (rows, "rows") };
     let blocks = Blocks::requested(division.split, total, count, unit)?;
     let contents = |shard: usize| {
@@ -63,7 +69,7 @@ pub(crate) fn write_shards(
         } else {
             (blocks.of(shard), roles.predictors.clone())
         };
-        carried.into_iter().flatten().for_each(|column| columns.push(column));
+        carried.iter().for_each(|&column| columns.push(column));
         if roles.origin(Role::Response).is_none() {
             // The last column, which a fit takes for the response, stays last.
             columns = columns.sorted();
@@ -74,7 +80,7 @@ pub(crate) fn write_shards(
         let agents = network.agents();
         let writer = |at: usize| blocks.owner(at) % agents;
         if by_columns {
-            table.deal(network, &column_owners(&roles.selection(), agents, writer));
+            table.deal(network, &column_owners(&roles.selection(spec.loss), agents, writer));
         } else {
             table.deal(network, &|row, _| writer(row)..writer(row) + 1);
         }

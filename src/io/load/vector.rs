@@ -105,31 +105,91 @@ pub(super) struct RowVector<'a> {
 impl RowVector<'_> {
     /// This agent's entries: its block of `rows`, or all of them under a column partition. Collective.
     pub fn read(&self, network: &mut Network, rows: &Blocks, partition: Partition) -> Result<Vec<f64>> {
-        let mut input = Input::open(network, self.path, &options_beside(self.data, None))?;
-        network.agree(Vector::of(input.table.as_ref(), self.flag, &input.path).map(drop))?;
-        let agents = network.agents();
-        input.deal(network, |_, _| 0..agents);
+        Ok(self.read_columns(network, rows, partition, false)?.swap_remove(0))
+    }
+
+    /// Opens a file that should have `own` values if it is a shard, and otherwise `total`. Collective.
+    pub fn open(&self, network: &mut Network, own: usize, total: usize) -> Result<Input> {
+        let input = Input::open(network, self.path, &options_beside(self.data, None))?;
+        // A text label looks like a name.
+        let lacks_one = input.table.rows() + 1 == if input.is_shard { own } else { total };
+        let takes_text = matches!(self.kind, Kind::Class | Kind::OptionalClass | Kind::TypedLabel);
+        let mut has_lost_label = [f64::from(
+            takes_text && lacks_one && input.table.header().names.is_some() && input.path.is_file(),
+        )];
+        network.max(&mut has_lost_label);
+        if has_lost_label[0] > 0.0 {
+            Input::open(network, self.path, &options_beside(self.data, Some(false)))
+        } else {
+            Ok(input)
+        }
+    }
+
+    /// As [`read`](Self::read), and if there `may_be_several`, for each column of a matrix. Collective.
+    pub fn read_columns(
+        &self,
+        network: &mut Network,
+        rows: &Blocks,
+        partition: Partition,
+        may_be_several: bool,
+    ) -> Result<Vec<Vec<f64>>> {
         let own = rows.of(network.rank());
+        let in_shard = if partition == Partition::Rows { own.len() } else { rows.total() };
+        let mut input = self.open(network, in_shard, rows.total())?;
         let (expected, range, whose) = match (input.is_shard, partition) {
             (true, Partition::Rows) => (own.len(), 0..own.len(), "that agent's block has"),
             (true, Partition::Columns) => (rows.total(), 0..rows.total(), "the data have"),
             (false, _) => (rows.total(), own, "the data have"),
         };
-        let values = Vector::of(input.table.as_ref(), self.flag, &input.path).and_then(|vector| {
-            let flag = self.flag;
-            let path = input.path.display();
-            let len = vector.len();
-            let header = input.table.header();
+        let columns = input.table.header().data_columns();
+        // Two columns of bare whole numbers are likelier to be one with decimal commas.
+        let may_be_one =
+            columns.len() == 2 && input.table.header().names.is_none() && input.table.format() == Format::Csv;
+        let is_matrix = may_be_several && columns.len() > 1 && input.table.rows() == expected;
+        network.agree(if is_matrix {
+            Ok(())
+        } else {
+            Vector::of(input.table.as_ref(), self.flag, &input.path).map(drop)
+        })?;
+        let agents = network.agents();
+        input.deal(network, |_, _| 0..agents);
+        let table = input.table.as_ref();
+        let read_one = |range: Range<usize>| {
+            let vector = Vector::of(table, self.flag, &input.path)?;
+            let (flag, path, len, header) = (self.flag, input.path.display(), vector.len(), table.header());
             let name = header.names.as_ref().map(|_| excerpt(header.name(vector.columns.at(0)).as_bytes()));
             let below = name.map(|name| format!(" below the name {name}")).unwrap_or_default();
             require!(len == expected, "{flag} {path} has {len} values{below}, but {whose} {expected} rows");
-            vector.read(range, self.kind, self.gaps, network.cores())
-        });
+            Ok(vec![vector.read(range, self.kind, self.gaps, network.cores())?])
+        };
+        let vectors = columns.iter().map(|column| (column, self.kind)).collect();
+        let values = match is_matrix {
+            true => table
+                .read(range.clone(), &Selection { vectors, gaps: self.gaps, ..Selection::default() }, 1)
+                .map(|block| block.vectors),
+            false => read_one(range.clone()),
+        };
         let values = network.agree(values)?;
-        Ok(if partition == Partition::Columns && !input.is_shard {
-            network.gather_all_values(&values)
-        } else {
-            values
-        })
+        let has_fraction = values.iter().flatten().any(|value| value.fract() != 0.0);
+        let mut signs = [values.len() as f64, -(values.len() as f64), f64::from(has_fraction || !may_be_one)];
+        network.max(&mut signs);
+        require!(
+            signs[0] == -signs[1],
+            "{} {}: the shards differ in their numbers of columns",
+            self.flag,
+            self.path.display()
+        );
+        require!(
+            values.len() == 1 || signs[2] > 0.0,
+            "{} {}: expected one value a line, but found {expected} rows of 2 columns; for decimal commas, use \
+             --decimal comma, and for two responses, put their names above them",
+            self.flag,
+            self.path.display()
+        );
+        let is_divided = partition == Partition::Columns && !input.is_shard;
+        Ok(values
+            .into_iter()
+            .map(|values| if is_divided { network.gather_all_values(&values) } else { values })
+            .collect())
     }
 }

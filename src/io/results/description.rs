@@ -1,7 +1,7 @@
 //! A model in words.
 
 use crate::io::text::counted;
-use crate::problem::{LambdaScale, Model, Penalty};
+use crate::problem::{LambdaScale, Loss, Model, Penalty, Ties};
 
 impl Model {
     pub(crate) fn description(&self) -> String {
@@ -26,10 +26,19 @@ impl Model {
                 )
             }
         };
+        let penalty = match self.loss {
+            Loss::Squared => penalty,
+            Loss::Cox { ties: Ties::Efron } => format!("{penalty}, Cox loss with Efron's ties"),
+            Loss::Cox { ties: Ties::Breslow } => format!("{penalty}, Cox loss with Breslow's ties"),
+            Loss::Huber { delta } => format!("{penalty}, Huber loss with delta {delta}"),
+            Loss::Poisson => format!("{penalty}, Poisson loss"),
+            loss => format!("{penalty}, {} loss", loss.name()),
+        };
         let options = [
+            (self.group_outputs, ", grouped outputs"),
             (self.penalty_factors.is_some(), ", penalty factors"),
             (self.adaptive.is_some(), ", adaptive weights"),
-            (!self.intercept, ", no intercept"),
+            (!self.intercept && !self.loss.is_cox(), ", no intercept"),
             (self.standardize, ", standardised"),
             (self.nonnegative, ", non-negative"),
             (self.lower.is_some() || self.upper.is_some(), ", bounds"),

@@ -83,6 +83,16 @@ pub(crate) fn lambda_title(fit: &Fit) -> String {
     format!("lambda={}", fit.lambda.map(number_text).unwrap_or_default())
 }
 
+/// The title of each fit's column, or of one for each of its outputs. A single fit's is `alone`.
+pub(crate) fn titles(fits: &[Fit], alone: &str) -> Vec<String> {
+    let of_fit = |fit: &Fit| {
+        let title = if fits.len() == 1 { alone.into() } else { lambda_title(fit) };
+        let of_outputs = fit.outputs.iter().map(|output| format!("{title}:{}", output.name));
+        if fit.outputs.is_empty() { vec![title] } else { of_outputs.collect() }
+    };
+    fits.iter().flat_map(of_fit).collect()
+}
+
 /// A row for the intercept and for each of these ascending features, and a column for each model.
 fn write_fits(
     writer: &mut dyn Write,
@@ -90,9 +100,10 @@ fn write_fits(
     columns: impl Iterator<Item = usize>,
     fits: &[Fit],
 ) -> io::Result<()> {
-    let titles: Vec<String> =
-        if fits.len() == 1 { vec!["coefficient".into()] } else { fits.iter().map(lambda_title).collect() };
-    let mut entries: Vec<_> = fits.iter().map(|fit| fit.index.iter().zip(&fit.value).peekable()).collect();
+    let titles = titles(fits, "coefficient");
+    let models: Vec<_> = fits.iter().map(Fit::models).collect();
+    let models = || models.iter().flat_map(|models| models.iter());
+    let mut entries: Vec<_> = models().map(|model| model.index.iter().zip(&model.value).peekable()).collect();
     let rows = columns.map(|column| {
         let values = entries
             .iter_mut()
@@ -102,7 +113,7 @@ fn write_fits(
     write_coefficients(
         writer,
         titles,
-        once(("(intercept)".into(), fits.iter().map(|fit| fit.intercept).collect())).chain(rows),
+        once(("(intercept)".into(), models().map(|model| model.intercept).collect())).chain(rows),
     )
 }
 
@@ -125,7 +136,7 @@ fn write_curve(writer: &mut dyn Write, cv: &Curve, fits: &[Fit]) -> io::Result<(
             fit.lambda.map(number_text).unwrap_or_default(),
             number_text(cv.mean[at]),
             number_text(cv.se[at]),
-            fit.index.len().to_string(),
+            fit.used_count().to_string(),
             fit.status.max(cv.status[at]).to_string(),
             u8::from(at == cv.chosen).to_string(),
         ]

@@ -15,8 +15,10 @@ mod trace;
 
 pub(crate) use checkpoint::{CheckpointFolder, SavedDivision};
 pub(crate) use details::{Details, MOST_EDGES, Sample, Sampler};
-pub(crate) use folder::{Listing, REPORT_FILE, REPORT_MARK, ResultFolder, lambda_title, write_coefficients};
-pub(crate) use prediction::{mean_squared_errors, predict};
+pub(crate) use folder::{
+    Listing, REPORT_FILE, REPORT_MARK, ResultFolder, lambda_title, titles, write_coefficients,
+};
+pub(crate) use prediction::predict;
 pub(crate) use quadratic_record::{QuadraticRecord, QuadraticSettings};
 pub(crate) use record::{Record, Settings, arguments};
 pub(crate) use stored::Stored;

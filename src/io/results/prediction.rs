@@ -4,16 +4,15 @@ use ndarray::Array2;
 
 use crate::error::Result;
 use crate::io::formats::{Values, zeroed};
-use crate::methods::Fit;
-use crate::network::Network;
+use crate::methods::{Fit, Output};
 
-/// A column for each fit, where `x` has a column for each predictor in `used`.
+/// β₀ + Xβ with a column for each fit and output, where `x` has a column for each predictor in `used`.
 pub(crate) fn predict(fits: &[Fit], used: &[usize], x: &Values) -> Result<Array2<f64>> {
-    let renumber = |fit: &Fit| {
-        let index = fit.index.iter().map(|column| used.partition_point(|other| other < column)).collect();
-        Fit { index, ..fit.clone() }
+    let renumber = |mut model: Output| {
+        model.index.iter_mut().for_each(|column| *column = used.partition_point(|other| other < column));
+        model
     };
-    let fits: Vec<Fit> = fits.iter().map(renumber).collect();
+    let fits: Vec<Output> = fits.iter().flat_map(|fit| fit.models().into_owned()).map(renumber).collect();
     let rows = match x {
         Values::Dense(x) => x.nrows(),
         Values::Sparse(x) => x.rows(),
@@ -37,25 +36,4 @@ pub(crate) fn predict(fits: &[Fit], used: &[usize], x: &Values) -> Result<Array2
         }
     }
     Ok(predictions)
-}
-
-/// The rows whose response and predictions are known, if there are any, and each fit's error on them. Collective.
-pub(crate) fn mean_squared_errors(
-    network: &mut Network,
-    predictions: &Array2<f64>,
-    y: Option<&[f64]>,
-) -> Option<(usize, Vec<f64>)> {
-    let mut sums = vec![0.0; predictions.ncols() + 1];
-    for (row, response) in predictions
-        .rows()
-        .into_iter()
-        .zip(y.unwrap_or_default())
-        .filter(|(row, y)| !y.is_nan() && !row.iter().any(|x| x.is_nan()))
-    {
-        sums.iter_mut().zip(row).for_each(|(sum, prediction)| *sum += (response - prediction).powi(2));
-        sums[predictions.ncols()] += 1.0;
-    }
-    network.sum(&mut sums);
-    let count = sums.pop().filter(|&count| count > 0.0)?;
-    Some((count as usize, sums.iter().map(|sum| sum / count).collect()))
 }

@@ -1,5 +1,7 @@
 //! `result.json`: the outcome of a run, what reproduces it, and what predicting from it needs.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::details::Details;
@@ -7,16 +9,21 @@ use crate::api::Outcome;
 use crate::io::formats::Names;
 use crate::io::load::Layout;
 use crate::methods::{Fit, Solver};
-use crate::problem::Model;
+use crate::problem::{Coefficients, Loss, Model};
 use crate::select::{Lambdas, Rule};
 
 /// Raised by any change that an older reader would misread. Adding a field is not one.
 pub(super) const FORMAT: u64 = 1;
 
+/// That of a model which is more than β₀ + Xβ, so that a reader of format 1 refuses it rather than leave out its link.
+pub(super) const FORMAT_WITH_LOSS: u64 = 2;
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Record {
     format: u64,
     pub command: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    loss: Option<String>,
     /// Of the program that wrote it.
     pub version: String,
     pub seed: u64,
@@ -51,8 +58,10 @@ impl Record {
     ) -> Self {
         let command = command.into();
         let version = env!("CARGO_PKG_VERSION").into();
+        let loss = outcome.null_deviance.map(|_| settings.model.loss.name().into());
         Self {
-            format: FORMAT,
+            format: if loss.is_some() { FORMAT_WITH_LOSS } else { FORMAT },
+            loss,
             command,
             version,
             seed: settings.solver.seed,
@@ -69,8 +78,19 @@ impl Record {
         let Outcome { columns, fits, cv, .. } = &self.outcome;
         let Layout { width, response_column, other_columns, index_base, factors, .. } = &self.data;
         let coded: Vec<usize> = factors.iter().map(|factor| factor.predictor).collect();
+        let (loss, labels) = (self.settings.model.loss, self.data.outputs.len());
+        let outputs = if loss == Loss::Logistic { 0 } else { labels };
+        let has_its_labels = match loss {
+            Loss::Logistic => labels == 0 || labels == 2,
+            Loss::Multinomial => labels > 1,
+            _ => labels == 0 || loss == Loss::Squared,
+        };
         let checks = [
             (!fits.is_empty(), "it has no fits"),
+            (
+                fits.iter().all(|fit| fit.outputs.len() == outputs) && has_its_labels,
+                "the outputs do not match the loss and its labels",
+            ),
             (index_base.is_none_or(|base| base <= 1), "the index base is neither 0 nor 1"),
             (self.features.len() == *columns, "the features do not match the columns"),
             (
@@ -94,11 +114,31 @@ impl Record {
 
     /// The columns that any of the run's answers uses, ascending.
     pub fn used_columns(&self) -> Vec<usize> {
-        let answers = &self.outcome.fits[self.answers()];
-        let mut used: Vec<usize> = answers.iter().flat_map(|fit| fit.index.iter().copied()).collect();
-        used.sort_unstable();
-        used.dedup();
-        used
+        Fit::used_columns(&self.outcome.fits[self.answers()])
+    }
+
+    /// The same result with one output, whose features are each predictor in each of the outputs.
+    pub fn flattened(&self) -> Cow<'_, Self> {
+        let outputs = &self.outcome.fits[0].outputs;
+        if outputs.is_empty() {
+            return Cow::Borrowed(self);
+        }
+        let mut flat = self.clone();
+        let names = self
+            .features
+            .iter()
+            .flat_map(|feature| outputs.iter().map(move |output| format!("{feature}: {}", output.name)));
+        (flat.features, flat.outcome.columns) =
+            (Names::Listed(names.collect()), self.outcome.columns * outputs.len());
+        for fit in &mut flat.outcome.fits {
+            let entries = fit.outputs.iter().enumerate().flat_map(|(k, output)| {
+                output.index.iter().zip(&output.value).map(move |(j, &value)| (j * outputs.len() + k, value))
+            });
+            Coefficients { index: fit.index, value: fit.value } = entries.collect();
+            fit.outputs.clear();
+        }
+        flat.settings.model.intercept = false;
+        Cow::Owned(flat)
     }
 
     /// The positions in `fits` of the run's answer: the model that cross-validation chose, or else all.
@@ -112,10 +152,13 @@ fn ascending_below(indices: &[usize], end: usize) -> bool {
 }
 
 pub(super) fn fault_in(fit: &Fit, columns: usize) -> Option<&'static str> {
-    if fit.index.len() != fit.value.len() {
-        return Some("a fit's index and value differ in length");
-    }
-    (!ascending_below(&fit.index, columns)).then_some("a fit's index is out of order or range")
+    fit.models().iter().find_map(|model| {
+        if model.index.len() != model.value.len() {
+            return Some("a fit's index and value differ in length");
+        }
+        (!ascending_below(&model.index, columns) || !ascending_below(&fit.index, columns))
+            .then_some("a fit's index is out of order or range")
+    })
 }
 
 /// This process's command line after the program's name.

@@ -6,7 +6,7 @@ use serde::Deserialize;
 
 use super::folder::RESULT_FILE;
 use super::quadratic_record::QuadraticRecord;
-use super::record::{FORMAT, Record};
+use super::record::{FORMAT, FORMAT_WITH_LOSS, Record};
 use super::study::Study;
 use crate::error::{Error, Result, input_error, require};
 use crate::io::formats::Readers;
@@ -27,7 +27,10 @@ impl Stored {
     }
 
     pub(crate) fn parse(file: &str, bytes: &[u8]) -> Result<Self> {
-        let command = check_format(file, bytes, FORMAT)?;
+        let command = check_format(file, bytes, FORMAT_WITH_LOSS)?;
+        if !matches!(command.as_str(), "fit" | "path" | "cv") {
+            check_format(file, bytes, FORMAT)?;
+        }
         let stored = match command.as_str() {
             "quadratic" => serde_json::from_slice(bytes).map(Self::Quadratic),
             "compare" | "scale" | "reproduce" => serde_json::from_slice(bytes).map(Self::Study),

@@ -1,6 +1,6 @@
 //! The squared loss from XᵀX.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{ArcArray2, Array2, ArrayView2};
 
 use super::LeastSquares;
 use crate::matrix::kernels::add_multiples;
@@ -22,14 +22,15 @@ impl Anchor {
 
 /// The loss from XᵀX. The state is Xᵀ(y − Xβ).
 pub(crate) struct GramForm {
-    gram: Array2<f64>,
+    gram: ArcArray2<f64>,
     norms: Vec<f64>,
     response_norm: f64,
     pub anchor: Anchor,
 }
 
 impl GramForm {
-    pub fn new(gram: Array2<f64>, anchor: Anchor, response_norm: f64) -> Self {
+    pub fn new(gram: impl Into<ArcArray2<f64>>, anchor: Anchor, response_norm: f64) -> Self {
+        let gram = gram.into();
         assert!(gram.is_standard_layout());
         Self {
             norms: gram.diag().iter().map(|squares| squares.max(0.0).sqrt()).collect(),

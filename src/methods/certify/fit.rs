@@ -1,5 +1,7 @@
 //! A model as the user gets it.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
 use super::Status;
@@ -24,7 +26,7 @@ pub struct Fit {
     pub objective: f64,
     /// A bound on how far the objective is above its minimum, where one exists.
     pub gap: Option<f64>,
-    /// √Σ wᵢ rᵢ².
+    /// √Σ wᵢ rᵢ², or for another loss the root of the deviance.
     pub residual_norm: f64,
     /// The largest distance of an agent's estimate from the agents' mean, relative to the mean's norm.
     pub disagreement: f64,
@@ -33,6 +35,33 @@ pub struct Fit {
     /// How they divide between the stages of `two-stage`. Other methods have none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub stages: Vec<Stage>,
+    /// The model of each class or response, where there are several. The fit's own is then empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub outputs: Vec<Output>,
+}
+
+/// The coefficients for one class or response.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Output {
+    /// Its label in the data's file, or else its number from 0.
+    pub name: String,
+    /// β₀.
+    pub intercept: f64,
+    /// The columns with a non-zero coefficient, counted from 0, ascending.
+    pub index: Vec<usize>,
+    /// Their coefficients.
+    pub value: Vec<f64>,
+}
+
+impl Output {
+    /// As [`Fit::predict`].
+    ///
+    /// # Panics
+    /// If the row lacks a column that the model uses.
+    pub fn predict(&self, row: ndarray::ArrayView1<'_, f64>) -> f64 {
+        self.intercept + self.index.iter().zip(&self.value).map(|(&j, value)| row[j] * value).sum::<f64>()
+    }
 }
 
 /// One stage's part in a fit.
@@ -48,7 +77,30 @@ pub struct Stage {
 }
 
 impl Fit {
-    /// The prediction for one row with every column.
+    /// The outputs, or else the fit's own model as one without a name.
+    pub(crate) fn models(&self) -> Cow<'_, [Output]> {
+        if !self.outputs.is_empty() {
+            return Cow::Borrowed(&self.outputs);
+        }
+        let (index, value) = (self.index.clone(), self.value.clone());
+        Cow::Owned(vec![Output { name: String::new(), intercept: self.intercept, index, value }])
+    }
+
+    /// The columns that any of these fits uses for any output, ascending.
+    pub(crate) fn used_columns(fits: &[Self]) -> Vec<usize> {
+        let indices =
+            fits.iter().flat_map(|fit| fit.outputs.iter().map(|output| &output.index).chain([&fit.index]));
+        let mut used: Vec<usize> = indices.flatten().copied().collect();
+        used.sort_unstable();
+        used.dedup();
+        used
+    }
+
+    pub(crate) fn used_count(&self) -> usize {
+        Self::used_columns(std::slice::from_ref(self)).len()
+    }
+
+    /// β₀ + xᵀβ for one row x with every column. With another loss that is η, before any offset.
     ///
     /// # Panics
     /// If the row lacks a column that the model uses.

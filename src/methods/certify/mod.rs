@@ -7,6 +7,7 @@
 mod audit;
 mod fit;
 mod general;
+mod loss;
 mod pass;
 mod point;
 mod quadratic;
@@ -16,7 +17,7 @@ mod status;
 
 pub(crate) use audit::{Audited, AuditedRows, ClaimedPath, audit};
 pub(crate) use fit::relative_gap;
-pub use fit::{Fit, Stage};
+pub use fit::{Fit, Output, Stage};
 pub(crate) use general::{DataDual, GeneralCertifier, Multipliers};
 pub(crate) use pass::{Evaluation, PassCertifier};
 pub(crate) use point::PointCertifier;

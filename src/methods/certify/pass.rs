@@ -6,9 +6,11 @@ use ndarray::Array2;
 
 use super::Solution;
 use crate::matrix::{in_parts, useful_cores};
-use crate::methods::setup::Design;
+use crate::methods::setup::{Design, Layout};
 use crate::network::Network;
-use crate::problem::{Block, Certificate, Coefficients, Coordinate, DualTerms, Partition, RoundOff};
+use crate::problem::{
+    Block, Certificate, Coefficients, Coordinate, DualTerms, Partition, PerColumn, Regularizer, RoundOff,
+};
 
 /// Knows which blocks of the penalty this agent judges: all of them on a row partition, and otherwise those
 /// whose first column it holds.
@@ -21,6 +23,14 @@ pub(crate) struct PassCertifier {
     own: Range<usize>,
 }
 
+/// The columns, or with another loss the variables, that a pass judges.
+#[derive(Clone, Copy)]
+pub(super) struct Unknowns<'a> {
+    pub layout: &'a Layout,
+    pub penalty: &'a Regularizer,
+    pub norms: &'a PerColumn,
+}
+
 /// What one pass says about some points.
 pub(crate) struct Evaluation {
     lambdas: Vec<f64>,
@@ -31,6 +41,10 @@ pub(crate) struct Evaluation {
 }
 
 impl Evaluation {
+    pub(super) fn new(lambdas: &[f64], betas: Vec<Coefficients>, correlations: Vec<f64>) -> Self {
+        Self { lambdas: lambdas.to_vec(), betas, certificates: Vec::new(), correlations }
+    }
+
     pub fn lambdas(&self) -> &[f64] {
         &self.lambdas
     }
@@ -51,17 +65,22 @@ impl Evaluation {
 impl PassCertifier {
     /// Collective.
     pub fn new(network: &mut Network, design: &Design<'_>) -> Self {
-        let (penalty, own) = (&design.task.penalty, design.task.layout.own_columns.clone());
+        Self::over(network, &design.task.layout, &design.task.penalty)
+    }
+
+    /// Collective.
+    pub fn over(network: &mut Network, layout: &Layout, penalty: &Regularizer) -> Self {
+        let own = layout.own_columns.clone();
         let blocks: Vec<usize> =
             penalty.block_numbers().filter(|&b| own.contains(&penalty.block(b).columns[0])).collect();
         let mut shared = Vec::new();
-        if design.task.layout.partition == Partition::Columns && design.task.layout.knows_all_columns {
+        if layout.partition == Partition::Columns && layout.knows_all_columns {
             let foreign: Vec<usize> =
                 penalty.columns_of(&blocks).into_iter().filter(|j| !own.contains(j)).collect();
             shared = network.gather_all(&foreign).concat();
             shared.sort_unstable();
         }
-        Self { blocks, judges_all: design.task.layout.partition == Partition::Rows, shared, own }
+        Self { blocks, judges_all: layout.partition == Partition::Rows, shared, own }
     }
 
     /// The correlations of a column that this agent holds or judges, one per point.
@@ -94,12 +113,11 @@ impl PassCertifier {
     }
 
     /// λmax, from an evaluation at the fit of the free columns. Collective.
-    pub fn lambda_max(&self, network: &mut Network, design: &Design<'_>, evaluation: &Evaluation) -> f64 {
-        let penalty = &design.task.penalty;
+    pub fn lambda_max(&self, network: &mut Network, penalty: &Regularizer, evaluation: &Evaluation) -> f64 {
         let entry =
             |block: Block<'_>| penalty.entry(block, |k| self.correlations(evaluation, block.columns[k])[0]);
         let mut largest = [self.blocks.iter().map(|&b| entry(penalty.block(b))).fold(0.0, f64::max)];
-        if design.task.layout.partition == Partition::Columns {
+        if !self.judges_all {
             network.max(&mut largest);
         }
         largest[0]
@@ -127,22 +145,6 @@ impl PassCertifier {
             network.sum(&mut correlations);
             residual_squares = correlations.split_off(correlations.len() - points);
         }
-        if !self.shared.is_empty() {
-            let mut shared = vec![0.0; self.shared.len() * points];
-            let (positions, held) = layout.held(&self.shared);
-            for (k, row) in positions.into_iter().zip(held) {
-                shared[k * points..][..points].copy_from_slice(&correlations[row * points..][..points]);
-            }
-            network.sum(&mut shared);
-            correlations.extend(shared);
-        }
-        let mut evaluation = Evaluation {
-            lambdas: lambdas.to_vec(),
-            betas: Vec::new(),
-            certificates: Vec::new(),
-            correlations,
-        };
-
         let scaling = &design.scaling;
         let size = |beta: &&Coefficients| {
             beta.within(&layout.known_columns).map(|(j, value)| scaling.norms[j] * value.abs()).sum()
@@ -151,11 +153,35 @@ impl PassCertifier {
         layout.sum_over_unknown(network, &mut sizes);
         let round_offs: Vec<RoundOff> =
             sizes.iter().map(|&size| RoundOff::from_sum(scaling.response_norm, size)).collect();
-        let terms = self.terms(network, design, &evaluation, betas, &round_offs);
-        evaluation.certificates = (0..points)
-            .map(|point| terms[point].certificate(residual_squares[point], round_offs[point]))
-            .collect();
-        evaluation.betas = within_bounds;
+        let unknowns = Unknowns { layout, penalty: &design.penalty, norms: &scaling.norms };
+        let uncertified = Evaluation::new(lambdas, within_bounds, correlations);
+        self.certified(network, unknowns, uncertified, &round_offs, |point, terms| {
+            terms.certificate(residual_squares[point], round_offs[point])
+        })
+    }
+
+    /// Completes an evaluation that has the correlations of this agent's columns. Collective.
+    pub(super) fn certified(
+        &self,
+        network: &mut Network,
+        unknowns: Unknowns<'_>,
+        mut evaluation: Evaluation,
+        round_offs: &[RoundOff],
+        certificate: impl Fn(usize, &DualTerms) -> Certificate,
+    ) -> Evaluation {
+        let (points, correlations) = (round_offs.len(), &mut evaluation.correlations);
+        if !self.shared.is_empty() {
+            let mut shared = vec![0.0; self.shared.len() * points];
+            let (positions, held) = unknowns.layout.held(&self.shared);
+            for (k, row) in positions.into_iter().zip(held) {
+                shared[k * points..][..points].copy_from_slice(&correlations[row * points..][..points]);
+            }
+            network.sum(&mut shared);
+            correlations.extend(shared);
+        }
+        let terms = self.terms(network, unknowns, &evaluation, round_offs);
+        evaluation.certificates =
+            terms.iter().enumerate().map(|(point, terms)| certificate(point, terms)).collect();
         evaluation
     }
 
@@ -163,13 +189,12 @@ impl PassCertifier {
     fn terms(
         &self,
         network: &mut Network,
-        design: &Design<'_>,
+        Unknowns { layout, penalty, norms }: Unknowns<'_>,
         evaluation: &Evaluation,
-        betas: &[&Coefficients],
         round_offs: &[RoundOff],
     ) -> Vec<DualTerms> {
-        let (penalty, norms, points) = (&*design.penalty, &design.scaling.norms, betas.len());
-        let judged = if self.shared.is_empty() { &self.own } else { &design.task.layout.known_columns };
+        let (betas, points) = (&evaluation.betas.iter().collect::<Vec<_>>(), round_offs.len());
+        let judged = if self.shared.is_empty() { &self.own } else { &layout.known_columns };
         let (used, table) = Coefficients::table(betas, judged);
         let mut positions = vec![u32::MAX; judged.len()];
         (0..).zip(&used).for_each(|(k, &j)| positions[j - judged.start] = k);
@@ -209,7 +234,7 @@ impl PassCertifier {
             terms
         });
         terms = parts.concat();
-        if design.task.layout.partition == Partition::Columns {
+        if layout.partition == Partition::Columns {
             let mut sums: Vec<[f64; 3]> =
                 terms.iter().map(|terms| [terms.penalty, terms.alignment, terms.conjugate]).collect();
             let mut violations: Vec<f64> = terms.iter().map(|terms| terms.violation).collect();

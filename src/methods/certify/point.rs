@@ -117,7 +117,7 @@ impl<'a> PointCertifier<'a> {
         }
         let evaluation = self.with_free_columns_refitted(network, &at_zero).unwrap_or(at_zero);
         if task.model.penalty != Penalty::L0 {
-            return self.certifier.lambda_max(network, &self.design, &evaluation);
+            return self.certifier.lambda_max(network, &self.design.task.penalty, &evaluation);
         }
         let gain = |j: usize| {
             let magnitude = task.penalty.allowed_magnitude(self.certifier.correlations(&evaluation, j)[0]);

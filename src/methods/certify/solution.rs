@@ -57,6 +57,12 @@ impl Solution {
         Self { iterations, disagreement, stages, ..Self::judged(beta, certificate, is_feasible, tol) }
     }
 
+    /// The same point of a problem that has no minimum, so that no gap can be had.
+    pub fn without_minimum(self) -> Self {
+        let certificate = Certificate { gap: f64::INFINITY, ..self.certificate };
+        self.rejudged(certificate, true, 0.0)
+    }
+
     /// With the lower bound of another solution of the same problem, if that is higher.
     pub fn tightened_by(self, other: &Self, tol: f64) -> Self {
         let certificate = self.certificate.tightened_by(&other.certificate);

@@ -30,14 +30,14 @@ pub(in crate::methods) const ADMM: Entry = Entry {
 /// The one link has the anchor z and the dual ω.
 struct Admm<'a> {
     agent: Agent<'a>,
-    ridge: Ridge,
+    ridge: Option<Ridge>,
     x: Vec<f64>,
 }
 
-pub(super) fn setup<'a>(network: &Network, agent: Agent<'a>) -> Setup<'a> {
+pub(super) fn setup<'a>(network: &Network, mut agent: Agent<'a>) -> Setup<'a> {
     let (z, given) = (agent.start(network), agent.given("rho"));
     let rho = given.map_or_else(|| agent.metric.clone(), |rho| vec![rho; z.len()]);
-    let ridge = Ridge::new(&agent.curvature, rho.clone());
+    let ridge = agent.ridge(&rho, &z);
     let links = Links::new(vec![1.0], rho, &z, agent.task.tuning.accelerates());
     let acceleration = Acceleration::new(&agent, &links, given.is_none());
     Setup::new(
@@ -51,7 +51,7 @@ impl Round for Admm<'_> {
         let Self { agent, ridge, x } = self;
         links.linear_term(1, x);
         x.iter_mut().zip(&agent.correlations).for_each(|(x, correlation)| *x += correlation);
-        ridge.solve(&agent.curvature, x);
+        agent.minimise(ridge.as_mut(), x);
 
         let relaxation = links.relaxation;
         let (anchor, dual, rho) = links.own();
@@ -65,7 +65,7 @@ impl Round for Admm<'_> {
         anchor.copy_from_slice(z);
     }
 
-    fn rescaled(&mut self, links: &Links, _: &[f64]) {
-        self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
+    fn rescaled(&mut self, links: &Links, z: &[f64]) {
+        self.ridge = self.agent.ridge(&links.penalty, z);
     }
 }

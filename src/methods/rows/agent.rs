@@ -1,17 +1,21 @@
 //! What one agent knows of the problem, and the scales that all defaults come from.
 
+use std::rc::Rc;
+
 use rand::SeedableRng;
 use rand_chacha::ChaCha8Rng;
 use rand_distr::{Distribution, StandardNormal};
 
+use super::own_loss::OwnLoss;
 use super::shrinker::Shrinker;
 use crate::error::{Result, require};
-use crate::local::Curvature;
+use crate::local::{Curvature, Ridge};
 use crate::matrix::kernels::{dot, norm};
 use crate::matrix::power_method;
-use crate::methods::setup::Design;
+use crate::methods::setup::{Design, LossProblem};
 use crate::methods::{Method, Task};
 use crate::network::Network;
+use crate::problem::Coefficients;
 
 /// The most entries of the dense factor that an agent makes of sparse rows.
 const MOST_DENSE_ENTRIES: usize = 1 << 29;
@@ -35,6 +39,8 @@ pub(super) struct Agent<'a> {
     /// This agent's share 1/J of the penalty.
     pub share: f64,
     fitted: Vec<f64>,
+    /// Another loss takes the place of the curvature and the correlations, and has a first estimate.
+    pub loss: Option<(OwnLoss<'a>, Vec<f64>)>,
 }
 
 impl<'a> Agent<'a> {
@@ -66,7 +72,60 @@ impl<'a> Agent<'a> {
             metric,
             shrinker: Shrinker::new(task),
             share,
+            loss: None,
         })
+    }
+
+    /// For a loss other than least squares, whose metric is its curvature at the `start`. Collective.
+    pub fn with_loss(
+        network: &mut Network,
+        problem: Rc<LossProblem<'a>>,
+        start: &Coefficients,
+    ) -> Result<Self> {
+        let (task, size, share) =
+            (problem.design.task, problem.layout.columns, 1.0 / network.agents() as f64);
+        require!(
+            task.method == Method::Nids || size * size <= MOST_DENSE_ENTRIES,
+            "{} would factor a dense {size} × {size} matrix on each agent; use nids or working-set",
+            task.method
+        );
+        let (start, mut loss) = (start.to_dense(size), OwnLoss::new(network, Rc::clone(&problem)));
+        let mut metric = loss.diagonal(&start);
+        network.sum(&mut metric);
+        for block in problem.penalty.blocks() {
+            let mean =
+                share * block.columns.iter().map(|&v| metric[v]).sum::<f64>() / block.columns.len() as f64;
+            block.columns.iter().for_each(|&v| metric[v] = if mean > 0.0 { mean } else { 1.0 });
+        }
+        Ok(Self {
+            task,
+            curvature: Curvature::Gram(ndarray::Array2::zeros((0, 0))),
+            correlations: vec![0.0; size],
+            response_squares: 0.0,
+            response_norm: problem.design.scaling.weight.sqrt(),
+            metric,
+            shrinker: Shrinker::of_variables(problem.penalty.clone()),
+            share,
+            fitted: Vec::new(),
+            loss: Some((loss, start)),
+        })
+    }
+
+    /// Prepares [`minimise`](Self::minimise) for this penalty, near this point. Only least squares has a ridge.
+    pub fn ridge(&mut self, penalty: &[f64], near: &[f64]) -> Option<Ridge> {
+        let Some((loss, _)) = &mut self.loss else {
+            return Some(Ridge::new(&self.curvature, penalty.to_vec()));
+        };
+        loss.set_penalty(penalty, near);
+        None
+    }
+
+    /// Replaces b plus the `correlations` by the minimiser of the loss − bᵀγ + ½ Σ penaltyⱼ γⱼ².
+    pub fn minimise(&mut self, ridge: Option<&mut Ridge>, linear: &mut [f64]) {
+        match (ridge, &mut self.loss) {
+            (Some(ridge), _) => ridge.solve(&self.curvature, linear),
+            (None, loss) => loss.as_mut().expect("only another loss has no ridge").0.minimise(linear),
+        }
     }
 
     pub fn zeros(&self) -> Vec<f64> {
@@ -86,7 +145,7 @@ impl<'a> Agent<'a> {
     /// The first estimate. A random one has fitted values about as large as the response.
     pub fn start(&self, network: &Network) -> Vec<f64> {
         if self.task.tuning.word("init") != Some("random") {
-            return self.zeros();
+            return self.loss.as_ref().map_or_else(|| self.zeros(), |(_, start)| start.clone());
         }
         let mut random = ChaCha8Rng::seed_from_u64(self.task.solver.seed);
         random.set_stream(network.rank() as u64);
@@ -100,6 +159,9 @@ impl<'a> Agent<'a> {
 
     /// Sets `descent` to Xᵀ(y − Xβ) on this agent's rows.
     pub fn negative_gradient(&mut self, beta: &[f64], descent: &mut [f64]) {
+        if let Some((loss, _)) = &mut self.loss {
+            return loss.negative_gradient(beta, descent);
+        }
         self.curvature.apply(beta, descent, &mut self.fitted);
         descent
             .iter_mut()
@@ -109,7 +171,7 @@ impl<'a> Agent<'a> {
 
     /// Xᵀr and then ‖r‖² of this agent's rows, where the curvature gives them far more cheaply than the rows.
     pub fn residual_products(&mut self, beta: &[f64]) -> Option<Vec<f64>> {
-        if self.task.layout.largest_block < TALL_BLOCK.max(4 * beta.len().pow(2)) {
+        if self.loss.is_some() || self.task.layout.largest_block < TALL_BLOCK.max(4 * beta.len().pow(2)) {
             return None;
         }
         let mut products = self.zeros();
@@ -126,7 +188,10 @@ impl<'a> Agent<'a> {
         let mut image = self.zeros();
         let apply = |vector: &mut Vec<f64>, length: f64| {
             vector.iter_mut().zip(metric).for_each(|(entry, metric)| *entry /= length * metric.sqrt());
-            self.curvature.apply(vector, &mut image, &mut self.fitted);
+            match &self.loss {
+                Some((loss, _)) => loss.apply_bound(vector, &mut image),
+                None => self.curvature.apply(vector, &mut image, &mut self.fitted),
+            }
             image.iter_mut().zip(metric).for_each(|(entry, metric)| *entry /= metric.sqrt());
             std::mem::swap(vector, &mut image);
         };

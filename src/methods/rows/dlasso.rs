@@ -23,7 +23,7 @@ const LONGEST_STRIDE: u64 = 4;
 /// The agent's own link has the anchor γ and the dual v.
 struct Dlasso<'a> {
     agent: Agent<'a>,
-    ridge: Ridge,
+    ridge: Option<Ridge>,
     /// With acceleration, it serves all rounds of an epoch but the first, which undoes its errors.
     inverse: Option<RoughInverse>,
     /// With the rough inverse, the rounds from one ridge regression to the next.
@@ -31,8 +31,8 @@ struct Dlasso<'a> {
     gamma: Vec<f64>,
 }
 
-fn rough_inverse(agent: &Agent<'_>, ridge: &Ridge) -> Option<RoughInverse> {
-    agent.task.tuning.accelerates().then(|| ridge.rough_inverse(&agent.curvature))?
+fn rough_inverse(agent: &Agent<'_>, ridge: Option<&Ridge>) -> Option<RoughInverse> {
+    agent.task.tuning.accelerates().then(|| ridge?.rough_inverse(&agent.curvature))?
 }
 
 /// On a graph that mixes slowly, the agent's own link settles long before the edges do. It may then rest for some
@@ -43,16 +43,16 @@ fn stride(network: &Network) -> u64 {
 }
 
 /// Collective.
-pub(super) fn setup<'a>(network: &mut Network, agent: Agent<'a>) -> Setup<'a> {
+pub(super) fn setup<'a>(network: &mut Network, mut agent: Agent<'a>) -> Setup<'a> {
     let beta = agent.start(network);
     let links = Links::of_consensus(network, &agent, &beta, true);
     let acceleration = Acceleration::new(&agent, &links, agent.given("c").is_none());
-    let ridge = Ridge::new(&agent.curvature, links.penalty.clone());
+    let ridge = agent.ridge(&links.penalty, &beta);
     Setup::new(
         Multiplier {
             round: Dlasso {
                 gamma: agent.zeros(),
-                inverse: rough_inverse(&agent, &ridge),
+                inverse: rough_inverse(&agent, ridge.as_ref()),
                 stride: stride(network),
                 agent,
                 ridge,
@@ -94,7 +94,7 @@ impl Round for Dlasso<'_> {
             inverse.apply(gamma);
             gamma.iter_mut().zip(&*anchor).for_each(|(gamma, anchor)| *gamma += anchor);
         } else {
-            ridge.solve(&agent.curvature, gamma); // (22), whose printed u is v
+            agent.minimise(ridge.as_mut(), gamma); // (22), whose printed u is v
         }
         dual.iter_mut().zip(c).zip(&*gamma).for_each(|((dual, c), gamma)| *dual -= c * gamma); // (20)
         anchor.copy_from_slice(gamma);
@@ -105,9 +105,9 @@ impl Round for Dlasso<'_> {
         self.agent.residual_products(beta)
     }
 
-    fn rescaled(&mut self, links: &Links, _: &[f64]) {
-        self.ridge = Ridge::new(&self.agent.curvature, links.penalty.clone());
-        self.inverse = rough_inverse(&self.agent, &self.ridge);
+    fn rescaled(&mut self, links: &Links, beta: &[f64]) {
+        self.ridge = self.agent.ridge(&links.penalty, beta);
+        self.inverse = rough_inverse(&self.agent, self.ridge.as_ref());
     }
 
     fn reviewed(&mut self, _: f64, links: &mut Links, _: &mut [f64]) {

@@ -3,14 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use super::iteration::Setup;
+use super::judge::Judge;
 use super::schedule::Schedule;
 use crate::error::Result;
 use crate::local::Budget;
 use crate::matrix::kernels::norm;
-use crate::methods::certify::{Judged, PointCertifier, Uncertified};
+use crate::methods::certify::{Judged, Uncertified};
 use crate::methods::checkpoint::Snapshot;
+use crate::methods::losses::FreeFit;
 use crate::methods::run::{Course, FitStart, IterateCheck, Iteration, Occasion, Reading, drive};
-use crate::methods::setup::Design;
 use crate::methods::{IterateView, Monitor, Path, PathSolver, Probe, Solution, Status};
 use crate::network::Network;
 use crate::problem::{Coefficients, Scaling};
@@ -31,7 +32,7 @@ struct Pacing {
 }
 
 pub(super) struct RowPath<'a> {
-    certifier: PointCertifier<'a>,
+    certifier: Judge<'a>,
     setup: Setup<'a>,
     /// Whether points are tried on the method's sums of products before they get a pass over the rows.
     screens: bool,
@@ -46,10 +47,9 @@ struct RowFit<'a, 'b> {
 }
 
 impl<'a> RowPath<'a> {
-    /// Collective.
-    pub fn new(network: &mut Network, design: Design<'a>, mut setup: Setup<'a>) -> Self {
-        let screens = setup.method.residual_products(&vec![0.0; design.task.layout.columns]).is_some();
-        Self { certifier: PointCertifier::new(network, design), setup, screens }
+    pub fn new(certifier: Judge<'a>, mut setup: Setup<'a>) -> Self {
+        let screens = setup.method.residual_products(&vec![0.0; setup.method.estimate().len()]).is_some();
+        Self { certifier, setup, screens }
     }
 
     /// Collective.
@@ -82,9 +82,9 @@ impl<'a> RowPath<'a> {
         mean.iter_mut().for_each(|sum| *sum /= network.agents() as f64);
         let mut solution = self.judge(network, lambda, &mean, tol);
 
-        let (estimate, units) = (self.setup.method.estimate(), &self.certifier.design.scaling.units);
+        let estimate = self.setup.method.estimate();
         let in_data_units = |entry: &dyn Fn(usize) -> f64| {
-            norm(&(0..mean.len()).map(|j| entry(j) * units[j]).collect::<Vec<_>>())
+            norm(&(0..mean.len()).map(|j| entry(j) * self.certifier.unit(j)).collect::<Vec<_>>())
         };
         let (distance, size) = (in_data_units(&|j| estimate[j] - mean[j]), in_data_units(&|j| mean[j]));
         let mut disagreement = [if size > 0.0 { distance / size } else { distance }];
@@ -185,7 +185,7 @@ impl Iteration for RowFit<'_, '_> {
             }
             None => (Some(mean.clone()), 1.0),
         };
-        let ceiling = BLOWN_UP * self.path.scaling().response_norm.powi(2);
+        let ceiling = BLOWN_UP * self.path.certifier.null_deviance();
         self.has_diverged = occasion.iterations > 0
             && (certificate.objective > ceiling || !certificate.objective.is_finite());
         let course = if self.has_diverged {
@@ -219,7 +219,7 @@ impl Iteration for RowFit<'_, '_> {
     }
 
     fn reports_best(&self) -> bool {
-        self.path.setup.finds_zeros && self.path.certifier.design.task.tuning.accelerates()
+        self.path.setup.finds_zeros && self.path.certifier.design().task.tuning.accelerates()
     }
 
     fn save(&self, snapshot: &mut Snapshot) {
@@ -235,11 +235,15 @@ impl Iteration for RowFit<'_, '_> {
 
 impl PathSolver for RowPath<'_> {
     fn scaling(&self) -> &Scaling {
-        &self.certifier.design.scaling
+        &self.certifier.design().scaling
     }
 
     fn lambda_max(&mut self, network: &mut Network) -> f64 {
         self.certifier.lambda_max(network)
+    }
+
+    fn null_deviance(&self) -> Option<f64> {
+        matches!(self.certifier, Judge::Loss(_)).then(|| self.certifier.null_deviance())
     }
 
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Result<Path> {
@@ -247,9 +251,14 @@ impl PathSolver for RowPath<'_> {
         if monitor.is_on_all_rows() {
             self.setup.warnings.drain(..).for_each(|warning| monitor.warn(warning));
         }
-        let (task, remedy) = (self.certifier.design.task, self.setup.remedy);
+        let (task, remedy) = (self.certifier.design().task, self.setup.remedy);
         let mut has_diverged = false;
         monitor.for_each_lambda(network, lambdas, |network, lambda, last, monitor| {
+            // With no penalty, only Newton's method on all variables can give a certificate.
+            if let (Judge::Loss(judge), 0.0) = (&self.certifier, lambda) {
+                let start = last.map_or(&judge.start, Solution::beta);
+                return FreeFit::unpenalised(network, &judge.problem, &judge.certifier, start, monitor);
+            }
             // Nothing can start from iterates that have blown up, so the last answer is only judged anew.
             if let Some(last) = last
                 && (has_diverged || last.status() == Status::Diverged)

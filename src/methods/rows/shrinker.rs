@@ -1,5 +1,7 @@
 //! The prox of a row method's penalty, with a step of its own for each column.
 
+use std::borrow::Cow;
+
 use crate::local::group_radius;
 use crate::methods::Task;
 use crate::problem::{Block, Chain, Fused, Penalty, Regularizer};
@@ -13,7 +15,7 @@ enum Kind<'a> {
 
 /// It allocates nothing after `new`.
 pub(super) struct Shrinker<'a> {
-    penalty: &'a Regularizer,
+    penalty: Cow<'a, Regularizer>,
     kind: Kind<'a>,
 }
 
@@ -25,12 +27,17 @@ impl<'a> Shrinker<'a> {
             None if task.model.penalty == Penalty::L0 => Kind::Hard,
             None => Kind::Blocks(vec![0.0; 2 * columns]),
         };
-        Self { penalty: &task.penalty, kind }
+        Self { penalty: Cow::Borrowed(&task.penalty), kind }
+    }
+
+    /// For the variables of another loss. If they have bounds, a group's steps must be equal.
+    pub fn of_variables(penalty: Regularizer) -> Self {
+        Self { kind: Kind::Blocks(vec![0.0; 2 * penalty.columns()]), penalty: Cow::Owned(penalty) }
     }
 
     /// Replaces z by the minimiser of Σ ½ (βⱼ − zⱼ)²/step(j) + λΩ(β).
     pub fn apply(&mut self, lambda: f64, step: impl Fn(usize) -> f64, z: &mut [f64]) {
-        let penalty = self.penalty;
+        let penalty = &*self.penalty;
         match &mut self.kind {
             Kind::Fused(fused, chain) => fused.prox(lambda, step, z, chain),
             Kind::Hard => {
@@ -40,6 +47,7 @@ impl<'a> Shrinker<'a> {
                     }
                 }
             }
+            Kind::Blocks(scratch) if penalty.has_bounds() => penalty.prox(|j| lambda * step(j), z, scratch),
             Kind::Blocks(scratch) => {
                 penalty.blocks().for_each(|block| shrink_block(penalty, block, lambda, &step, z, scratch));
             }

@@ -9,7 +9,7 @@ use crate::problem::{Coefficients, Scaling};
 /// What the models of one fold's training rows make of its held-out rows, at each λ.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct FoldErrors {
-    /// Σ w r².
+    /// Σ w r², or the same sum of another measure.
     pub squares: Vec<f64>,
     /// Σ w r⁴. Empty where the errors come from moments.
     pub fourth_powers: Vec<f64>,

@@ -15,6 +15,11 @@ pub(crate) trait PathSolver {
     /// Solves at each of the descending `lambdas`, or at σ where that is the task's goal.
     fn solve(&mut self, network: &mut Network, lambdas: &[f64], monitor: &mut Monitor<'_>) -> Result<Path>;
 
+    /// For a loss other than least squares, the deviance of the model with only its intercepts and offsets.
+    fn null_deviance(&self) -> Option<f64> {
+        None
+    }
+
     /// Makes the next solve start from these coefficients, if the method can.
     fn start_at(&mut self, _network: &mut Network, _beta: Coefficients) {}
 }

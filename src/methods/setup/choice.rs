@@ -3,7 +3,7 @@
 use super::{Goal, Method, Task};
 use crate::error::{Result, input_error, require};
 use crate::network::Averaging;
-use crate::problem::{Partition, Penalty};
+use crate::problem::{Loss, Partition, Penalty};
 
 /// The rows between which `newton` pays for long groups.
 const FEW_ROWS: (usize, usize) = (20, 500);
@@ -45,8 +45,61 @@ impl Task<'_> {
             && 2 * layout.columns >= layout.rows * self.penalty.blocks().len()
     }
 
+    /// As [`choose`](Self::choose), for a loss other than plain least squares.
+    fn choose_for_loss(&self, goal: Goal) -> Result<Method> {
+        let (model, loss) = (&self.model, self.model.loss);
+        let subject = match loss {
+            Loss::Squared if self.outputs > 1 => "several responses".into(),
+            Loss::Squared => "an offset".into(),
+            _ => format!("the {} loss", loss.name()),
+        };
+        let mixes_ridge =
+            matches!(model.penalty, Penalty::ElasticNet { l1_ratio } if 0.0 < l1_ratio && l1_ratio < 1.0);
+        let refused = [
+            (goal != Goal::Lambda, "a bound σ (sigma) on the residual"),
+            (model.penalty == Penalty::L0, "the l0 penalty"),
+            (
+                model.pilot_power().is_some(),
+                "adaptive weights or the garrote, which start from least squares",
+            ),
+            (model.has_operator(), "the fused, tv, trend or generalized penalty"),
+            (model.constraints.is_some(), "linear constraints"),
+            (self.groups_outputs() && mixes_ridge, "the elastic net on grouped outputs"),
+        ];
+        if let Some((_, feature)) = refused.into_iter().find(|&(is_asked_for, _)| is_asked_for) {
+            return Err(input_error!("no method takes {subject} with {feature}"));
+        }
+        let gossips = self.solver.averaging == Averaging::Gossip;
+        let asked = match self.solver.method {
+            Method::Auto if gossips => Method::Dlasso,
+            Method::Auto => Method::WorkingSet,
+            asked => asked,
+        };
+        // The step of NIDS needs a bound on the curvature.
+        let is_bounded = loss != Loss::Poisson && !loss.is_cox();
+        let able = [Method::WorkingSet, Method::Dlasso, Method::Admm]
+            .into_iter()
+            .chain(is_bounded.then_some(Method::Nids));
+        let names: Vec<String> = able.clone().map(|method| method.to_string()).collect();
+        require!(
+            able.into_iter().any(|method| method == asked),
+            "{asked} cannot solve a problem with {subject}; these can: {}",
+            names.join(", ")
+        );
+        let needed = asked.partition().unwrap_or(self.layout.partition);
+        require!(needed == self.layout.partition, "{asked} needs the data divided by {}", needed.name());
+        Ok(asked)
+    }
+
     /// The method to run: the user's, if it suits, or else the fastest.
     pub fn choose(&self, goal: Goal) -> Result<Method> {
+        require!(
+            !self.model.group_outputs || self.outputs > 1,
+            "only the multinomial loss and several responses have outputs to group"
+        );
+        if !self.is_least_squares() {
+            return self.choose_for_loss(goal);
+        }
         let (asked, layout) = (self.solver.method, &self.layout);
         require!(
             self.suits(Method::Auto, goal),

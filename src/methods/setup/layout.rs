@@ -84,7 +84,8 @@ impl Layout {
             Partition::Columns => (&data.y, data.weights.as_deref().unwrap_or_default()),
             Partition::Rows => (&[], &[]),
         };
-        let shared = y.iter().chain(weights);
+        let others = data.observations.vectors().filter(|_| data.partition == Partition::Columns);
+        let shared = y.iter().chain(weights).chain(others.flat_map(|(_, _, values)| values));
         let blocks = network.gather_all(&Description {
             partition: data.partition,
             rows: data.x.rows(),
@@ -158,6 +159,21 @@ impl Layout {
     pub fn knowing_own_columns(&self) -> Self {
         let knows_all_columns = self.partition == Partition::Rows;
         Self { known_columns: self.own_columns.clone(), knows_all_columns, ..self.clone() }
+    }
+
+    /// That of the variables j K + k, for column j and output k of K. The last agent holds the `intercepts` after them.
+    pub fn of_variables(&self, network: &Network, outputs: usize, intercepts: usize) -> Self {
+        let is_last = self.partition == Partition::Rows || network.rank() + 1 == network.agents();
+        let end = self.own_columns.end * outputs + if is_last { intercepts } else { 0 };
+        let columns = self.columns * outputs + intercepts;
+        Self {
+            columns,
+            own_columns: self.own_columns.start * outputs..end,
+            known_columns: 0..columns,
+            column_starts: self.column_starts.iter().map(|start| start * outputs).collect(),
+            widest_block: self.widest_block * outputs + intercepts,
+            ..self.clone()
+        }
     }
 
     /// Completes sums over the known columns to sums over all. Collective.

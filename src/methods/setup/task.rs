@@ -9,8 +9,8 @@ use super::{Layout, Method, Solver, Tuning};
 use crate::local::Differences;
 use crate::network::Network;
 use crate::problem::{
-    Block, Coefficients, ColumnSums, Coupling, DatasetView, Fused, Model, Partition, Penalty, PerColumn,
-    Regularizer, Scaling,
+    Block, Coefficients, ColumnSums, Coupling, DatasetView, Fused, Loss, Model, Partition, Penalty,
+    PerColumn, Regularizer, Scaling,
 };
 
 /// The most entries of residuals that an agent holds at a time.
@@ -42,12 +42,34 @@ pub(crate) struct Task<'a> {
     /// Whether the user's goal is a σ that is met by searching over λ.
     pub searches: bool,
     pub tuning: Tuning,
+    /// The responses or classes that each have their own η.
+    pub outputs: usize,
 }
 
 impl<'a> Task<'a> {
     /// The same task with other weights in its penalty.
     pub fn with_penalty(&self, penalty: Regularizer, flipped: Vec<usize>) -> Self {
         Self { penalty, flipped, ..self.clone() }
+    }
+
+    /// Whether the loss is the squared one of a single response without an offset, for which most methods are made.
+    pub fn is_least_squares(&self) -> bool {
+        self.model.loss == Loss::Squared && self.data.observations.vectors().next().is_none()
+    }
+
+    /// Whether a predictor's coefficients for all outputs are one group.
+    pub fn groups_outputs(&self) -> bool {
+        self.outputs > 1 && (self.model.group_outputs || self.model.loss == Loss::Squared)
+    }
+
+    /// Whether the method promises that no row leaves its agent.
+    pub fn keeps_rows_apart(&self) -> bool {
+        matches!(self.method, Method::Dlasso | Method::Admm | Method::Nids)
+    }
+
+    /// Cox's model has none, though its columns are centred as if it had.
+    pub fn intercepts(&self) -> usize {
+        if self.model.intercept && !self.model.loss.is_cox() { self.outputs } else { 0 }
     }
 
     /// Whether the local solver takes the problem as a Lasso. It is the same on all agents.

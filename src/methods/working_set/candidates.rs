@@ -19,7 +19,7 @@ struct Candidate {
 }
 
 /// The last pass, and what the next stretch of the path needs from it.
-pub(super) struct EntryForecast<'a> {
+pub(in crate::methods) struct EntryForecast<'a> {
     pub certifier: &'a PassCertifier,
     pub evaluation: &'a Evaluation,
     /// The points of the pass that failed, each with the λ that it must be solved for.
@@ -27,7 +27,7 @@ pub(super) struct EntryForecast<'a> {
 }
 
 /// The chosen blocks, and the λ down to which no other block is expected to enter.
-pub(super) struct Nominees {
+pub(in crate::methods) struct Nominees {
     pub blocks: Vec<usize>,
     pub good_until: f64,
     /// How many of them violate optimality.

@@ -14,4 +14,7 @@ mod queue;
 mod request;
 mod walk;
 
+pub(super) use candidates::EntryForecast;
 pub(super) use path::WorkingSet;
+pub(super) use queue::Queue;
+pub(super) use request::{Attempt, SolveRequest};

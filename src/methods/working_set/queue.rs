@@ -40,7 +40,7 @@ struct Repeat {
 }
 
 #[derive(Default)]
-pub(super) struct Queue {
+pub(in crate::methods) struct Queue {
     points: Vec<PathPoint>,
     /// Those that failed the last pass.
     repeats: Vec<Repeat>,

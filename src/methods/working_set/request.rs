@@ -7,7 +7,7 @@ use crate::problem::Coefficients;
 
 /// A λ to solve on the working set.
 #[derive(Clone, Copy)]
-pub(super) struct SolveRequest<'a> {
+pub(in crate::methods) struct SolveRequest<'a> {
     pub lambda: f64,
     /// Where to start instead of the solver's last answer.
     pub start: Option<&'a Coefficients>,
@@ -16,7 +16,7 @@ pub(super) struct SolveRequest<'a> {
 
 /// An answer on the working set, not yet checked against the other columns.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Attempt {
+pub(in crate::methods) struct Attempt {
     pub beta: Coefficients,
     pub iterations: u64,
     pub exhausted: bool,

@@ -118,7 +118,7 @@ impl<'a> Walk<'a> {
             let fitted = self.solve_gathered(network, &[request], 0.0).swap_remove(0).beta;
             self.start_at(network, fitted);
         }
-        self.certifier.lambda_max(network, &self.design, &self.evaluation)
+        self.certifier.lambda_max(network, &self.design.task.penalty, &self.evaluation)
     }
 
     /// Hands the path to this crew, which starts with no columns. Collective.

@@ -8,7 +8,7 @@ use riata::{Fit, Status};
 use super::case::{Case, Goal, Kind};
 
 /// Σ terms + constant, where a term is a variable's number and its coefficient.
-type Affine = (Vec<(usize, f64)>, f64);
+pub type Affine = (Vec<(usize, f64)>, f64);
 
 /// A conic program, built one variable and one cone at a time.
 #[derive(Default)]
@@ -48,6 +48,19 @@ impl Program {
         self.cones.push(SupportedConeT::SecondOrderConeT(entries.len() + 1));
         self.rows.push(bound);
         self.rows.extend(entries);
+    }
+
+    /// A new variable that is at least exp(row), and costs so much.
+    pub fn exponential(&mut self, cost: f64, row: Affine) -> usize {
+        let bound = self.variable(cost, 0.0);
+        self.rows.extend([row, (Vec::new(), 1.0), (vec![(bound, 1.0)], 0.0)]);
+        self.cones.push(SupportedConeT::ExponentialConeT());
+        bound
+    }
+
+    /// Adds a linear function to the objective.
+    pub fn add_linear(&mut self, weight: f64, row: &Affine) {
+        row.0.iter().for_each(|&(k, value)| self.linear[k] += weight * value);
     }
 
     /// Adds weight × ‖entries‖₂ to the objective.

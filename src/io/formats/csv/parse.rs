@@ -92,6 +92,10 @@ impl<'a> RowParser<'a> {
             (Some(value), _) => kind.admit(value).ok(),
             (None, Kind::Optional) => Some(f64::NAN),
             (None, Kind::Label) if !is_missing(cell) => Some(level_key(decode(cell).trim())),
+            (None, Kind::OptionalClass) => {
+                Some(self.head.notation.level(cell).map_or(f64::NAN, |level| level_key(&level)))
+            }
+            (None, Kind::Class) => self.head.notation.level(cell).map(|level| level_key(&level)),
             (None, Kind::TypedLabel) if !is_missing(cell) => {
                 Some(level_key(comparable(&decode(cell)).trim().trim_end_matches('.')))
             }
@@ -202,17 +206,21 @@ impl<'a> RowParser<'a> {
                  or use --skip-lines {} if this row is the header",
                 line.number - 1
             )
+        } else if kind == Kind::Event {
+            format!("{shown} is neither 1, for an event, nor 0, for a censored time")
         } else if kind == Kind::Number && self.destinations.len() > 1 {
             format!(
                 "{shown} is not a number; correct it, or name the response with --response \
-                 and leave this column out with --ignore {}",
+                 and leave this column out with --ignore {}. If the response is a label, use --loss logistic or multinomial",
                 shell_word(&head.header.name(column))
             )
         } else if kind == Kind::Predictor && self.offers_factors {
             let name = shell_word(&head.header.name(column));
             format!("{shown} is not a number; correct it, make indicators with --categorical {name}{ignore}")
         } else {
-            format!("{shown} is not a number; correct it{ignore}")
+            let labels =
+                if kind == Kind::Number { ", or for a response of labels use --loss logistic" } else { "" };
+            format!("{shown} is not a number; correct it{ignore}{labels}")
         };
         input_error!("{}, {}: {cause}", self.place(line), head.header.describe(column))
     }

@@ -1,6 +1,7 @@
 //! The penalty and the sign constraint, in the one form that all methods work with.
 
 mod bounds;
+mod outputs;
 
 use std::ops::Range;
 
@@ -104,7 +105,7 @@ impl Regularizer {
     /// Replaces z by the minimiser of Σ_b ½‖β_b − z_b‖²/step(j) + Ω(β), where j is any column of block b.
     /// `scratch` must hold the largest block.
     pub fn prox(&self, step: impl Fn(usize) -> f64, z: &mut [f64], scratch: &mut [f64]) {
-        if !self.has_groups() {
+        if !self.has_groups() && !self.has_bounds() {
             return z.iter_mut().enumerate().for_each(|(j, z)| *z = self.shrunk(j, step(j), *z));
         }
         for block in self.blocks() {
@@ -234,6 +235,11 @@ impl Regularizer {
         !self.has_groups() && self.ridge.known().iter().all(|&ridge| ridge == 0.0)
     }
 
+    /// Whether each coefficient is on its own and may take any value.
+    pub fn is_plain(&self) -> bool {
+        !self.has_groups() && !self.has_bounds() && !self.nonnegative
+    }
+
     pub fn is_free(&self, block: Block<'_>) -> bool {
         block.weight == 0.0 && self.l1[block.columns[0]] == 0.0 && self.ridge[block.columns[0]] == 0.0
     }
@@ -250,6 +256,10 @@ impl Regularizer {
 
     /// Ω(β).
     pub fn value(&self, beta: &[f64]) -> f64 {
+        if !self.has_groups() && self.l1.columns() == (0..beta.len()) {
+            let terms = beta.iter().zip(self.l1.known()).zip(self.ridge.known());
+            return terms.map(|((x, l1), ridge)| l1 * x.abs() + 0.5 * ridge * x * x).sum();
+        }
         self.blocks().map(|block| self.block_value(block, |k| beta[block.columns[k]])).sum()
     }
 
