@@ -212,7 +212,7 @@ fn predict_refuses_a_bad_result_or_unmatched_data() {
     for (text, part) in [
         (good[..good.len() / 2].to_owned(), "damaged"),
         ("{}".into(), "damaged"),
-        (good.replace("\"format\":1", "\"format\":2"), "newer riata"),
+        (good.replace("\"format\":1", "\"format\":3"), "newer riata"),
         (good.replace("\"index\":[0,", "\"index\":[80,"), "index"),
         (good.replace("\"chosen\":", "\"chosen\":9"), "curve"),
     ] {

@@ -95,9 +95,9 @@ fn a_compressed_file_that_unpacks_past_the_limit_is_stopped_before_its_end() {
 fn memory_that_runs_out_in_a_solve_is_an_error_and_no_abort() {
     // The grid of a path's fits is in no estimate.
     let scratch = Scratch::new();
-    scratch.write("series.csv", "y\n".to_owned() + &"1\n5\n2\n".repeat(100_000));
-    let job = "path series.csv --identity --penalty tv --n-lambdas 100000 --lambda-min-ratio 0.5";
-    let ended = scratch.shell(&format!("ulimit -d 700000; OPENBLAS_NUM_THREADS=1 $0 {job} --quiet"));
+    scratch.riata("generate --rows 3 --columns 20000 --out wide.npy").expect_code(0);
+    let job = "path wide.npy --penalty elastic-net --l1-ratio 0 --n-lambdas 1000000 --lambda-min-ratio 0.5 --tol 1e-2";
+    let ended = scratch.shell(&format!("ulimit -d 400000; OPENBLAS_NUM_THREADS=1 $0 {job} --quiet"));
     ended.expect_refusal(&["out of memory", "ulimit -d", "more ranks"]);
 }
 

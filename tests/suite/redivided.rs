@@ -71,8 +71,10 @@ fn the_default_methods_go_on_with_a_fit_on_other_ranks_and_the_other_partition()
         stop_midway(&scratch, &job, &expected, |(_, iterations)| iterations >= 5);
         let (_, iterations) = progress(&scratch);
         let resumed = scratch.mpirun(2, &format!("{job} --partition rows {RESUME}"));
+        // A search for σ repeats its last λ from that answer, and does not count the first attempt.
+        let goes_on = take_start(&scratch).unwrap().1 >= iterations || job.contains("--sigma");
         assert!(
-            take_start(&scratch).unwrap().1 >= iterations && !resumed.stderr.contains("again"),
+            goes_on && resumed.stderr.contains("resuming") && !resumed.stderr.contains("again"),
             "{resumed}"
         );
         assert_same_answer(&resumed.json(), &expected, false, &job);

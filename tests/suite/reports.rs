@@ -114,7 +114,7 @@ fn a_missing_damaged_or_newer_result_is_named() {
         let whole = scratch.read(&format!("fixtures/{fixture}.json"));
         for (text, cause) in [
             (whole[..whole.len() / 2].into(), "damaged"),
-            (whole.replacen("\"format\":1", "\"format\":2", 1), "newer riata"),
+            (whole.replacen("\"format\":1", "\"format\":3", 1), "newer riata"),
             (
                 whole.replacen("\"index\":[", "\"index\":[999,", 1).replacen("\"sections\"", "\"x\"", 1),
                 "damaged",

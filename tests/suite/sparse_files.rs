@@ -268,7 +268,7 @@ fn faults_are_named_alike_by_any_number_of_agents() {
     scratch.write("a.svm", with_line("1 99999999999999:1"));
     scratch.mpirun(4, "fit a.svm --lambda 1").expect_refusal(&["a.svm, line 21"]);
     scratch
-        .riata("fit x.mtx --response t.mtx --lambda 1 --agents 2")
+        .riata("fit x.mtx --weights t.mtx --lambda 1 --agents 2")
         .expect_refusal(&["30 rows of 7 columns"]);
 }
 
