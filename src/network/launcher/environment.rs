@@ -1,6 +1,7 @@
 //! What a launcher tells a process through its environment.
 
 /// A program that starts a job's processes.
+#[cfg_attr(not(feature = "mpi"), allow(dead_code))]
 pub(crate) struct Launcher {
     pub name: &'static str,
     /// The variables with a process's rank, and with the number of processes.
@@ -56,6 +57,7 @@ static LAUNCHERS: [Launcher; 11] = [
 
 /// How this process was started.
 #[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "mpi"), allow(dead_code))]
 pub(crate) struct Launch {
     pub launcher: &'static Launcher,
     pub rank: usize,
